@@ -1,0 +1,124 @@
+"""simnf: a system-level simulator for near-field multi-user MIMO.
+
+The names here are the public interface. Each is imported when it is first used, so that
+`import simnf` stays quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from simnf.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from simnf import plots, testing
+    from simnf.antennas import DMA, DMA2D, TTD, Antenna, FullyDigital, HybridPS
+    from simnf.channels import (
+        Blockage,
+        Channel,
+        FarField,
+        FileChannel,
+        NearField,
+        Reflections,
+        Scatterers,
+    )
+    from simnf.config import read_study
+    from simnf.errors import InputError, PluginError, RunError, SimnfWarning
+    from simnf.fields import quantity
+    from simnf.precoders import Precoder, Problem, Solution, capacity, precoder
+    from simnf.report.page import write_report
+    from simnf.results import Results, load
+    from simnf.study import Study
+    from simnf.system import (
+        Association,
+        BaseStation,
+        Cell,
+        Drop,
+        Estimate,
+        Knowledge,
+        Mobility,
+        Observer,
+        Placement,
+        Probe,
+        Scenario,
+        Scheduler,
+        Sector,
+        Sounding,
+        User,
+    )
+
+__all__ = [
+    "DMA",
+    "DMA2D",
+    "TTD",
+    "Antenna",
+    "Association",
+    "BaseStation",
+    "Blockage",
+    "Cell",
+    "Channel",
+    "Drop",
+    "Estimate",
+    "FarField",
+    "FileChannel",
+    "FullyDigital",
+    "HybridPS",
+    "InputError",
+    "Knowledge",
+    "Mobility",
+    "NearField",
+    "Observer",
+    "Placement",
+    "PluginError",
+    "Precoder",
+    "Probe",
+    "Problem",
+    "Reflections",
+    "Results",
+    "RunError",
+    "Scatterers",
+    "Scenario",
+    "Scheduler",
+    "Sector",
+    "SimnfWarning",
+    "Solution",
+    "Sounding",
+    "Study",
+    "User",
+    "capacity",
+    "load",
+    "plots",
+    "precoder",
+    "quantity",
+    "read_study",
+    "testing",
+    "write_report",
+]
+
+# From the lightest to the heaviest, so that a name loads no more than it needs.
+_HOMES = (
+    "errors",
+    "fields",
+    "antennas",
+    "channels",
+    "precoders",
+    "results",
+    "system",
+    "study",
+    "config",
+    "report.page",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in ("plots", "testing"):
+            return importlib.import_module(f"simnf.{name}")
+        for home in _HOMES if name in __all__ else ():
+            module = importlib.import_module(f"simnf.{home}")
+            if hasattr(module, name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+        raise AttributeError(f"module 'simnf' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

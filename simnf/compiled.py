@@ -1,0 +1,131 @@
+"""How kernels are compiled and threaded, and the sine and cosine that they share."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads the BLAS that kernels call, so that it can be limited)
+from numba.core import event
+from threadpoolctl import ThreadpoolController
+
+from simnf.arrays import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+}
+# Taylor coefficients of sin(πt)/t and cos(πt) in t², highest first: good to 1e-15 for |t| ≤ ½.
+_SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10))
+_COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(10))
+_SINE, _COSINE = _SINE[::-1], _COSINE[::-1]
+
+_threads = int(numba.config.NUMBA_NUM_THREADS)
+_holders: list[Any] = []
+_holders_lock = threading.Lock()
+_compiling = event.TimingListener()
+event.register("numba:compiler_lock", _compiling)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the result on disk wherever that is possible."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # a read-only install, and no cache folder either
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile into the calling kernel, whose loop can then be vectorised."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@inlined
+def cos_sin(turns: float) -> tuple[float, float]:
+    """Return the cosine and sine of 2π·turns, from polynomials for half the angle."""
+    t = turns - np.rint(turns)
+    square = t * t
+    sine = cosine = 0.0
+    for n in range(10):
+        sine = sine * square + _SINE[n]
+        cosine = cosine * square + _COSINE[n]
+    sine *= t
+    return 1 - 2 * sine * sine, 2 * sine * cosine
+
+
+@inlined
+def squared(z: complex) -> float:
+    """Return |z|²."""
+    return z.real * z.real + z.imag * z.imag
+
+
+@kernel
+def _phasors(angles: Array, out: Array) -> None:
+    for n in range(angles.size):
+        out[2 * n], out[2 * n + 1] = cos_sin(angles[n] / (2 * np.pi))
+
+
+def phasor(angles: Array) -> Array:
+    """Return e^{j·angles}, several times faster than `numpy.exp`."""
+    flat = np.array(angles, dtype=float, order="C").reshape(-1)
+    out = np.empty(2 * flat.size)
+    _phasors(flat, out)
+    return out.view(complex).reshape(angles.shape)
+
+
+def set_threads(count: int) -> int:
+    """Set how many threads `in_blocks` uses in this process, and return the old number."""
+    global _threads
+    old, _threads = _threads, count
+    return old
+
+
+def in_blocks(work: Callable[[slice], None], count: int, block: int) -> None:
+    """Run `work` on slices of range(count), on threads.
+
+    The slices do not depend on the number of threads, so neither do the results.
+    """
+    blocks = [slice(start, start + block) for start in range(0, count, block)]
+    if _threads == 1 or len(blocks) == 1:
+        for part in blocks:
+            work(part)
+        return
+    with ThreadPoolExecutor(_threads) as pool:
+        list(pool.map(work, blocks))
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: solvers amplify rounding, which depends on the thread count.
+
+    The limit is the whole process's, so it lasts until the last thread inside has left.
+    """
+    with _holders_lock:
+        _holders.append(_holders[0] if _holders else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _holders_lock:
+            limit = _holders.pop()
+            if not _holders:
+                limit.restore_original_limits()
+
+
+def solver_clock() -> float:
+    """Return seconds on a clock that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - (_compiling.duration if _compiling.done else 0.0)
