@@ -1,0 +1,203 @@
+"""What every architecture has in common, and what a new one must say."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+
+from simnf import fields
+from simnf.antennas import derivatives
+from simnf.antennas.aperture import Aperture
+from simnf.antennas.band import at_carrier
+from simnf.antennas.controls import Controls
+from simnf.antennas.coupling import Coupling
+from simnf.antennas.network import FullNetwork, Network, SplitNetwork, Wiring
+from simnf.arrays import Array
+from simnf.errors import InputError, PluginError
+from simnf.registry import Plugin, title
+
+BUDGETS = ("uncoupled", "fed", "coupled")
+_SHORTCUTS = ("gradient", "match", "analog", "frequency_flat")
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Antenna(Aperture, Plugin):
+    """An array behind an analog network: the elements radiate W = A(settings)·D.
+
+    A new architecture overrides `response`, and where the defaults do not suit,
+    `element_positions`, `feeds`, `settings_shape` and `settings_range`. Derivatives and
+    starting points are then found numerically.
+    """
+
+    plugin_kind: ClassVar[str] = "antenna"
+    frequency_flat: ClassVar[bool] = False
+    """Set to True if `response` ignores the frequency, to save work on wide bands."""
+
+    budget: str = attrs.field(default="uncoupled", validator=fields.one_of(*BUDGETS))
+    """What the power limits: ‖W‖² (uncoupled), ‖D‖² (fed) or tr(WᴴCW) (coupled)."""
+    efficiency: float = attrs.field(default=0.95, converter=fields.efficiency)
+    """η of an element, under the coupled budget."""
+    bits: int | None = attrs.field(default=None, converter=optional(fields.count))
+    """Each setting takes 2^bits values; continuous by default."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A parent's closed forms describe the parent's response, not a new one.
+        if "response" in cls.__dict__:
+            for name in _SHORTCUTS:
+                if name not in cls.__dict__:
+                    setattr(cls, name, Antenna.__dict__[name])
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.bits is not None and self.bits > 24:
+            raise InputError(f"expected at most 24, got {self.bits}", "bits")
+        if self.budget == "coupled":
+            Coupling.check(self)
+
+    def feeds(self) -> Array | None:
+        """Say which chain feeds each element, (N,), or None if every chain feeds them all.
+
+        By default each row has one chain.
+        """
+        return np.arange(self.elements) // self.columns
+
+    def response(self, settings: Array, frequency: float) -> Array:
+        """Turn settings into the complex gain from each element's chain to the element.
+
+        That is (N,), or (N, R) if every chain feeds every element. `frequency` is in Hz.
+        """
+        raise PluginError(f"{title(self)} must define response(settings, frequency)")
+
+    @property
+    def settings_shape(self) -> tuple[int, ...]:
+        """The shape of the settings; by default one for each response."""
+        return self._response_shape
+
+    @property
+    def settings_range(self) -> tuple[float, float] | None:
+        """The lowest and highest setting, or None for phases in radians."""
+        return None
+
+    @cached_property
+    def rf_chains(self) -> int:
+        """R, the number of RF chains."""
+        feeds = self.feeds()
+        return self.rows if feeds is None else int(np.max(feeds)) + 1
+
+    def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
+        """Return Re Σ sensitivity·∂response/∂settings, shaped as the settings.
+
+        By default from central differences. Override it only for speed.
+        """
+        return derivatives.central_difference(
+            lambda flat: self._flat_response(flat, frequency),
+            self.controls,
+            self.drivers,
+            settings.reshape(-1),
+            sensitivity.reshape(-1),
+        ).reshape(settings.shape)
+
+    def match(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:
+        """Return settings that focus chain r on user r mod M of the (K, M, N) channels."""
+        target = self._targets(channels)
+        if self._wiring is None:  # chains matched to one user would be copies of each other
+            spare = target[:, channels.shape[1] :]
+            spare *= np.exp(2j * np.pi * rng.random(spare.shape))
+        response = lambda flat: self._flat_response(flat, self.frequency)  # noqa: E731
+        found = derivatives.scan(response, self.controls, self.drivers, target.reshape(-1))
+        return found.reshape(self.settings_shape)
+
+    def _targets(self, channels: Array) -> Array:
+        """Return, for each response, the channel to its chain's user at the carrier."""
+        channel = at_carrier(channels)
+        if self._wiring is None:
+            return np.asarray(channel[np.arange(self.rf_chains) % len(channel)].T)
+        return np.asarray(channel[self._wiring.feeds % len(channel), np.arange(self.elements)])
+
+    def analog(self, settings: Array) -> Array:
+        """Return the network as `Solution.analog` shows it; by default the responses."""
+        return self.response(settings, self.frequency)
+
+    def components(self) -> dict[str, int]:
+        """Count the parts that draw power: phase_shifters, delays and tunable_elements."""
+        return {"tunable_elements": self.controls.low.size}
+
+    def quantise(self, settings: Array) -> Array:
+        """Return the nearest settings that the hardware can take."""
+        return self.controls.nearest(np.asarray(settings, dtype=float))
+
+    @cached_property
+    def controls(self) -> Controls:
+        """The values that each setting may take."""
+        return Controls.alike(math.prod(self.settings_shape), self.settings_range, self.bits)
+
+    @property
+    def is_tunable(self) -> bool:
+        """Whether there is an analog network with settings."""
+        return math.prod(self.settings_shape) > 0
+
+    @cached_property
+    def drivers(self) -> Array | None:
+        """The setting that each response depends on, or None if some depend on several."""
+        response = lambda flat: self._flat_response(flat, self.frequency)  # noqa: E731
+        return derivatives.find_drivers(response, self.controls)
+
+    def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
+        """Return the analog network at these settings, at the carrier or at (K,) frequencies."""
+        if settings is None:
+            raise InputError(f"expected settings of shape {self.settings_shape}", "settings")
+        band = [self.frequency] if frequencies is None else frequencies.tolist()
+        distinct = band[:1] if self.frequency_flat else band
+        if len(distinct) == 1:
+            responses = self._flat_response(settings, distinct[0])
+        else:
+            responses = np.stack([self._flat_response(settings, f) for f in distinct])
+        responses = responses.reshape(-1, *self._response_shape)
+        if self._wiring is None:
+            return FullNetwork(settings, responses, self.budget, self.couplings(band))
+        return SplitNetwork(settings, responses, self.budget, self.couplings(band), self._wiring)
+
+    def couplings(self, frequencies: list[float]) -> list[Coupling]:
+        """Return C at each frequency under the coupled budget, and nothing under the others."""
+        if self.budget != "coupled":
+            return []
+        for frequency in frequencies:
+            if frequency not in self._couplings:
+                self._couplings[frequency] = Coupling(self, frequency, self.efficiency)
+        return [self._couplings[frequency] for frequency in frequencies]
+
+    @cached_property
+    def _couplings(self) -> dict[float, Coupling]:
+        return {}
+
+    @cached_property
+    def _wiring(self) -> Wiring | None:
+        given = self.feeds()
+        if given is None:
+            return None
+        feeds = np.asarray(given).reshape(-1)
+        valid = feeds.size == self.elements and feeds.dtype.kind in "iu"
+        if not valid or feeds.min() < 0 or feeds.max() >= self.rf_chains:
+            raise PluginError(
+                f"{title(self)}: feeds() must give each of the {self.elements} elements "
+                f"a whole number from 0 to {self.rf_chains - 1}"
+            )
+        return Wiring(feeds.astype(np.int64), self.rf_chains)
+
+    @cached_property
+    def _response_shape(self) -> tuple[int, ...]:
+        return (self.elements, self.rf_chains) if self._wiring is None else (self.elements,)
+
+    def _flat_response(self, settings: Array, frequency: float) -> Array:
+        given = self.response(settings.reshape(self.settings_shape), frequency)
+        response = np.require(given, complex, ["C", "W"])
+        shape = self._response_shape
+        if response.size != math.prod(shape) or (len(shape) > 1 and response.shape != shape):
+            raise PluginError(
+                f"{title(self)}: response() must have shape {shape}, got {response.shape}"
+            )
+        return response.reshape(-1)

@@ -1,0 +1,106 @@
+"""The power that neighbouring elements really radiate together."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+import scipy.special
+
+from simnf import limits
+from simnf.antennas.aperture import Aperture
+from simnf.arrays import Array
+from simnf.errors import InputError
+from simnf.units import SPEED_OF_LIGHT
+
+_LARGEST_FACTORISED = 1024
+_LEAST_LOSS = 1e-9  # C is numerically singular without it
+
+
+class Coupling:
+    """The matrix C with radiated power tr(Wᴴ·C·W), at one frequency.
+
+    C[n,n'] = Γ(ν+1)·(2/kd)^ν·J_ν(kd) + (1/η − 1)·δ, with ν = (b+1)/2 and d the distance
+    between the elements. On a grid it is block Toeplitz, and is applied by FFT.
+    """
+
+    def __init__(self, array: Aperture, frequency: float, efficiency: float) -> None:
+        self._array = array
+        self._wavenumber = 2 * np.pi * frequency / SPEED_OF_LIGHT
+        self._order = 0.5 if array.pattern == "isotropic" else (array.exponent + 1) / 2
+        self._loss = max(1 / efficiency - 1, _LEAST_LOSS)
+
+    @staticmethod
+    def check(array: Aperture) -> None:
+        """Refuse an array for which C is not known, or too large."""
+        if array.is_grid:
+            return
+        limits.check_memory(40 * array.elements**2, "coupling off a regular grid", "budget")
+        if array.pattern != "isotropic" and np.ptp(array.local_positions[:, 2]) > 1e-9:
+            raise InputError('"coupled" needs a flat array, or isotropic elements', "budget")
+
+    def _between(self, distance: Array) -> Array:
+        argument = -((self._wavenumber * distance / 2) ** 2)
+        return np.asarray(scipy.special.hyp0f1(self._order + 1, argument))
+
+    @cached_property
+    def matrix(self) -> Array:
+        """C in full, (N, N)."""
+        squares = sum((axis[:, None] - axis) ** 2 for axis in self._array.local_positions.T)
+        return self._between(np.sqrt(squares)) + self._loss * np.eye(self._array.elements)
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        """The eigenvalues of the circulant matrix in which C is embedded."""
+        offsets = []
+        array = self._array
+        for count, spacing in ((array.rows, array.row_spacing), (array.columns, array.spacing)):
+            size = scipy.fft.next_fast_len(2 * count - 1)
+            offsets.append(np.minimum(np.arange(size), size - np.arange(size)) * spacing)
+        first_row = self._between(np.hypot(offsets[0][:, None], offsets[1]))
+        return np.asarray(scipy.fft.fft2(first_row).real + self._loss)
+
+    def apply(self, weights: Array) -> Array:
+        """Return C·weights for (N, M) weights."""
+        if not self._array.is_grid:
+            return _real_times(self.matrix, weights)
+        rows, columns = self._array.rows, self._array.columns
+        height, width = self._spectrum.shape
+        # One axis at a time, which skips the rows that are only padding.
+        waves = scipy.fft.fft(weights.T.reshape(-1, rows, columns), width, axis=2)
+        waves = scipy.fft.fft(waves, height, axis=1) * self._spectrum
+        waves = scipy.fft.ifft(waves, axis=1, overwrite_x=True)[:, :rows]
+        waves = scipy.fft.ifft(waves, axis=2)[:, :, :columns]
+        return np.asarray(waves.reshape(-1, rows * columns).T)
+
+    @cached_property
+    def _factor(self) -> object:
+        return scipy.linalg.cho_factor(self.matrix)
+
+    def solve(self, right: Array) -> tuple[Array, bool]:
+        """Return C⁻¹·right for (N, M), and whether it converged.
+
+        Large grids use conjugate gradients, which stall when there is almost no loss.
+        """
+        if not self._array.is_grid or self._array.elements <= _LARGEST_FACTORISED:
+            parts = scipy.linalg.cho_solve(self._factor, np.hstack([right.real, right.imag]))
+            real, imaginary = np.hsplit(parts, 2)
+            return real + 1j * imaginary, True
+        solution, residual, direction = np.zeros_like(right), right.copy(), right.copy()
+        size = start = np.sum(np.abs(residual) ** 2, axis=0)
+        for _ in range(500):
+            if (size <= 1e-22 * start).all():
+                return solution, True
+            image = self.apply(direction)
+            step = size / np.maximum(np.sum(direction.conj() * image, axis=0).real, 1e-300)
+            solution += step * direction
+            residual -= step * image
+            previous, size = size, np.sum(np.abs(residual) ** 2, axis=0)
+            direction = residual + size / np.maximum(previous, 1e-300) * direction
+        return solution, False
+
+
+def _real_times(matrix: Array, weights: Array) -> Array:
+    """Multiply without making a complex copy of the real matrix."""
+    pairs = np.ascontiguousarray(weights, dtype=complex).view(float)
+    return np.asarray(matrix @ pairs).view(complex)

@@ -1,0 +1,18 @@
+"""Channels: an antenna and positions in, a matrix out."""
+
+from simnf.channels.base import Channel
+from simnf.channels.blockage import Blockage
+from simnf.channels.file import FileChannel
+from simnf.channels.free_space import FarField, NearField
+from simnf.channels.reflections import Reflections
+from simnf.channels.scatterers import Scatterers
+
+__all__ = [
+    "Blockage",
+    "Channel",
+    "FarField",
+    "FileChannel",
+    "NearField",
+    "Reflections",
+    "Scatterers",
+]

@@ -1,0 +1,60 @@
+"""Obstacles that hide part of the array."""
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+from numpy.typing import ArrayLike
+
+from simnf import fields
+from simnf.antennas import Antenna
+from simnf.arrays import Array
+from simnf.channels.layered import Layered
+from simnf.errors import InputError
+from simnf.geometry import Point, as_points
+from simnf.options import Options, build
+
+
+@attrs.frozen(kw_only=True)
+class Obstacle(Options):
+    """A sphere that casts a sharp shadow."""
+
+    center: Point = attrs.field(converter=fields.point)
+    radius: float = attrs.field(converter=fields.length)
+
+    def shadows(self, elements: Array, points: Array) -> Array:
+        """Tell, (M, N), whether the straight line from element n to point m crosses it."""
+        a, b = (ends - np.array(self.center, dtype=float) for ends in (elements, points))
+        aa, bb, ab = np.vecdot(a, a), np.vecdot(b, b)[:, None], b @ a.T
+        span = np.maximum(aa + bb - 2 * ab, 1e-300)
+        nearest = np.clip((aa - ab) / span, 0, 1)
+        return np.asarray(aa + nearest * (2 * (ab - aa) + nearest * span) < float(self.radius) ** 2)
+
+
+def _obstacles(value: object) -> tuple[Obstacle, ...]:
+    return fields.listed(value, lambda item: build(Obstacle, item), "a list of obstacles")
+
+
+@attrs.frozen(kw_only=True)
+class Blockage(Layered, name="blockage"):
+    """Part of the array is hidden: covered for everyone, or shadowed by obstacles."""
+
+    fraction: float = attrs.field(default=0.0, converter=fields.fraction)
+    """The share of the array's width that is covered, from its −x edge."""
+    obstacles: tuple[Obstacle, ...] = attrs.field(default=(), converter=_obstacles)
+    """Tables of `center` and `radius`. Each user sees its own part of the array."""
+    loss: float | None = attrs.field(default=None, converter=optional(fields.ratio))
+    """What a hidden path loses, such as "20 dB"; everything by default."""
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.loss is not None and self.loss < 1:
+            raise InputError('expected a loss of 0 dB or more, such as "20 dB"', "loss")
+
+    def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
+        x = antenna.local_positions[:, 0]
+        margin = antenna.spacing / 2
+        hidden = x < x.min() - margin + self.fraction * (np.ptp(x) + 2 * margin)
+        for obstacle in self.obstacles:
+            hidden = hidden | obstacle.shadows(antenna.positions, as_points(points))
+        passing = np.where(hidden, 0.0 if self.loss is None else self.loss**-0.5, 1.0)
+        return np.asarray(self.base.matrix(antenna, points, frequency) * passing)

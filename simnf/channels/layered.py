@@ -1,0 +1,25 @@
+"""Channels that add an effect to another channel, and so combine by nesting."""
+
+from typing import Self
+
+import attrs
+
+from simnf import fields
+from simnf.channels.base import Channel, as_channel
+from simnf.errors import InputError
+
+
+@attrs.frozen(kw_only=True)
+class Layered(Channel):
+    """A channel built on `base`."""
+
+    base: Channel = attrs.field(default=fields.typed("near-field"), converter=as_channel)
+    """The channel without this effect."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.base.users is not None:
+            raise InputError("expected a model; a recorded channel has no geometry", "base")
+
+    def for_drop(self, seed: int, drop: int, station: int) -> Self:
+        base = self.base.for_drop(seed + 1, drop, station)
+        return self if base is self.base else attrs.evolve(self, base=base)

@@ -1,0 +1,101 @@
+"""Reflecting planes, by the method of images."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf import fields, limits
+from simnf.antennas import Antenna
+from simnf.arrays import Array
+from simnf.channels.layered import Layered
+from simnf.errors import InputError
+from simnf.geometry import Point, Pose, as_points
+from simnf.options import Options, build
+
+
+@attrs.frozen(kw_only=True)
+class Plane(Options):
+    """An infinite flat reflector."""
+
+    point: Point = attrs.field(converter=fields.point)
+    """Any point on it."""
+    normal: Point = attrs.field(converter=fields.direction)
+    coefficient: float = attrs.field(default=-0.7, converter=fields.number)
+    """The reflected amplitude, from −1 to 1, the same at every angle."""
+
+    def __attrs_post_init__(self) -> None:
+        if abs(self.coefficient) > 1:
+            raise InputError(f"expected −1 to 1, got {self.coefficient:g}", "coefficient")
+
+    def height(self, points: Array) -> Array:
+        """Return the signed distance of (..., 3) points from the plane."""
+        return np.asarray((points - np.array(self.point, dtype=float)) @ self._unit())
+
+    def mirror(self, points: Array) -> Array:
+        """Return the images of (..., 3) points."""
+        return np.asarray(points - 2 * self.height(points)[..., None] * self._unit())
+
+    def _unit(self) -> Array:
+        return np.asarray(Pose.facing((0, 0, 0), self.normal).axes[2])
+
+
+def _planes(value: object) -> tuple[Plane, ...]:
+    return fields.listed(value, lambda item: build(Plane, item), "a list of planes")
+
+
+@attrs.frozen(kw_only=True)
+class Reflections(Layered, name="reflections"):
+    """Walls, floors and ceilings: the base channel to each user and to its mirror images.
+
+    H = Σ_paths Π(coefficients)·H₀(image). A path counts if the ray from the array's centre
+    meets its planes in the right order, so that a corner gives one image, not two.
+    """
+
+    planes: tuple[Plane, ...] = attrs.field(converter=_planes)
+    """Tables of `point`, `normal` and `coefficient`."""
+    order: int = attrs.field(default=1, converter=fields.whole)
+    """The most reflections in a path."""
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.order > 20:
+            raise InputError(f"expected at most 20, got {self.order}", "order")
+        count = len(self.planes)
+        images = sum(count * (count - 1) ** bounces for bounces in range(self.order))
+        limits.check_count(images, "images", "order")
+
+    def _paths(self, path: tuple[Plane, ...] = ()) -> Iterator[tuple[Plane, ...]]:
+        for plane in self.planes if len(path) < self.order else ():
+            if not path or plane is not path[-1]:
+                yield (*path, plane)
+                yield from self._paths((*path, plane))
+
+    def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
+        points = as_points(points)
+        total = np.array(self.base.matrix(antenna, points, frequency))
+        # A ray through an edge would count in both orders or in neither, so start a hair off.
+        source = antenna.pose.to_world(1e-7 * antenna.wavelength * np.sqrt([2.0, 3.0, 5.0]))
+        for path in self._paths():
+            images, valid = _trace(source, points, path)
+            if valid.any():
+                gain = np.prod([plane.coefficient for plane in path])
+                total[valid] += gain * self.base.matrix(antenna, images[valid], frequency)
+        return total
+
+
+def _trace(source: Array, points: Array, path: tuple[Plane, ...]) -> tuple[Array, Array]:
+    """Return the images (M, 3) of the points along a path, and whether each path exists."""
+    targets = [points]
+    for plane in reversed(path):
+        targets.insert(0, plane.mirror(targets[0]))
+    start = np.broadcast_to(source, points.shape)
+    valid = np.ones(len(points), dtype=bool)
+    for plane, target in zip(path, targets, strict=False):
+        side = np.sign(plane.height(source))
+        before, after = side * plane.height(start), side * plane.height(target)
+        valid &= (before > 0) & (after <= 0)
+        reached = np.divide(before, before - after, out=np.zeros(len(points)), where=valid)
+        start = start + reached[:, None] * (target - start)
+    return targets[0], valid

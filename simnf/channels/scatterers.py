@@ -1,0 +1,73 @@
+"""Multipath by point scatterers."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+from numpy.typing import ArrayLike
+
+from simnf import fields, limits
+from simnf.antennas import Antenna
+from simnf.arrays import Array
+from simnf.channels.layered import Layered
+from simnf.geometry import Point, as_points
+from simnf.units import SPEED_OF_LIGHT
+
+
+@attrs.frozen(kw_only=True)
+class Scatterers(Layered, name="scatterers"):
+    """Near-field multipath: point scatterers that all users share, with a Rician factor.
+
+    h = h₀ + c·Σ_s g_s·e^{−jk·d_s}/d_s·h₀(s), where h₀ is the base channel, d_s the distance
+    from scatterer s to the user, and g_s ~ CN(0, 1). For each user, c makes the mean
+    scattered power ‖h₀‖²/`rician`.
+    """
+
+    count: int = attrs.field(default=8, converter=fields.whole)
+    """How many scatterers are drawn in each drop, within 60° of the array's broadside."""
+    distance: tuple[float, float] = attrs.field(default=(0.5, 5.0), converter=fields.distances)
+    """The range of their distances from the array."""
+    positions: tuple[Point, ...] | None = attrs.field(
+        default=None, converter=optional(fields.points)
+    )
+    """Fixed scatterers in the world, instead of drawn ones."""
+    rician: float = attrs.field(default=fields.typed("10 dB"), converter=fields.ratio)
+    """The direct power over the mean scattered power."""
+    seed: int = attrs.field(default=0, converter=fields.whole)
+    """Picks the draw. A scenario mixes it with each drop's own seed."""
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        limits.check_count(self.count, "scatterers", "count")
+
+    def for_drop(self, seed: int, drop: int, station: int) -> Self:
+        return attrs.evolve(super().for_drop(seed, drop, station), seed=seed ^ self.seed)
+
+    def _draw(self, antenna: Antenna) -> tuple[Array, Array]:
+        """Return the scatterers (S, 3) and their gains (S,)."""
+        count = self.count if self.positions is None else len(self.positions)
+        far, cone, turn, size, phase = np.random.default_rng(self.seed).random((count, 5)).T
+        gains = np.sqrt(-np.log1p(-size)) * np.exp(2j * np.pi * phase)
+        if self.positions is not None:
+            return as_points(self.positions), gains
+        cosine = 1 - cone / 2
+        across = np.sqrt(1 - cosine**2) * np.exp(2j * np.pi * turn)
+        nearest, farthest = map(float, self.distance)
+        radius = nearest + far * (farthest - nearest)
+        local = radius[:, None] * np.column_stack([across.real, across.imag, cosine])
+        return antenna.pose.to_world(local), gains
+
+    def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
+        direct = self.base.matrix(antenna, points, frequency)
+        scatterers, gains = self._draw(antenna)
+        if not len(scatterers):
+            return direct
+        wavelength = SPEED_OF_LIGHT / (frequency or antenna.frequency)
+        incident = self.base.matrix(antenna, scatterers, frequency)
+        hops = np.linalg.norm(as_points(points)[:, None] - scatterers, axis=2)
+        onward = np.exp(-2j * np.pi * hops / wavelength) / np.maximum(hops, wavelength)
+        mean_power = np.abs(onward) ** 2 @ np.vecdot(incident, incident).real
+        wanted = np.vecdot(direct, direct).real / self.rician
+        scale = np.sqrt(wanted / np.where(mean_power > 0, mean_power, np.inf))
+        return np.asarray(direct + (scale[:, None] * onward * gains) @ incident)
