@@ -1,0 +1,21 @@
+"""Precoders: a Problem in, a Solution out."""
+
+from simnf.precoders import direct, dma_alternating, dma_focus, linear, manifold, paper, wmmse
+from simnf.precoders.base import Precoder, precoder
+from simnf.precoders.bound import capacity
+from simnf.precoders.problem import Problem, Solution
+
+__all__ = [
+    "Precoder",
+    "Problem",
+    "Solution",
+    "capacity",
+    "direct",
+    "dma_alternating",
+    "dma_focus",
+    "linear",
+    "manifold",
+    "paper",
+    "precoder",
+    "wmmse",
+]

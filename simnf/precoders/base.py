@@ -1,0 +1,66 @@
+"""What a precoder must say, and how iterative ones keep their trace."""
+
+from typing import Any, ClassVar
+
+from simnf.antennas import Antenna
+from simnf.errors import InputError, PluginError
+from simnf.precoders.problem import Problem, Solution
+from simnf.registry import Plugin, title
+
+CONVERGED, OUT_OF_ITERATIONS = "converged", "iteration limit"
+
+
+class Precoder(Plugin):
+    """Chooses the analog settings and the digital matrix. A new one overrides `solve`."""
+
+    plugin_kind: ClassVar[str] = "precoder"
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return `problem.solution(digital=..., settings=...)`."""
+        raise PluginError(f"{title(self)} must define solve(problem)")
+
+    def declines(self, antenna: Antenna, users: int, subcarriers: int) -> str | None:
+        """Give the reason why such a problem cannot be solved, or None if it can."""
+        return None
+
+    def check(self, antenna: Antenna, users: int, subcarriers: int) -> None:
+        """Raise `InputError` with the reason that `declines` gives, if any."""
+        if reason := self.declines(antenna, users, subcarriers):
+            raise InputError(f"{title(self)} {reason}")
+
+
+def precoder(name: str, **options: Any) -> Precoder:
+    """Return the registered precoder of that name, with the given options."""
+    return Precoder.create({"type": name, **options})
+
+
+def solve_checked(solver: Precoder, problem: Problem) -> Solution:
+    """Solve, and rebuild the answer from its settings and digital matrix alone."""
+    answer = solver.solve(problem)
+    if not isinstance(answer, Solution):
+        raise PluginError(
+            f"{title(solver)} must return problem.solution(...), got {type(answer).__name__}"
+        )
+    try:
+        return problem.solution(
+            answer.digitals,
+            answer.settings,
+            rescale=False,
+            trace=answer.trace,
+            stopped=answer.stopped,
+        )
+    except InputError as error:
+        raise PluginError(f"{title(solver)} gave an invalid solution: {error}") from None
+
+
+class Trace(list[float]):
+    """The objective after each iteration, passed on to the problem's observers."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__()
+        self._progress = problem.progress
+
+    def add(self, value: float) -> None:
+        """Record one iteration."""
+        self.append(value)
+        self._progress(value)

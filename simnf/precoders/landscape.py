@@ -1,0 +1,109 @@
+"""The objective as a function of the analog settings alone, with its gradient."""
+
+import copy
+import math
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from simnf.antennas import Network
+from simnf.antennas.network import TunableNetwork
+from simnf.arrays import Array, adjoint
+from simnf.precoders.leakage import Leakage
+from simnf.precoders.objectives import Allocation, Objective
+from simnf.precoders.problem import Problem
+from simnf.precoders.uplink import gram_gradient
+
+
+class View(NamedTuple):
+    """The users as one network shows them, at unit noise and power.
+
+    `effective` is F = H·A, (K, M, R); `leaks` is L·A or None; `matched` is T⁻¹Fᴴ; and
+    `grams` is G = F·T⁻¹·Fᴴ.
+    """
+
+    network: Network
+    effective: Array
+    leaks: Array | None
+    matched: Array
+    grams: Array
+
+
+class Point(NamedTuple):
+    """A network and its best powers."""
+
+    view: View
+    allocation: Allocation
+
+    @property
+    def value(self) -> float:
+        """The objective, in bit/s/Hz."""
+        return self.allocation.value / (len(self.view.grams) * math.log(2))
+
+    @property
+    def settings(self) -> Array:
+        """The network's settings, flat."""
+        return cast(Array, self.view.network.settings).reshape(-1)
+
+
+class Landscape:
+    """Evaluates settings. The powers follow each change, so only the settings are climbed."""
+
+    def __init__(self, problem: Problem, objective: Objective, leakage: Leakage | None) -> None:
+        self.problem = problem
+        self.objective = objective
+        self.leakage = leakage
+        self._amplitude = math.sqrt(problem.snr)
+        self._rows = problem.channels
+        if leakage is not None:
+            self._rows = np.concatenate([problem.channels, leakage.rows], axis=1)
+
+    def serving(self, users: Array) -> "Landscape":
+        """Return the landscape in which only the users marked in (M,) count."""
+        other = copy.copy(self)
+        other.objective = self.objective.weighted(self.objective.weights * users)
+        return other
+
+    def view(self, network: Network) -> View:
+        """Look at the users through a network."""
+        rows = network.effective(self._rows) * self._amplitude
+        effective = rows[:, : self.problem.users]
+        leaks = None if self.leakage is None else rows[:, self.problem.users :]
+        matched = network.matched_beams(effective, leaks)
+        return View(network, effective, leaks, matched, effective @ matched)
+
+    def at(self, settings: Array, powers: Array | None = None) -> Point:
+        """Evaluate settings, adapting `powers` to them, or else choosing the users anew."""
+        shaped = settings.reshape(self.problem.antenna.settings_shape)
+        view = self.view(self.problem.network(shaped))
+        if powers is None:
+            return Point(view, self.objective.choose(view.grams))
+        return Point(view, self.objective.follow(view.grams, powers))
+
+    def rechosen(self, point: Point) -> Point:
+        """Return the point with its users and powers improved."""
+        return Point(point.view, self.objective.rechoose(point.view.grams, point.allocation.powers))
+
+    def sensitivity(self, point: Point) -> Array:
+        """Return S, shaped as the responses, with d(value) = Re Σ S·d(responses).
+
+        With Γ = ∂f/∂G and X = T⁻¹Fᴴ: df = 2·Re tr(X·Γ·dF) − tr(X·Γ·Xᴴ·dT).
+        """
+        view, (_, powers, multipliers) = point
+        right = view.matched @ gram_gradient(view.grams, powers, multipliers)
+        right *= 2 / (len(powers) * math.log(2))
+        left = right
+        if view.leaks is not None:
+            left = np.concatenate([right, -right @ adjoint(view.leaks @ view.matched)], axis=2)
+        network = cast(TunableNetwork, view.network)
+        return network.sensitivity(self._rows, left * self._amplitude, right, view.matched)
+
+    def gradient(self, point: Point) -> Array:
+        """Return ∂value/∂settings, flat."""
+        antenna = self.problem.antenna
+        settings = point.settings.reshape(antenna.settings_shape)
+        parts = zip(self.problem.frequencies.tolist(), self.sensitivity(point), strict=False)
+        total = antenna.gradient(settings, *next(parts))
+        for frequency, sensitivity in parts:
+            total = total + antenna.gradient(settings, frequency, sensitivity)
+        return total.reshape(-1)

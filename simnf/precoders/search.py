@@ -1,0 +1,168 @@
+"""Where the direct solver starts, and how it spends its iterations."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from simnf.antennas.network import DirectNetwork
+from simnf.arrays import Array, adjoint
+from simnf.compiled import phasor
+from simnf.precoders.ascent import Ascent
+from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
+from simnf.precoders.landscape import Landscape, Point
+
+# Iterations at effort 1 fall from the most to the fewest as the channel grows. The budget
+# counts work and never seconds, so that results do not depend on the machine.
+_MOST_ITERATIONS, _FEWEST_ITERATIONS, _WORK = 400, 120, 1e8
+_HEAT = 0.08  # the share of the budget in which a start must prove itself
+_TOLERANCE = 3e-7
+_NEGLIGIBLE = 2e-3  # nats
+
+
+class Search:
+    """Finds continuous settings. `record` is told the best value after each iteration.
+
+    A few starts race for a few iterations. The winner climbs on, changing its users whenever
+    that gains, and tries to do without those who add least.
+    """
+
+    def __init__(
+        self, landscape: Landscape, effort: float, record: Callable[[float], None]
+    ) -> None:
+        problem = landscape.problem
+        self.stopped = CONVERGED
+        self._landscape = landscape
+        self._effort = effort
+        self._record = record
+        self._best = 0.0
+        self._rng = np.random.default_rng(problem.seed)
+        usual = min(max(_WORK / problem.channels[0].size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
+        self._left = max(round(usual * effort), 2)
+        self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
+        self._tolerance = _TOLERANCE / effort**2
+        self._ideal = landscape.view(DirectNetwork(None, "uncoupled", []))
+
+    def run(self, given: Sequence[Point]) -> Point:
+        """Return a point that is at least as good as each given one."""
+        landscape, problem = self._landscape, self._landscape.problem
+        first = self._aimed(landscape.objective.guess(self._ideal.grams))
+        self._report(first)
+        ideal = landscape.objective.choose(self._ideal.grams)
+        # No network passes a chain for every element, so reaching that ends the search.
+        slack = min(1e-5 * ideal.value, _NEGLIGIBLE * problem.subcarriers)
+        ceiling = ideal.value - slack if problem.antenna.budget == "uncoupled" else np.inf
+        best = max([first, *given], key=lambda point: point.value)
+        if best.allocation.value >= ceiling or ideal.value <= 0:
+            return best
+        rivals: list[Ascent] = []
+        for start in self._starts(first, ideal.powers, given):
+            rivals.append(Ascent(landscape, start))
+            if self._climb(rivals[-1], self._heat).allocation.value >= ceiling:
+                return max(best, rivals[-1].point, key=lambda point: point.value)
+            if len(rivals) == 1 and self._is_still_good(start):
+                self._left = min(self._left, self._heat)
+                break
+            rivals = [max(rivals, key=lambda rival: rival.point.value)]
+        winner = self._finish(self._revise_users(rivals[0]))
+        return max(best, winner, key=lambda point: point.value)
+
+    def _is_still_good(self, start: Point) -> bool:
+        """Tell whether a start is the previous solution, and has lost almost nothing since."""
+        previous = self._landscape.problem.previous
+        if previous is None or previous.settings is None or not previous.trace.size:
+            return False
+        same = np.array_equal(previous.settings.reshape(-1), start.settings)
+        return same and abs(start.value - previous.trace[-1]) < 1e-3 * start.value
+
+    def _starts(self, first: Point, ideal: Array, given: Sequence[Point]) -> Iterator[Point]:
+        landscape, problem = self._landscape, self._landscape.problem
+        if problem.previous is not None and problem.previous.settings is not None:
+            yield landscape.at(np.array(problem.previous.settings))
+        yield from given
+        users = _by_power(ideal)
+        yield max(first, self._matched(problem.channels[:, users], ideal), key=lambda p: p.value)
+        weights = landscape.objective.weights
+        strengths = np.diagonal(self._ideal.grams, axis1=1, axis2=2).real.mean(axis=0)
+        alone = weights * np.log1p(np.maximum(strengths, 0) / len(ideal)) * len(ideal)
+        if users.size > 1 and alone.max() > first.allocation.value / 2:  # low SNR
+            yield self._matched(problem.channels[:, [np.argmax(alone)]], None)
+        for _ in range(round(self._effort) if users.size > 1 else round(self._effort) - 1):
+            yield self._matched(self._holograms(users), ideal)
+
+    def _matched(self, targets: Array, powers: Array | None) -> Point:
+        problem = self._landscape.problem
+        settings = problem.antenna.match(targets, problem.frequencies, self._rng)
+        return self._landscape.at(np.asarray(settings, dtype=float), powers)
+
+    def _aimed(self, powers: Array) -> Point:
+        """Match the network to the beams that a fully digital array would use."""
+        users = _by_power(powers)
+        grams = self._ideal.grams[:, users[:, None], users]
+        loaded = powers[:, users, None] * grams
+        loaded += np.eye(users.size) * (1 + 1e-13 * loaded.real.max())
+        mixing = np.zeros((*powers.shape, users.size), dtype=complex)
+        mixing[:, users] = np.linalg.inv(loaded)
+        return self._matched(adjoint(self._ideal.matched @ mixing), powers)
+
+    def _holograms(self, users: Array) -> Array:
+        """Return for each chain its own random mixture of the users' channels, (K, R, N)."""
+        problem = self._landscape.problem
+        count = min(problem.antenna.rf_chains, max(users.size, 32))
+        mixing = np.zeros((count, problem.users), dtype=complex)
+        sizes = np.sqrt(self._ideal.grams[:, users, users].real.mean(axis=0).clip(1e-200))
+        mixing[:, users] = phasor(self._rng.uniform(0, 2 * np.pi, (count, users.size))) / sizes
+        return np.asarray(mixing @ problem.channels)
+
+    def _revise_users(self, best: Ascent) -> Ascent:
+        """Try to drop the weakest user, giving the network time to adapt before judging."""
+        landscape, failures = self._landscape, 0
+        while failures < round(self._effort) and self._left > 4 * self._heat:
+            chosen = landscape.rechosen(best.point)
+            if not _same_users(chosen, best.point):
+                best = Ascent(landscape, chosen)
+                self._climb(best, self._heat)
+                continue
+            powers = best.point.allocation.powers.copy()
+            doubtful = landscape.objective.dispensable(best.point.view.grams, powers)
+            if failures >= len(doubtful):
+                break
+            powers[:, doubtful[failures]] = 0
+            without = landscape.serving(powers.sum(axis=0) > 0)
+            rival = Ascent(without, without.at(best.point.settings, powers / powers.sum()))
+            self._climb(rival, self._heat)
+            self._climb(best, self._heat // 2)
+            if rival.point.value > best.point.value:
+                point = landscape.at(rival.point.settings, rival.point.allocation.powers)
+                best, failures = Ascent(landscape, point), 0
+            else:
+                failures += 1
+        return best
+
+    def _finish(self, ascent: Ascent) -> Point:
+        while True:
+            point = self._climb(ascent, min(max(self._left, 1), 4 * self._heat))
+            chosen = self._landscape.rechosen(point)
+            if not _same_users(chosen, point):
+                ascent = Ascent(self._landscape, chosen)
+            if ascent.converged or self._left <= 0:
+                self.stopped = CONVERGED if ascent.converged else OUT_OF_ITERATIONS
+                return chosen
+
+    def _climb(self, ascent: Ascent, iterations: int) -> Point:
+        self._left -= 1  # even a climb that cannot move costs something
+        return ascent.climb(iterations, self._tolerance, self._report)
+
+    def _report(self, point: Point) -> None:
+        self._left -= 1
+        self._best = max(self._best, point.value)
+        self._record(self._best)
+
+
+def _by_power(powers: Array) -> Array:
+    """Return the users who have power, the best supplied first; at least one."""
+    share = powers.sum(axis=0)
+    return np.argsort(-share, kind="stable")[: max(np.count_nonzero(share), 1)]
+
+
+def _same_users(one: Point, other: Point) -> bool:
+    return np.array_equal(one.allocation.powers > 0, other.allocation.powers > 0)
