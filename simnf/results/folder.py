@@ -1,0 +1,109 @@
+"""A results folder: one run at a time, and no file overwritten that a run did not write."""
+
+import hashlib
+import os
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from simnf.errors import InputError, RunError, from_source
+from simnf.results.store import STORE_NAME, Store
+
+OUTPUTS = (
+    "users.csv",
+    "summary.csv",
+    "differences.csv",
+    "failures.csv",
+    "summary.tex",
+    "report.html",
+)
+_PRIVATE_PREFIX = ".simnf-"
+
+
+class Folder:
+    """A locked results folder with its store. Made by `open_folder`."""
+
+    def __init__(self, path: Path, store: Store) -> None:
+        self.path = path
+        self.store = store
+        self._written = store.files()
+
+    def is_foreign(self, name: str) -> bool:
+        """Tell whether something stands under this name that no run wrote, or that was edited."""
+        path = self.path / name
+        if path.is_symlink() or (path.parent.exists() and not path.parent.is_dir()):
+            return True
+        return path.exists() and not (path.is_file() and (name, _digest(path)) in self._written)
+
+    def refuse_foreign(self, names: Iterable[str]) -> None:
+        """Raise `InputError` if one of these files could not be written."""
+        for name in filter(self.is_foreign, names):
+            with from_source(self.path / name):
+                raise InputError(
+                    "was not written by a run, or has been edited; move it, or use another folder"
+                )
+
+    def write(self, name: str, writer: Callable[[Path], object]) -> None:
+        """Have `writer` fill a temporary file, and put that in place in one step."""
+        self.refuse_foreign([name])
+        path = self.path / name
+        draft = self.path / f"{_PRIVATE_PREFIX}draft{path.suffix}"
+        try:
+            path.parent.mkdir(exist_ok=True)
+            writer(draft)
+            # Noted first, so that the file is ours whenever the process is killed.
+            self._written.add((name, digest := _digest(draft)))
+            self.store.note_file(name, digest)
+            draft.replace(path)
+        except OSError as error:
+            raise RunError(f"{path}: {error.strerror or error}") from None
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def remove_own(self, is_stale: Callable[[str], bool]) -> None:
+        """Delete outdated files, if a run wrote them and nobody has edited them."""
+        for name in {name for name, _ in self._written if is_stale(name)}:
+            # The store is data, and must not be able to point outside the folder.
+            inside = (self.path / name).resolve().is_relative_to(self.path.resolve())
+            if inside and not self.is_foreign(name):
+                (self.path / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def open_folder(path: Path) -> Iterator[Folder]:
+    """Create or open a results folder, and keep other runs out of it meanwhile."""
+    with from_source(path):
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be used as a results folder: {error.strerror}") from None
+        if not os.access(path, os.W_OK):
+            raise InputError("is read-only; use another folder")
+    with _lock(path), closing(Store(path / STORE_NAME, create=True)) as store:
+        yield Folder(path, store)
+
+
+@contextmanager
+def _lock(path: Path) -> Iterator[None]:
+    """Borrow SQLite's lock, which works on every platform and dies with its process."""
+    try:
+        connection = sqlite3.connect(path / f"{_PRIVATE_PREFIX}lock", timeout=0.5)
+    except sqlite3.Error as error:
+        raise RunError(f"{path}: {error}") from None
+    with closing(connection):
+        try:
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise RunError(f"{path}: {error}") from None
+            raise InputError(
+                f"{path}: is in use by another run; wait for it, or use another folder"
+            ) from None
+        yield
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

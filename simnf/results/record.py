@@ -1,0 +1,68 @@
+"""What one drop leaves behind, and its stored form."""
+
+import io
+import json
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from simnf.arrays import Array
+
+Table = dict[str, Array]
+
+
+class Row(NamedTuple):
+    """A drop as the store holds it: JSON texts, and `.npz` bytes for the details."""
+
+    drop: int
+    metrics: str
+    users: str
+    failure: str | None
+    details: bytes | None
+
+    @classmethod
+    def failed(cls, drop: int, error: str, traceback: str, replay: str) -> "Row":
+        """Return the row of a drop that raised."""
+        failure = json.dumps({"error": error, "traceback": traceback, "replay": replay})
+        return cls(drop, "{}", "{}", failure, None)
+
+
+@attrs.define
+class Record:
+    """Numbers for the summary, columns with a value for each user, and details."""
+
+    metrics: dict[str, float] = attrs.Factory(dict)
+    users: dict[str, list[Any]] = attrs.Factory(dict)
+    tables: dict[str, list[Table]] = attrs.Factory(dict)
+    arrays: dict[str, Array] = attrs.Factory(dict)
+    warning: str = ""
+
+    def row(self, drop: int) -> Row:
+        """Return the stored form."""
+        return Row(drop, json.dumps(self.metrics), json.dumps(self.users), None, self._details())
+
+    def _details(self) -> bytes | None:
+        entries: list[tuple[list[str], Array]] = [([k], v) for k, v in self.arrays.items()]
+        for name, parts in self.tables.items():
+            entries += [([name, c], np.concatenate([p[c] for p in parts])) for c in parts[0]]
+        if not entries:
+            return None
+        # Names are users' text, so they are data in the archive and never its file names.
+        names = np.array(json.dumps([name for name, _ in entries]))
+        buffer = io.BytesIO()
+        np.savez(buffer, *(array for _, array in entries), names=names)
+        return buffer.getvalue()
+
+
+def read_details(details: bytes) -> tuple[dict[str, Table], dict[str, Array]]:
+    """Return the tables and the arrays of a stored drop."""
+    tables: dict[str, Table] = {}
+    arrays = {}
+    with np.load(io.BytesIO(details), allow_pickle=False) as archive:
+        for index, (name, *column) in enumerate(json.loads(str(archive["names"]))):
+            if column:
+                tables.setdefault(name, {})[column[0]] = archive[f"arr_{index}"]
+            else:
+                arrays[name] = archive[f"arr_{index}"]
+    return tables, arrays

@@ -1,0 +1,179 @@
+"""The results of a run, as pandas frames."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simnf.arrays import Array
+from simnf.errors import InputError, shown, suggestion
+from simnf.results.record import Table, read_details
+from simnf.results.store import STORE_NAME, Case, Store
+from simnf.results.summary import USER_COLUMNS, Digest, difference_rows, digests
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Results:
+    """What a scenario or a study found. Made by their `run`, and by `load`.
+
+    The drops stay on disk until a table is asked for.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._cases = store.cases()
+        self._study = store.study()
+
+    @property
+    def name(self) -> str:
+        """The study's name."""
+        return str(self._study.get("name", ""))
+
+    @property
+    def keys(self) -> list[str]:
+        """The swept keys."""
+        return list(self._study.get("keys", []))
+
+    @property
+    def variants(self) -> list[str]:
+        """The variants' names, in order."""
+        return list(dict.fromkeys(case.variant for case in self._cases))
+
+    @property
+    def scenarios(self) -> list[dict[str, Any]]:
+        """The resolved scenario, in SI units, behind each row of `summary`."""
+        return [case.scenario for case in self._cases]
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of Python and of the libraries in the latest run."""
+        return dict(self._study.get("versions", {}))
+
+    @property
+    def plots(self) -> list[dict[str, Any]]:
+        """The extra curves that the study asked for."""
+        return list(self._study.get("plots", []))
+
+    @cached_property
+    def _digests(self) -> list[Digest]:
+        return digests(self._store, self._cases)
+
+    @cached_property
+    def summary(self) -> "pd.DataFrame":
+        """A row for each variant and sweep point, over the drops that all variants finished."""
+        return _frame([digest.row for digest in self._digests])
+
+    @cached_property
+    def users(self) -> "pd.DataFrame":
+        """A row for each variant, sweep point, drop and user."""
+        header, rows = self.user_rows()
+        return _frame(list(rows), header)
+
+    def user_rows(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+        """Return the header and the rows of `users`, one at a time, for very large studies."""
+        found = (name for digest in self._digests for name in digest.user_columns)
+        columns = [c for c in dict.fromkeys([*USER_COLUMNS[2:], *found]) if c not in self.keys]
+
+        def rows() -> Iterator[tuple[Any, ...]]:
+            for case in self._cases:
+                labels = tuple(case.labels.values())
+                for drop, _, users in self._store.outcomes(case):
+                    unknown = [np.nan] * len(users["rate"])
+                    values = zip(*(users.get(name, unknown) for name in columns), strict=True)
+                    yield from ((*labels, drop, user, *row) for user, row in enumerate(values))
+
+        return ["variant", *self.keys, *USER_COLUMNS[:2], *columns], rows()
+
+    def differences(self, baseline: str | None = None) -> "pd.DataFrame":
+        """Return each variant's sum rate minus the baseline's, paired by drop, with 95% intervals.
+
+        The baseline is the first variant unless named.
+        """
+        baseline = self.variants[0] if baseline is None else baseline
+        if baseline not in self.variants:
+            hint = suggestion(baseline, self.variants)
+            raise InputError(f"{shown(baseline)} is not a variant; {hint}", "baseline")
+        columns = ["baseline", "drops", "difference", "difference_low", "difference_high"]
+        return _frame(difference_rows(self._digests, baseline), ["variant", *self.keys, *columns])
+
+    @cached_property
+    def cdf(self) -> "pd.DataFrame":
+        """The distribution of the users' `rate`: the `probability` of that rate or less."""
+        tables = [
+            (d.case.labels, {"rate": d.cdf[0], "probability": d.cdf[1]}) for d in self._digests
+        ]
+        return _stacked(tables)
+
+    @cached_property
+    def failures(self) -> "pd.DataFrame":
+        """A row for each drop that raised: its `error`, `traceback`, and how to `replay` it."""
+        rows = [
+            case.labels | {"drop": drop} | failure
+            for case in self._cases
+            for drop, failure in self._store.failures(case)
+        ]
+        return _frame(rows, ["variant", *self.keys, "drop", "error", "traceback", "replay"])
+
+    def _details(self) -> Iterator[tuple[Case, int, dict[str, Table], dict[str, Array]]]:
+        for case in self._cases:
+            for drop, packed in self._store.details(case):
+                yield case, drop, *read_details(packed)
+
+    @cached_property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """The observers' tables by name, such as "trace", "rate_line" and "power_map"."""
+        parts: dict[str, list[tuple[dict[str, Any], Table]]] = {}
+        for case, drop, tables, _ in self._details():
+            for name, table in tables.items():
+                parts.setdefault(name, []).append((case.labels | {"drop": drop}, table))
+        return {name: _stacked(tables) for name, tables in parts.items()}
+
+    @cached_property
+    def arrays(self) -> dict[tuple[int, int], dict[str, Array]]:
+        """The observers' arrays, such as channels and settings, by (row of `summary`, drop)."""
+        rows = {case.id: row for row, case in enumerate(self._cases)}
+        return {(rows[case.id], drop): found for case, drop, _, found in self._details() if found}
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write all tables and arrays to `.npz` or `.mat`, or the summary to `.tex`."""
+        from simnf.results.export import export
+
+        export(self, Path(path))
+
+    def __repr__(self) -> str:
+        return f"Results {self.name!r}\n{self.summary.to_string(index=False, max_rows=30)}"
+
+    def _repr_html_(self) -> str:
+        return self.summary.to_html(
+            index=False, max_rows=60, na_rep="", float_format="{:.5g}".format
+        )
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Read the results in a folder, whether its run is finished, interrupted or still going."""
+    path = Path(folder) if Path(folder).name == STORE_NAME else Path(folder) / STORE_NAME
+    if not path.is_file():
+        raise InputError(f"{folder}: holds no {STORE_NAME}; expected a folder that a run wrote")
+    with closing(Store(path)) as store:
+        if not store.cases():
+            raise InputError(f"{folder}: holds no results yet")
+        return Results(store.snapshot())
+
+
+def _frame(rows: list[Any], columns: list[str] | None = None) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _stacked(tables: list[tuple[dict[str, Any], Table]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    frames = [pd.DataFrame(labels | table | labels) for labels, table in tables]
+    return pd.concat([f for f in frames if len(f)] or frames[:1], ignore_index=True)

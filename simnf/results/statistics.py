@@ -1,0 +1,30 @@
+"""Means with intervals, fairness and distributions."""
+
+import math
+
+import numpy as np
+import scipy.special
+
+from simnf.arrays import Array
+
+
+def mean_with_interval(values: Array) -> tuple[float, float, float]:
+    """Return the mean and its 95% Student-t interval; NaN for what too few values leave open."""
+    if values.size < 2:
+        return (float(values[0]) if values.size else math.nan), math.nan, math.nan
+    mean = float(values.mean())
+    error = float(values.std(ddof=1)) / math.sqrt(values.size)
+    half = float(scipy.special.stdtrit(values.size - 1, 0.975)) * error
+    return mean, mean - half, mean + half
+
+
+def jain_fairness(rates: Array) -> float:
+    """Return (Σr)²/(M·Σr²): 1 if all rates are equal, and 1/M if one user has everything."""
+    squares = float(rates @ rates)
+    return float(rates.sum()) ** 2 / (rates.size * squares) if squares > 0 else 1.0
+
+
+def distribution(values: Array, points: int) -> tuple[Array, Array]:
+    """Return at most `points` of the sorted values, and the share of values up to each."""
+    ranks = np.unique(np.linspace(0, values.size - 1, min(points, values.size)).round().astype(int))
+    return np.sort(values)[ranks], (ranks + 1) / max(values.size, 1)

@@ -1,0 +1,202 @@
+"""The SQLite store. Its format is described in docs/studies.md."""
+
+import json
+import sqlite3
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from simnf.arrays import Array
+from simnf.errors import InputError, RunError, from_source
+from simnf.results.record import Row
+
+FORMAT_VERSION = 1
+STORE_NAME = "results.sqlite"
+_APPLICATION_ID = int.from_bytes(b"SMNF", "big")
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE cases (
+    id INTEGER PRIMARY KEY, variant TEXT NOT NULL, point TEXT NOT NULL, scenario TEXT NOT NULL,
+    drops INTEGER NOT NULL, position INTEGER, UNIQUE (variant, point)
+);
+CREATE TABLE drops (
+    case_id INTEGER NOT NULL REFERENCES cases, number INTEGER NOT NULL, metrics TEXT NOT NULL,
+    users TEXT NOT NULL, failure TEXT, details BLOB, PRIMARY KEY (case_id, number)
+);
+CREATE TABLE files (path TEXT NOT NULL, digest TEXT NOT NULL, PRIMARY KEY (path, digest));
+COMMIT;
+"""
+
+
+@attrs.frozen(eq=False)
+class Case:
+    """One variant at one sweep point."""
+
+    variant: str
+    point: dict[str, Any]
+    """The swept keys and their values."""
+    scenario: dict[str, Any]
+    """Everything that its results depend on, resolved to SI units."""
+    drops: int
+    id: int = 0
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The columns that identify the case in a table."""
+        return {"variant": self.variant, **self.point}
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """What identifies the case in the store, whatever the order of the sweep."""
+        return self.variant, json.dumps(self.point, sort_keys=True)
+
+
+class Store:
+    """Cases and their drops, in a file or, without a path, in a private temporary database.
+
+    The default rollback journal is kept, since write-ahead logging fails on the network
+    file systems of clusters.
+    """
+
+    def __init__(self, path: Path | None = None, *, create: bool = False) -> None:
+        self._name = str(path or "temporary results")
+        mode = "rwc" if create else "rw"
+        address = "" if path is None else f"{path.absolute().as_uri()}?mode={mode}"
+        with from_source(self._name), self._reporting_failures():
+            self._db = sqlite3.connect(address, uri=True, timeout=60, check_same_thread=False)
+            self.close = weakref.finalize(self, self._db.close)
+            self._open(create or path is None)
+
+    def _open(self, create: bool) -> None:
+        try:
+            self._db.execute("PRAGMA trusted_schema = OFF")
+            is_empty = not self._value("SELECT count(*) FROM sqlite_master")
+        except sqlite3.OperationalError:
+            raise
+        except sqlite3.DatabaseError:
+            raise InputError("is not a simnf store, or is damaged") from None
+        if is_empty and create:
+            self._db.executescript(_SCHEMA)
+        if self._value("PRAGMA application_id") != _APPLICATION_ID:
+            raise InputError("is not a simnf store")
+        if (version := self._value("PRAGMA user_version")) > FORMAT_VERSION:
+            raise InputError(
+                f"has format {version}, newer than the {FORMAT_VERSION} that this simnf reads; "
+                "upgrade simnf"
+            )
+
+    @contextmanager
+    def _reporting_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise RunError(f"{self._name}: {error}") from None
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._reporting_failures(), self._db:
+            yield self._db
+
+    def _select(self, query: str, *values: object) -> Iterator[Any]:
+        with self._reporting_failures():
+            for row in self._db.execute(query, values):  # noqa: UP028  (which would close it)
+                yield row
+
+    def _value(self, query: str) -> Any:
+        return self._db.execute(query).fetchone()[0]
+
+    def snapshot(self) -> "Store":
+        """Return a private copy, which later runs in the folder cannot change."""
+        copy = Store()
+        with copy._reporting_failures():
+            self._db.backup(copy._db)
+        return copy
+
+    def study(self) -> dict[str, Any]:
+        """Return the study's name, swept keys, plots and library versions."""
+        return {key: json.loads(value) for key, value in self._select("SELECT * FROM study")}
+
+    def cases(self, *, retired: bool = False) -> list[Case]:
+        """Return the cases of the latest run in order, and with `retired` the earlier ones too."""
+        query = "SELECT variant, point, scenario, drops, id FROM cases WHERE position >= 0 OR ?"
+        keys = self.study().get("keys", [])
+        cases = []
+        for variant, point, scenario, *rest in self._select(f"{query} ORDER BY position", retired):
+            values = json.loads(point)
+            ordered = {key: values[key] for key in keys if key in values} | values
+            cases.append(Case(variant, ordered, json.loads(scenario), *rest))
+        return cases
+
+    def begin(
+        self, study: dict[str, Any], cases: Sequence[Case], discard: Iterable[int] = ()
+    ) -> list[Case]:
+        """Make `cases` the current ones, after deleting the drops of the ids in `discard`."""
+        with self._transaction() as db:
+            db.executemany("DELETE FROM drops WHERE case_id = ?", [(id_,) for id_ in discard])
+            db.executemany(
+                "REPLACE INTO study VALUES (?, ?)", [(k, json.dumps(v)) for k, v in study.items()]
+            )
+            db.execute("UPDATE cases SET position = NULL")
+            db.executemany(
+                "INSERT INTO cases VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (variant, point) "
+                "DO UPDATE SET scenario = excluded.scenario, drops = excluded.drops, "
+                "position = excluded.position",
+                [(*c.key, json.dumps(c.scenario), c.drops, n) for n, c in enumerate(cases)],
+            )
+        return self.cases()
+
+    def add(self, rows: Iterable[tuple[int, Row]]) -> None:
+        """Write finished drops, each with its case's id, all or none."""
+        with self._transaction() as db:
+            values = ((case, *row) for case, row in rows)
+            db.executemany("REPLACE INTO drops VALUES (?, ?, ?, ?, ?, ?)", values)
+
+    def has_results(self, case: Case) -> bool:
+        """Tell whether any drop of a case has succeeded."""
+        query = "SELECT 1 FROM drops WHERE case_id = ? AND failure IS NULL LIMIT 1"
+        return bool(list(self._select(query, case.id)))
+
+    def succeeded(self, case: Case) -> Array:
+        """Mark the drops of a case that are done, (drops,)."""
+        done = np.zeros(case.drops, dtype=bool)
+        for (number,) in self._drops(case, "number", "failure IS NULL"):
+            done[number] = True
+        return done
+
+    def _drops(self, case: Case, columns: str, condition: str) -> Iterator[Any]:
+        where = f"case_id = ? AND number < ? AND {condition}"
+        query = f"SELECT {columns} FROM drops WHERE {where} ORDER BY number"
+        return self._select(query, case.id, case.drops)
+
+    def outcomes(self, case: Case) -> Iterator[tuple[int, dict[str, float], dict[str, list[Any]]]]:
+        """Yield the number, metrics and users' columns of each drop that succeeded."""
+        for number, metrics, users in self._drops(
+            case, "number, metrics, users", "failure IS NULL"
+        ):
+            yield number, json.loads(metrics), json.loads(users)
+
+    def details(self, case: Case) -> Iterator[tuple[int, bytes]]:
+        """Yield the number and the packed tables and arrays of each drop that has any."""
+        return self._drops(case, "number, details", "details IS NOT NULL")
+
+    def failures(self, case: Case) -> Iterator[tuple[int, dict[str, str]]]:
+        """Yield the number, and the error, traceback and replay command, of each failed drop."""
+        for number, failure in self._drops(case, "number, failure", "failure IS NOT NULL"):
+            yield number, json.loads(failure)
+
+    def files(self) -> set[tuple[str, str]]:
+        """Return the path and digest of each file that a run wrote beside the store."""
+        return set(self._select("SELECT path, digest FROM files"))
+
+    def note_file(self, path: str, digest: str) -> None:
+        """Remember that a run wrote this content under this path."""
+        with self._transaction() as db:
+            db.execute("REPLACE INTO files VALUES (?, ?)", (path, digest))

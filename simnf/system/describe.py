@@ -1,0 +1,53 @@
+"""A scenario as plain data, for the store and the report."""
+
+import hashlib
+import platform
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simnf.options import Options, values_of
+from simnf.registry import Plugin, name_of
+from simnf.version import __version__
+
+
+def describe(value: object, meet: Callable[[object], None] = lambda _: None) -> Any:
+    """Return JSON data with every option of `value` and of its parts.
+
+    `meet` is called with each object and function found, whose code the data cannot show.
+    """
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, float):
+        return value if np.isfinite(value) else repr(value)
+    if isinstance(value, complex | Path | bytes | range):
+        return str(value)
+    if isinstance(value, np.ndarray):
+        content = repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
+        return f"array {value.shape} {hashlib.sha256(content).hexdigest()[:16]}"
+    if isinstance(value, Mapping):
+        return {str(key): describe(item, meet) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [describe(item, meet) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    meet(value)
+    if not isinstance(value, Options):
+        return getattr(value, "__qualname__", type(value).__qualname__)
+    options = values_of(value)
+    if isinstance(value, Plugin):
+        options = {"type": name_of(type(value)), **options, **value.contents()}
+    return describe(options, meet)
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """Return the versions that results can depend on."""
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "networkx")}
+    return {"simnf": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,47 @@
+"""Consumed power and energy efficiency."""
+
+import attrs
+from attrs.converters import optional
+
+from simnf import fields
+from simnf.system.drop import Drop
+from simnf.system.observers import Observer
+from simnf.system.station import BaseStation
+
+_PAPER_BANDWIDTH = 120e3
+
+
+@attrs.frozen(kw_only=True)
+class Energy(Observer, name="energy"):
+    """`consumed_power` in W, and `energy_efficiency` in bit/J, over all the stations.
+
+    A station consumes P/η + baseband + Σ count·draw over its parts. The defaults are round,
+    illustrative figures for mmWave hardware: set your own before you compare.
+    """
+
+    amplifier_efficiency: float = attrs.field(default=0.3, converter=fields.efficiency)
+    """η, radiated power over what the amplifiers draw."""
+    baseband: float = attrs.field(default=fields.typed("200 mW"), converter=fields.draw)
+    rf_chain: float = attrs.field(default=fields.typed("250 mW"), converter=fields.draw)
+    phase_shifter: float = attrs.field(default=fields.typed("10 mW"), converter=fields.draw)
+    delay: float = attrs.field(default=fields.typed("100 mW"), converter=fields.draw)
+    tunable_element: float = attrs.field(default=fields.typed("1 mW"), converter=fields.draw)
+    bandwidth: float | None = attrs.field(default=None, converter=optional(fields.bandwidth))
+    """Turns bit/s/Hz into bit/s; by default the scenario's, or 120 kHz if it has none."""
+
+    def consumed(self, station: BaseStation) -> float:
+        """Return what one station draws, in watts."""
+        draws = {
+            "phase_shifters": self.phase_shifter,
+            "delays": self.delay,
+            "tunable_elements": self.tunable_element,
+        }
+        parts = sum(count * draws[name] for name, count in station.antenna.components().items())
+        chains = station.antenna.rf_chains * self.rf_chain
+        return station.power / self.amplifier_efficiency + self.baseband + chains + parts
+
+    def on_drop(self, drop: Drop) -> None:
+        consumed = sum(map(self.consumed, drop.scenario.stations))
+        bandwidth = self.bandwidth or drop.scenario.bandwidth or _PAPER_BANDWIDTH
+        drop.add_metric("consumed_power", consumed)
+        drop.add_metric("energy_efficiency", bandwidth * drop.rates.sum() / consumed)

@@ -1,0 +1,233 @@
+"""One drop from start to end: the unit of work."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simnf.arrays import Array, read_only
+from simnf.compiled import one_blas_thread, solver_clock
+from simnf.errors import PluginError
+from simnf.precoders import Problem
+from simnf.precoders.base import solve_checked
+from simnf.precoders.rates import mean_rate, sinr
+from simnf.registry import Plugin, title
+from simnf.results.record import Record
+from simnf.system.chance import Stream, derived_seed, generator
+from simnf.system.drop import Drop, Transmission
+from simnf.system.knowledge import Estimate, Sounding
+from simnf.system.observers import STANDARD_OBSERVERS, Observer
+from simnf.system.scheduling import Cell
+
+if TYPE_CHECKING:
+    from simnf.system.scenario import Scenario
+
+# A station spares only the other cells' users that it reaches best, so that the cost of a
+# slot stays in proportion to stations × users.
+_MOST_NEIGHBOURS = 48
+_NEIGHBOUR_DRAWS = 6
+
+
+def run_drop(scenario: "Scenario", index: int, extra: Sequence[Observer] = ()) -> Record:
+    """Simulate one drop. The result depends on nothing but the scenario and the index."""
+    with one_blas_thread():
+        return _Engine(scenario, index, extra).run()
+
+
+class _Engine:
+    def __init__(self, scenario: "Scenario", index: int, extra: Sequence[Observer]) -> None:
+        self.scenario = scenario
+        self.observers = (*STANDARD_OBSERVERS, *scenario.observers, *extra)
+        seed = derived_seed(scenario.seed, index, Stream.CHANNEL)
+        models = [scenario.channel.for_drop(seed, index, s) for s in range(len(scenario.stations))]
+        self.drop = Drop(scenario, index, models, self._tracks(index))
+        users = scenario.placement.size
+        self.priorities = np.array(scenario.placement.priorities or np.ones(users))
+        self.totals = np.zeros(users)
+        self.data_share = np.ones(users)
+
+    def run(self) -> Record:
+        scenario, drop = self.scenario, self.drop
+        associated_on = None
+        for slot in range(scenario.slots):
+            drop.slot = slot
+            if slot == 0 or (scenario.located and (drop.positions != drop.tracks[slot - 1]).any()):
+                self._propagate()
+            if slot % scenario.refresh == 0:
+                if associated_on is not drop.channels:
+                    drop.serving, associated_on = self._associate(), drop.channels
+                self._design()
+            self._receive()
+            for observer in self.observers:
+                observer.on_slot(drop)
+        for observer in self.observers:
+            observer.on_drop(drop)
+        return drop.record
+
+    def _tracks(self, index: int) -> Array:
+        scenario, placement = self.scenario, self.scenario.placement
+        start = placement.place(generator(scenario.seed, index, Stream.PLACEMENT))
+        shape = (scenario.slots, placement.size, 3)
+        if not scenario.located:
+            return np.broadcast_to(start, shape)
+        start = _checked(placement, start, shape[1:])
+        if scenario.slots == 1:
+            return start[None]
+        times = np.arange(scenario.slots) * scenario.slot_duration
+        rng = generator(scenario.seed, index, Stream.MOBILITY)
+        return _checked(scenario.mobility, scenario.mobility.tracks(start, times, rng), shape)
+
+    def _propagate(self) -> None:
+        drop, scenario = self.drop, self.scenario
+        drop.channels = [
+            read_only(model.matrices(station.antenna, drop.positions, scenario.frequencies))
+            for model, station in zip(drop.models, scenario.stations, strict=True)
+        ]
+        for station in scenario.stations if scenario.channel.users is None else ():
+            offsets = drop.positions - station.antenna.pose.origin
+            if np.vecdot(offsets, offsets).min() < station.antenna.fresnel**2:
+                drop.record.warning = (
+                    f"a user is closer than the Fresnel distance, {station.antenna.fresnel:.3g} m, "
+                    "inside which the channel model does not hold"
+                )
+
+    def _gains(self, station: int) -> Array:
+        channels = self.drop.channels[station]
+        return np.asarray(np.vecdot(channels, channels).real.mean(axis=0))
+
+    def _associate(self) -> Array:
+        scenario, users = self.scenario, len(self.priorities)
+        if len(scenario.stations) == 1:
+            return np.zeros(users, dtype=int)
+        heard = [self._gains(s) * station.power for s, station in enumerate(scenario.stations)]
+        association = scenario.association
+        chosen = association.assign(np.column_stack(heard) / scenario.noise)
+        serving = _checked(association, chosen, (users,))
+        if not np.isin(serving, range(len(heard))).all():
+            raise PluginError(f"{title(association)} must give stations from 0 to {len(heard) - 1}")
+        return serving.astype(int)
+
+    def _sound(self, s: int, users: Array, stream: Stream) -> Estimate:
+        scenario, drop, station = self.scenario, self.drop, self.scenario.stations[s]
+        sounding = Sounding(
+            antenna=station.antenna,
+            channels=np.take(
+                drop.channels[s], users, axis=1
+            ),  # a copy: plugins cannot touch the truth
+            positions=drop.positions[users],
+            model=drop.models[s],
+            frequencies=scenario.frequencies,
+            power=station.power,
+            noise=scenario.noise,
+            seed=derived_seed(scenario.seed, drop.index, stream, drop.slot, s),
+        )
+        estimate = station.knowledge.estimate(sounding)
+        if not isinstance(estimate, Estimate):
+            raise PluginError(f"{title(station.knowledge)} must return an Estimate")
+        _checked(station.knowledge, estimate.channels, sounding.channels.shape, complex)
+        return estimate
+
+    def _design(self) -> None:
+        """Let every station learn and schedule, and then design, knowing who else is served."""
+        scenario, drop = self.scenario, self.drop
+        symbols = scenario.slot_symbols * scenario.refresh
+        plans = []
+        served = np.zeros(len(self.priorities), dtype=bool)
+        for s, station in enumerate(scenario.stations):
+            if not (users := np.flatnonzero(drop.serving == s)).size:
+                continue
+            estimate = self._sound(s, users, Stream.KNOWLEDGE)
+            overhead = station.knowledge.overhead(station.antenna, users.size)
+            self.data_share[users] = max(1 - overhead / symbols, 0)
+            priorities = self._schedule(s, users, estimate)
+            served[users] = priorities > 0
+            if priorities.any():
+                plans.append((s, users, estimate, priorities))
+        drop.transmissions = [self._solve(*plan, served) for plan in plans]
+        for transmission in drop.transmissions:
+            for observer in self.observers:
+                observer.on_solution(drop, transmission)
+
+    def _schedule(self, s: int, users: Array, estimate: Estimate) -> Array:
+        scenario, slot = self.scenario, self.drop.slot
+        cell = Cell(
+            antenna=scenario.stations[s].antenna,
+            channels=read_only(estimate.channels),
+            snr=scenario.stations[s].power / scenario.noise,
+            priorities=self.priorities[users],
+            mean_rates=self.totals[users] / max(slot, 1),
+            turn=slot // scenario.refresh,
+        )
+        priorities = _checked(scenario.scheduler, scenario.scheduler.schedule(cell), users.shape)
+        if priorities.min() < 0:
+            raise PluginError(f"{title(scenario.scheduler)} gave a negative priority")
+        return priorities
+
+    def _solve(
+        self, s: int, cell: Array, estimate: Estimate, priorities: Array, served: Array
+    ) -> Transmission:
+        scenario, drop, station = self.scenario, self.drop, self.scenario.stations[s]
+        chosen = np.flatnonzero(priorities)
+        users, others = cell[chosen], np.flatnonzero(served & (drop.serving != s))
+        earlier = (t for t in drop.transmissions if t.station == s)
+        previous = next((t.solution for t in earlier if np.array_equal(t.users, users)), None)
+        if previous is not None:  # or every solution would keep all the earlier ones alive
+            object.__setattr__(previous.problem, "previous", None)
+        doubt = estimate.plausible
+
+        def progress(value: float) -> None:
+            for observer in scenario.observers:
+                observer.on_iteration(drop, s, value)
+
+        problem = Problem(
+            antenna=station.antenna,
+            channel=estimate.channels if priorities.all() else estimate.channels[:, chosen],
+            power=station.power,
+            noise=scenario.noise,
+            bandwidth=scenario.bandwidth,
+            seed=derived_seed(scenario.seed, drop.index, Stream.SOLVER, drop.slot),
+            priorities=priorities[chosen],
+            previous=previous,
+            plausible=None if doubt is None else lambda count: doubt(chosen, count),
+            neighbours=(lambda: self._neighbours(s, others)) if others.size else None,
+            progress=progress,
+        )
+        start = solver_clock()
+        solution = solve_checked(station.precoder, problem)
+        drop.seconds += solver_clock() - start
+        return Transmission(s, users, solution)
+
+    def _neighbours(self, s: int, others: Array) -> Array:
+        """Return what a station knows of its channels to other cells' users, (K, J, N)."""
+        nearest = others[np.argsort(-self._gains(s)[others], kind="stable")[:_MOST_NEIGHBOURS]]
+        estimate = self._sound(s, nearest, Stream.NEIGHBOURS)
+        if estimate.plausible is None:
+            return estimate.channels
+        drawn = estimate.plausible(np.arange(nearest.size), _NEIGHBOUR_DRAWS)
+        return np.asarray(drawn.reshape(len(drawn), -1, drawn.shape[3]) / np.sqrt(_NEIGHBOUR_DRAWS))
+
+    def _receive(self) -> None:
+        """Score every beam of every station on the true channels."""
+        scenario, drop = self.scenario, self.drop
+        drop.slot_stations[drop.slot] = drop.serving
+        if not drop.transmissions:
+            return
+        received = [t.solution.received(drop.channels[t.station]) for t in drop.transmissions]
+        users = np.concatenate([t.users for t in drop.transmissions])
+        own_beams = np.full(len(self.priorities), -1)
+        own_beams[users] = np.arange(users.size)
+        noise = scenario.noise / scenario.subcarriers
+        rates = mean_rate(sinr(np.concatenate(received, axis=2), own_beams, noise))
+        drop.gross_rates += rates
+        drop.slot_rates[drop.slot] = rates * self.data_share
+        self.totals += drop.slot_rates[drop.slot]
+
+
+def _checked(plugin: Plugin, answer: Any, shape: tuple[int, ...], dtype: type = float) -> Array:
+    """Return a plugin's answer as a finite array of the given shape, or name the plugin."""
+    if np.shape(answer) != shape:
+        raise PluginError(f"{title(plugin)} gave shape {np.shape(answer)}, expected {shape}")
+    array: Array = np.asarray(answer, dtype=dtype)
+    if not np.isfinite(array.sum()):
+        raise PluginError(f"{title(plugin)} gave NaN or infinity")
+    return read_only(array)

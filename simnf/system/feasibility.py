@@ -1,0 +1,83 @@
+"""What can be known to be wrong with a scenario before any work starts."""
+
+import math
+from typing import TYPE_CHECKING
+
+from simnf import limits
+from simnf.channels.free_space import refuse_points_on_elements
+from simnf.errors import InputError, under_key
+from simnf.precoders.problem import check_band
+from simnf.system.chance import Stream, generator
+from simnf.system.scheduling import Everyone
+from simnf.system.station import BaseStation
+
+if TYPE_CHECKING:
+    from simnf.system.scenario import Scenario
+
+_COMPLEX_BYTES = 16
+
+
+def check_scenario(scenario: "Scenario") -> None:
+    """Raise `InputError` for parts that do not fit together, or do not fit the machine."""
+    stations, users = scenario.stations, scenario.placement.size
+    for key in ("subcarriers", "slots", "drops"):
+        limits.check_count(getattr(scenario, key), key, key)
+    check_band(stations[0].antenna, scenario.bandwidth, scenario.subcarriers)
+    if scenario.channel.users not in (None, users):
+        raise InputError(f"expected the channel's {scenario.channel.users}, got {users}", "users")
+    size = max(station.antenna.elements for station in stations)
+    work = f"{size:,} elements, {users:,} users and {scenario.subcarriers:,} subcarriers"
+    limits.check_memory(memory_needed(scenario), work)
+    for index, station in enumerate(stations):
+        with under_key("channel"):
+            scenario.channel.check(
+                station.antenna, scenario.subcarriers, scenario.drops, len(stations)
+            )
+        with under_key(station_key(index, len(stations))):
+            _check_station(scenario, station)
+    if scenario.channel.users is None:
+        positions = scenario.placement.place(generator(scenario.seed, 0, Stream.PLACEMENT))
+        for station in stations if getattr(positions, "shape", None) == (users, 3) else ():
+            with under_key("users"):
+                refuse_points_on_elements(station.antenna, positions)
+    for index, observer in enumerate(scenario.observers):
+        with under_key(f"observers.{index}"):
+            observer.check(scenario)
+
+
+def station_key(index: int, count: int) -> str:
+    """Return a station's key as a scenario file spells it."""
+    return "station" if count == 1 else f"stations.{index}"
+
+
+def _check_station(scenario: "Scenario", station: BaseStation) -> None:
+    if station.antenna.frequency != scenario.stations[0].antenna.frequency:
+        raise InputError("expected the same carrier at every station", "antenna.frequency")
+    # The fewest users that the fullest cell can have, and that a precoder can be handed
+    cell = math.ceil(scenario.placement.size / len(scenario.stations))
+    everyone = isinstance(scenario.scheduler, Everyone) and scenario.placement.priorities is None
+    with under_key("precoder"):
+        station.precoder.check(station.antenna, cell if everyone else 1, scenario.subcarriers)
+    with under_key("knowledge"):
+        station.knowledge.check(scenario.channel, scenario.located)
+        overhead = station.knowledge.overhead(station.antenna, cell)
+        if overhead >= (symbols := scenario.slot_symbols * scenario.refresh):
+            raise InputError(
+                f"needs {overhead:,} symbols, and leaves none of the {symbols:,} between "
+                "refreshes for data; raise slot_symbols or refresh"
+            )
+
+
+def memory_needed(scenario: "Scenario") -> float:
+    """Estimate the bytes that one drop needs at its peak."""
+    users, band = scenario.placement.size, scenario.subcarriers
+    held = working = 0.0
+    for station in scenario.stations:
+        antenna = station.antenna
+        held += band * users * antenna.elements
+        shared = antenna.feeds() is None or antenna.budget == "coupled"
+        responses = antenna.elements * (antenna.rf_chains if shared and antenna.is_tunable else 1)
+        copies = 16 + 6 * (1 if antenna.frequency_flat else band)
+        cell = users / len(scenario.stations)
+        working = max(working, 5 * band * cell * antenna.elements + copies * responses)
+    return _COMPLEX_BYTES * (held + working + 8 * band * users**2 + 3 * scenario.slots * users)
