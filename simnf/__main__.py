@@ -1,0 +1,5 @@
+"""`python -m simnf`."""
+
+from simnf.cli import main
+
+main()

@@ -1,0 +1,167 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import shlex
+import sys
+import warnings
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simnf.cli import terminal
+from simnf.errors import InputError, PluginError, RunError, SimnfWarning, suggestion
+from simnf.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+Plugins = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A plugin file to run first.")
+]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+
+
+@app.callback(invoke_without_command=True)
+def about(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """A system-level simulator for near-field multi-user MIMO."""
+    if version:
+        print(f"simnf {__version__}")
+        raise typer.Exit
+
+
+@app.command()
+def new(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Write a commented starter scenario."""
+    if file.suffix.lower() == ".py":
+        raise InputError(f"{file}: the starter is TOML; give it a name that ends in .toml")
+    starter = resources.files("simnf").joinpath("config", "starter.toml").read_bytes()
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("xb") as opened:
+            opened.write(starter)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be created: {error.strerror}") from None
+    print(f"Wrote {file}. Run it with: simnf run {shlex.quote(str(file))}")
+
+
+@app.command()
+def run(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .toml or .py scenario.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: results/<scenario name>.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key.")
+    ] = None,
+    plugins: Plugins = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes. Default: all cores, if that gains.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Discard stored drops that are outdated.")
+    ] = False,
+    replay: Annotated[
+        str | None,
+        typer.Option(metavar="CASE:DROP", help="Run one drop, and let its error through."),
+    ] = None,
+) -> None:
+    """Run or resume a scenario, and write its report."""
+    with terminal.Interruption(
+        "Finished drops are saved. Run the same command again to resume."
+    ) as stop:
+        from simnf.config.scenario_file import parse_override, read_study
+        from simnf.study.study import replayed_by
+
+        study = read_study(file, dict(map(parse_override, settings or [])), plugins or [])
+        if replay is not None:
+            return terminal.replay(study, replay)
+        words = ["simnf", "run", str(file)]
+        words += [word for setting in settings or [] for word in ("--set", setting)]
+        words += [word for plugin in plugins or [] for word in ("--plugin", str(plugin))]
+        replayed_by(study, shlex.join(words))
+        folder = out or Path("results") / file.stem
+        with terminal.progress_bar(stop) as progress:
+            results = study.run(
+                folder, jobs=jobs, cluster=cluster, overwrite=overwrite, progress=progress
+            )
+        from simnf.report.page import report_into
+        from simnf.results.folder import open_folder
+
+        with open_folder(folder) as opened:
+            page = report_into(results, opened)
+        terminal.show_results(results, page)
+    if len(results.failures):
+        raise typer.Exit(1)
+    return None
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write a folder's tables, figures and report again."""
+    from simnf.report.page import report_into
+    from simnf.results import load
+    from simnf.results.export import write_tables
+    from simnf.results.folder import OUTPUTS, open_folder
+
+    results = load(folder)
+    with open_folder(folder) as opened:
+        opened.refuse_foreign(OUTPUTS)
+        write_tables(results, opened)
+        terminal.show_results(results, report_into(results, opened))
+
+
+@app.command()
+def export(folder: Folder, file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Export results to .npz or .mat, or the summary to .tex."""
+    from simnf.results import load
+
+    if file.exists():
+        raise InputError(f"{file}: exists already; remove it, or give another name")
+    try:
+        load(folder).export(file)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written: {error.strerror}") from None
+    print(f"Wrote {file}")
+
+
+@app.command("list")
+def list_(
+    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Such as antenna.")] = None,
+    plugins: Plugins = None,
+) -> None:
+    """Show all that is registered, with its options."""
+    from simnf.config.catalogue import catalogue
+    from simnf.config.code import load_plugins
+
+    load_plugins(plugins or [])
+    entries = list(catalogue())
+    chosen = [entry for entry in entries if kind in (None, entry.kind, f"{entry.kind}s")]
+    if not chosen:
+        raise InputError(f'"{kind}" is not a kind; {suggestion(kind, {e.kind for e in entries})}')
+    terminal.show_catalogue(chosen)
+
+
+def main() -> None:
+    """Run a command. Exit with 2 for bad input, 1 if the run failed, and 130 if interrupted."""
+    terminal.prepare_streams()
+    warnings.simplefilter("always", SimnfWarning)
+    warnings.showwarning = terminal.show_warning
+    try:
+        app(prog_name="simnf")
+    except (InputError, PluginError) as error:
+        terminal.complain(f"error: {error}")
+        sys.exit(2)
+    except RunError as error:
+        terminal.complain(
+            f"error: {error}. Finished drops are saved; run the same command to resume."
+        )
+        sys.exit(1)

@@ -1,0 +1,171 @@
+"""What the commands show, and how they stop."""
+
+import io
+import re
+import signal
+import sys
+import textwrap
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import typer
+
+from simnf.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from simnf.config.catalogue import Entry
+    from simnf.report.display import Display
+    from simnf.results import Results
+    from simnf.study import Study
+
+_MOST_ROWS, _FEW_USERS = 60, 12
+
+
+def prepare_streams() -> None:
+    """Let a console that lacks a symbol show a stand-in, rather than fail."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def complain(text: str) -> None:
+    """Print one line on standard error."""
+    print(_printable(text), file=sys.stderr)
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Stand in for `warnings.showwarning`."""
+    complain(f"warning: {message}")
+
+
+class Interruption:
+    """Turns Ctrl-C into a message and exit code 130, even if a library swallows the exception."""
+
+    def __init__(self, advice: str) -> None:
+        self._advice = advice
+        self._requested = False
+
+    def __enter__(self) -> Self:
+        self._handlers = {
+            s: signal.signal(s, self._request) for s in (signal.SIGINT, signal.SIGTERM)
+        }
+        return self
+
+    def _request(self, *_: Any) -> None:
+        self._requested = True
+        raise KeyboardInterrupt
+
+    def check(self) -> None:
+        """Stop if that has been asked for."""
+        if self._requested:
+            raise KeyboardInterrupt
+
+    def __exit__(self, *_: Any) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        if self._requested:
+            complain(f"Interrupted. {self._advice}")
+            raise typer.Exit(130)
+
+
+@contextmanager
+def progress_bar(stop: Interruption) -> Iterator[Callable[[int, int], None]]:
+    """Show the drops done on standard error, if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task, shown_at = bar.add_task("drops", total=None), 0.0
+
+        def update(done: int, total: int) -> None:
+            nonlocal shown_at
+            stop.check()
+            if not shown_at and done:
+                complain(f"Resuming: {done} of {total} drops are stored already.")
+            if time.monotonic() - shown_at > 0.1:
+                bar.update(task, completed=done, total=total)
+                shown_at = time.monotonic()
+
+        yield update
+
+
+def _show(title: str, display: "Display") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for index, name in enumerate(display.header):
+        table.add_column(Text(name), justify="left" if index < display.labels else "right")
+    for row in display.rows[:_MOST_ROWS]:
+        table.add_row(*(Text(_printable(cell)) for cell in row))
+    print(f"\n{title}")
+    Console(width=1000).print(table)  # numbers are never cut to fit
+    if len(display.rows) > _MOST_ROWS:
+        print(f"... and {len(display.rows) - _MOST_ROWS} more rows")
+
+
+def show_results(results: "Results", page: Path) -> None:
+    """Print the summary, any failures, and where the report is."""
+    from simnf.report import display
+
+    _show("Summary (rates in bit/s/Hz; ± is the 95% interval)", display.summary(results))
+    if results.summary["drops"].max() == 1 and len(results.cdf) <= _FEW_USERS:
+        _show("Users", display.users(results))
+    elif (differences := display.differences(results)).rows:
+        _show("Paired differences in sum rate", differences)
+    print(f"\nReport: {page}")
+    if len(results.failures):
+        first = results.failures.iloc[0]
+        complain(f"Failed drops: {len(results.failures)}; see {page.with_name('failures.csv')}.")
+        complain(
+            f"The first is drop {first['drop']} of {shown(first['variant'])}: {first['error']}"
+        )
+        complain(f"Replay it with: {first['replay']}")
+
+
+def replay(study: "Study", which: str) -> None:
+    """Run one drop, and print its metrics or its whole traceback."""
+    match = re.fullmatch(r"(\d{1,9}):(\d{1,9})", which)
+    if match is None or int(match[1]) >= len(study.scenarios):
+        wanted = f"CASE:DROP with a case from 0 to {len(study.scenarios) - 1}"
+        raise InputError(f"expected {wanted}, got {shown(which)}", "--replay")
+    try:
+        metrics = study.replay(int(match[1]), int(match[2]))
+    except Exception:
+        traceback.print_exc()
+        raise typer.Exit(1) from None
+    for name, value in metrics.items():
+        print(f"{name} = {value:.6g}")
+
+
+def show_catalogue(entries: Sequence["Entry"]) -> None:
+    """Print the registered classes, with the options that a whole kind shares only once."""
+    for kind in dict.fromkeys(entry.kind for entry in entries):
+        own = [entry for entry in entries if entry.kind == kind]
+        shared = [o for o in own[0].options if len(own) > 1 and all(o in e.options for e in own)]
+        print(f"{kind}:")
+        _show_options("all take: ", shared, 2)
+        for entry in own:
+            print(f"  {entry.name:<18} {entry.summary}")
+            _show_options("", [option for option in entry.options if option not in shared], 23)
+        print()
+
+
+def _show_options(lead: str, options: list[str], indent: int) -> None:
+    if options:
+        text = lead + ", ".join(option.replace(" ", "\xa0") for option in options)
+        print(textwrap.indent(textwrap.fill(text, 100 - indent), " " * indent).replace("\xa0", " "))

@@ -1,0 +1,182 @@
+"""Plots of numbers against numbers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from simnf import units
+from simnf.arrays import Array
+from simnf.errors import InputError, shown, suggestion
+from simnf.report.style import (
+    axes_or_new,
+    axis_label,
+    finish,
+    line_style,
+    literal,
+    series,
+    styled,
+    where,
+)
+from simnf.results import Results
+
+At = dict[str, Any] | None
+
+
+def table(results: Results, name: str) -> pd.DataFrame:
+    """Return an observer's table, or say that the run has none."""
+    if name not in results.tables:
+        raise InputError(f'these results have no table "{name}"; it needs its observer')
+    return results.tables[name]
+
+
+def _column(results: Results, name: str) -> str:
+    if name not in results.summary:
+        hint = suggestion(name, map(str, results.summary.columns))
+        raise InputError(f"{shown(name)} is not a column of the summary; {hint}")
+    return name
+
+
+def _numbers(values: list[Any]) -> tuple[Array, str] | None:
+    """Return swept values as numbers in one unit, or None if they are not quantities."""
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        return np.array(values), ""
+    try:
+        parts = [units.split_quantity(str(value)) or (np.nan, "") for value in values]
+    except InputError:
+        return None
+    numbers, found = np.array([number for number, _ in parts]), [unit for _, unit in parts]
+    if np.isnan(numbers).any():
+        return None
+    if len(set(found)) == 1:
+        return numbers, found[0]
+    for kind in ("length", "frequency", "time", "speed", "angle"):
+        try:
+            si = np.array([units.parse(value, kind) for value in values], dtype=float)
+            unit = found[int(si.argmax())]
+            return si / float(units.parse(f"1 {unit}", kind)), unit
+        except InputError:
+            continue
+    return None
+
+
+@styled
+def sweep(
+    results: Results, ax: Axes | None = None, *, x: str | None = None, y: str = "sum_rate"
+) -> Axes:
+    """Plot a column of the summary against a swept key, the sum rate with its 95% band.
+
+    `x` is the first swept key by default, and may be any column.
+    """
+    if x is None and not results.keys:
+        return comparison(results, ax, y=y)
+    x, y = _column(results, x or results.keys[0]), _column(results, y)
+    ax, summary = axes_or_new(ax), results.summary
+    values = list(dict.fromkeys(summary[x].tolist()))
+    numbers, unit = _numbers(values) or (np.arange(len(values)), None)
+    # A column that is not swept takes the place of the first swept key.
+    others = [key for key in results.keys if key != x][x not in results.keys :]
+    entries: list[tuple[Artist, str]] = []
+    for index, (name, part) in enumerate(series(summary, ["variant", *others])):
+        places = part[x].map(dict(zip(values, numbers, strict=True))).to_numpy(float)
+        order = np.argsort(places)
+        style = line_style(index, markevery=max(1, len(part) // 12))
+        entries.append((ax.plot(places[order], part[y].to_numpy(float)[order], **style)[0], name))
+        if f"{y}_low" in part:
+            low, high = (part[f"{y}_{end}"].to_numpy(float)[order] for end in ("low", "high"))
+            ax.fill_between(places[order], low, high, color=style["color"], alpha=0.15, lw=0)
+    if unit is None:
+        ax.set_xticks(numbers, [literal(value) for value in values])
+    elif numbers.min() > 0 and np.median(numbers) < numbers.max() / 8:
+        ax.set_xscale("log")
+    elif numbers.dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return finish(ax, axis_label(x, unit or ""), axis_label(y), entries)
+
+
+@styled
+def comparison(
+    results: Results, ax: Axes | None = None, *, y: str = "sum_rate", at: At = None
+) -> Axes:
+    """Draw a bar for each variant at one sweep point, the sum rate with its 95% interval."""
+    ax, y = axes_or_new(ax), _column(results, y)
+    rows = where(results.summary, at, results.keys)
+    places, values = np.arange(len(rows)), rows[y].to_numpy(float)
+    spread = (
+        (rows[f"{y}_high"] - rows[y]).fillna(0).to_numpy(float) if f"{y}_high" in rows else None
+    )
+    bars = ax.barh(
+        places, np.nan_to_num(values), 0.6, xerr=spread, color="#8FBBDA", ec="black", lw=0.5
+    )
+    ax.bar_label(bars, ["" if np.isnan(value) else f"{value:.4g}" for value in values], padding=2)
+    ax.set_yticks(places, [literal(name) for name in rows["variant"]])
+    ax.set(xlabel=axis_label(y), ylim=(len(rows) - 0.4, -0.6))
+    ax.margins(x=0.16)
+    return ax
+
+
+@styled
+def cdf(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """Plot the distribution of the users' rates at one sweep point, by default the first."""
+    ax = axes_or_new(ax)
+    entries: list[tuple[Artist, str]] = []
+    for index, (name, part) in enumerate(series(where(results.cdf, at, results.keys), ["variant"])):
+        rates, shares = part["rate"].to_numpy(), part["probability"].to_numpy()
+        style = line_style(index, marker="")
+        (line,) = ax.step(
+            np.r_[rates[:1], rates], np.r_[0, shares][: len(rates) * 2], where="post", **style
+        )
+        entries.append((line, name))
+    ax.set_ylim(0, 1.02)
+    return finish(ax, "User's rate (bit/s/Hz)", "Share of users", entries)
+
+
+def _lines(
+    ax: Axes, frame: pd.DataFrame, x: str, y: str, by: list[str]
+) -> list[tuple[Artist, str]]:
+    return [
+        (
+            ax.plot(part[x], part[y], **line_style(index, markevery=(index % 5 / 40, 0.15)))[0],
+            name,
+        )
+        for index, (name, part) in enumerate(series(frame, by))
+    ]
+
+
+@styled
+def convergence(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """Plot each solver's objective against its iterations, in the first drop."""
+    ax = axes_or_new(ax)
+    frame = where(table(results, "trace"), at, [*results.keys, "station"])
+    entries: list[tuple[Artist, str]] = []
+    for index, (name, part) in enumerate(series(frame, ["variant"])):
+        style = line_style(index, markevery=[len(part) - 1])
+        entries.append((ax.plot(part["iteration"], part["objective"], **style)[0], name))
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:g}")
+    return finish(ax, "Iteration", "Objective (bit/s/Hz)", entries)
+
+
+@styled
+def rate_line(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """Plot the rate that each user would get along the line of the "rate-line" observer."""
+    ax = axes_or_new(ax)
+    frame = where(table(results, "rate_line"), at, ["drop"])
+    along = max("xyz", key=lambda axis: np.ptp(frame[axis]))
+    entries = _lines(ax, frame, along, "rate", ["variant", *results.keys, "user"])
+    return finish(ax, f"{along} (m)", axis_label("rate"), entries)
+
+
+@styled
+def timeline(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """Plot the sum rate in each slot of the first drop. `at={"user": 0}` follows one user."""
+    ax = axes_or_new(ax)
+    frame = where(table(results, "timeline"), at, results.keys)
+    totals = frame.groupby(["variant", "time"], sort=False)["rate"].sum().reset_index()
+    entries = _lines(ax, totals, "time", "rate", ["variant"])
+    return finish(
+        ax, "Time (s)", axis_label("sum_rate" if frame["user"].nunique() > 1 else "rate"), entries
+    )

@@ -1,0 +1,110 @@
+"""Plots of space: the floor plan, and maps of power and coverage."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.image import AxesImage
+
+from simnf.arrays import Array
+from simnf.geometry import widest_axes
+from simnf.report.curves import At, table
+from simnf.report.style import axes_or_new, axis_label, line_style, styled, where
+from simnf.results import Results
+
+POWER_LABEL = "Normalised power"
+_XYZ = ["x", "y", "z"]
+
+
+def _same_case(results: Results, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of another table that belong to the case of `frame`."""
+    other = results.summary if name == "summary" else table(results, name)
+    return where(other, {key: frame[key].iloc[0] for key in ["variant", *results.keys]}, [])
+
+
+def _stations(results: Results, frame: pd.DataFrame) -> tuple[Array, Array]:
+    """Return the positions and the broadside directions of a case's stations, (S, 3) each."""
+    scenario = results.scenarios[_same_case(results, "summary", frame).index[0]]
+    antennas = [station["antenna"] for station in scenario["stations"]]
+    return np.array([a["position"] for a in antennas]), np.array([a["facing"] for a in antennas])
+
+
+def _across_and_up(points: Array) -> tuple[int, int]:
+    """Choose the plotted axes, the longer one across."""
+    first, second = widest_axes(points)
+    return (
+        (second, first) if np.ptp(points[:, second]) > np.ptp(points[:, first]) else (first, second)
+    )
+
+
+@styled
+def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """Draw the floor plan of the first drop: stations, users, their links and their tracks."""
+    ax = axes_or_new(ax)
+    frame = where(table(results, "layout"), at, ["variant", *results.keys])
+    stations, facings = _stations(results, frame)
+    users, serving = frame[_XYZ].to_numpy(), frame["station"].to_numpy()
+    plane = list(_across_and_up(np.vstack([stations, users])))
+    if results.scenarios[_same_case(results, "summary", frame).index[0]]["slots"] > 1:
+        tracks = _same_case(results, "timeline", frame)[_XYZ].to_numpy().reshape(-1, len(users), 3)
+        ax.plot(*np.moveaxis(tracks[..., plane], 2, 0), color="0.4", lw=0.8)
+    reach = 0.08 * np.ptp(np.vstack([stations, users]), axis=0).max()
+    for s, (station, facing) in enumerate(zip(stations, facings, strict=True)):
+        style = line_style(s, linestyle="")
+        own = users[serving == s][:, plane]
+        links = [[station[plane], user] for user in own]
+        ax.add_collection(LineCollection(links, colors=style["color"], linewidths=0.4, alpha=0.6))
+        ax.plot(*own.T, **style)
+        ax.plot(*station[plane], **line_style(s, markersize=7, markerfacecolor=style["color"]))
+        tip = station + reach * facing / np.linalg.norm(facing)
+        ax.annotate("", tuple(tip[plane]), tuple(station[plane]), arrowprops={"arrowstyle": "->"})
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set(xlabel=f"{_XYZ[plane[0]]} (m)", ylabel=f"{_XYZ[plane[1]]} (m)")
+    return ax
+
+
+def _image(results: Results, ax: Axes, frame: pd.DataFrame, value: str, **limits: Any) -> AxesImage:
+    across, up = (_XYZ[axis] for axis in _across_and_up(frame[_XYZ].to_numpy()))
+    grid = frame.pivot_table(index=up, columns=across, values=value)
+    extent = (frame[across].min(), frame[across].max(), frame[up].min(), frame[up].max())
+    image = ax.imshow(grid, origin="lower", extent=extent, aspect="auto", cmap="viridis", **limits)
+    users = _same_case(results, "layout", frame)
+    if frame["drop"].iloc[0] == 0:
+        own = users["user"] == (frame["user"].iloc[0] if "user" in frame else -1)
+        marks: Any = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
+        ax.plot(users[across][~own], users[up][~own], marker="x", color="white", **marks)
+        ax.plot(users[across][own], users[up][own], marker="o", ms=6, color="#FF3030", **marks)
+    ax.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", xlim=extent[:2], ylim=extent[2:])
+    return image
+
+
+@styled
+def power_map(
+    results: Results, ax: Axes | None = None, *, at: At = None, colorbar: bool = True
+) -> Axes:
+    """Draw one beam's normalised power. A ring marks its user, and crosses the others.
+
+    `at` picks the beam, such as `{"variant": "dma", "user": 1}`; by default the first.
+    """
+    ax = axes_or_new(ax)
+    first = ["variant", *results.keys, "drop", "user", "frequency"]
+    image = _image(
+        results, ax, where(table(results, "power_map"), at, first), "power", vmin=0, vmax=1
+    )
+    if colorbar:
+        ax.figure.colorbar(image, ax=ax, label=POWER_LABEL)
+    return ax
+
+
+@styled
+def coverage(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """Draw the rate that a newcomer could get at each point, with the users as crosses."""
+    ax = axes_or_new(ax)
+    frame = where(table(results, "coverage"), at, ["variant", *results.keys, "drop"])
+    rates = table(results, "coverage")["rate"]
+    low, high = rates.quantile([0.01, 0.99])
+    image = _image(results, ax, frame, "rate", vmin=low, vmax=high)
+    ax.figure.colorbar(image, ax=ax, label=axis_label("rate"))
+    return ax

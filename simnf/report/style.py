@@ -1,0 +1,141 @@
+"""How figures look: one IEEE column wide, and readable in greyscale."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar, cast
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simnf.errors import InputError
+
+Plot = TypeVar("Plot", bound=Callable[..., Any])
+
+COLUMN_INCHES = 3.5
+_STYLE: Any = {
+    "font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "xtick.labelsize": 7,
+    "ytick.labelsize": 7, "font.family": "serif", "font.serif": ["STIXGeneral", "DejaVu Serif"],
+    "mathtext.fontset": "stix", "axes.linewidth": 0.6, "lines.linewidth": 1.1,
+    "lines.markersize": 3.5, "grid.linewidth": 0.3, "legend.framealpha": 0.85,
+    "legend.edgecolor": "0.8", "legend.handlelength": 2.6, "pdf.fonttype": 42,
+    "savefig.dpi": 300, "text.usetex": False,
+}  # fmt: skip
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "os^vDPX"
+_LABELS = {
+    "sum_rate": "Sum rate (bit/s/Hz)",
+    "capacity": "Capacity (bit/s/Hz)",
+    "rate": "Rate (bit/s/Hz)",
+    "rate_p5": "5th percentile rate (bit/s/Hz)",
+    "fairness": "Jain's fairness",
+    "seconds": "Solver time a drop (s)",
+    "energy_efficiency": "Energy efficiency (bit/J)",
+    "consumed_power": "Consumed power (W)",
+    "aperture": "Aperture D (m)",
+    "fraunhofer": "Fraunhofer distance (m)",
+    "fresnel": "Fresnel distance (m)",
+    "users.count": "Users",
+}
+
+
+def styled(plot: Plot) -> Plot:
+    """Draw under simnf's style, without changing the user's own settings."""
+
+    @functools.wraps(plot)
+    def drawing(*args: Any, **options: Any) -> Any:
+        with mpl.rc_context(_STYLE):
+            return plot(*args, **options)
+
+    return cast(Plot, drawing)
+
+
+def new_figure(height: float = 2.5, columns: int = 1) -> Figure:
+    """Return a figure that pyplot does not keep, one or two columns wide."""
+    return Figure(figsize=(COLUMN_INCHES if columns == 1 else 7.16, height), layout="constrained")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """Return the given axes, or new ones that pyplot shows."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(COLUMN_INCHES, 2.5), layout="constrained")[1]
+
+
+def line_style(index: int, **changes: Any) -> dict[str, Any]:
+    """Return a colour with its own dashes and marker, so that grey loses nothing."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "white",
+        **changes,
+    }
+
+
+def literal(text: object) -> str:
+    """Return users' text so that matplotlib shows it as it is, and never as mathematics."""
+    line = " ".join(str(text).split())
+    return (line if len(line) <= 48 else line[:47] + "…").replace("$", r"\$")
+
+
+def axis_label(column: str, unit: str = "") -> str:
+    """Return the label of a column or of a swept key."""
+    if column in _LABELS:
+        return _LABELS[column]
+    words = " ".join(column.removeprefix("station.").replace("_", " ").split(".")[-2:])
+    return literal(words[:1].upper() + words[1:] + (f" ({unit})" if unit else ""))
+
+
+def finish(ax: Axes, x: str, y: str, entries: Sequence[tuple[Artist, str]]) -> Axes:
+    """Label the axes, and add a legend if it tells anything."""
+    ax.set(xlabel=x, ylabel=y)
+    ax.grid(True)
+    if len(entries) > 1:
+        handles, labels = zip(*entries[:16], strict=True)
+        many = len(entries) > 5
+        # A space keeps a name that starts with an underscore from being hidden.
+        labels = tuple(f" {label}" if label.startswith("_") else label for label in labels)
+        if many:
+            ax.legend(
+                handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False
+            )
+        else:
+            ax.legend(handles, labels)
+    return ax
+
+
+def series(frame: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Split a table by those of the columns that vary, and name each part."""
+    varying = [column for column in columns if frame[column].nunique() > 1]
+    if not varying:
+        yield "", frame
+        return
+    for values, part in frame.groupby(varying, sort=False):
+        names = [
+            str(value)
+            if column == "variant" or isinstance(value, str)
+            else f"{_short(column)} {value:g}"
+            for column, value in zip(varying, cast(Any, values), strict=True)
+        ]
+        yield literal(", ".join(names)), part
+
+
+def _short(column: str) -> str:
+    return "users" if column == "users.count" else column.rpartition(".")[2]
+
+
+def where(frame: pd.DataFrame, chosen: dict[str, Any] | None, first: Sequence[str]) -> pd.DataFrame:
+    """Keep the rows with the chosen values, and with the first value of each column in `first`."""
+    for column, value in (chosen or {}).items():
+        if column not in frame or not (frame[column] == value).any():
+            raise InputError(f"the results have no rows with {column} = {value!r}")
+        frame = frame[frame[column] == value]
+    for column in first if len(frame) else ():
+        frame = frame[frame[column] == frame[column].iloc[0]]
+    return frame

@@ -1,0 +1,109 @@
+"""From a scenario's table, variants and a sweep to the list of scenarios to run."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import attrs
+import numpy as np
+
+from simnf import fields, limits
+from simnf.antennas import Antenna
+from simnf.errors import InputError, from_source, shown, under_key
+from simnf.options import build, check_keys, keys_of
+from simnf.study.overrides import overridden, unfolded
+from simnf.system import BaseStation, Scenario
+from simnf.system.describe import describe
+from simnf.system.feasibility import station_key
+from simnf.system.scenario import DEFAULT_VARIANT, settled
+
+SCENARIO_KEYS = [*keys_of(Scenario), "station", "frequency"]
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """One variant at one sweep point, with its scenario."""
+
+    variant: str
+    point: dict[str, Any]
+    scenario: Scenario
+
+
+def plan_cases(
+    base: Mapping[str, Any], compare: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
+) -> list[Plan]:
+    """Build and check every case. The variant applies first, and then the sweep."""
+    size = max(len(compare), 1) * math.prod(len(values) for values in sweep.values())
+    limits.check_count(size, "cases", "sweep")
+    check_keys(base, SCENARIO_KEYS)
+    try:
+        reference: Antenna | None = _stations(base)[0].antenna
+    except InputError:  # the variants or the sweep complete it; the first case then stands in
+        reference = None
+    plans = []
+    for variant, overrides in (compare or {DEFAULT_VARIANT: {}}).items():
+        for values in itertools.product(*sweep.values()):
+            point = dict(zip(sweep, values, strict=True))
+            labels = {key: label(value) for key, value in point.items()}
+            where = [f"variant {shown(variant)}"] * bool(compare)
+            where += [f"{key} = {shown(value)}" for key, value in labels.items()]
+            with from_source(", ".join(where)) if where else nullcontext():
+                table = overridden(overridden(base, overrides), point)
+                stations = _stations(table)
+                reference = reference or stations[0].antenna
+                plans.append(Plan(variant, labels, _scenario(table, stations, reference)))
+    return plans
+
+
+def label(value: object) -> Any:
+    """Return a swept value as tables show it: numbers and text as typed, the rest as JSON."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bool | int | float | str):
+        return value
+    return json.dumps(describe(value), ensure_ascii=False)
+
+
+def _stations(table: Mapping[str, Any]) -> list[BaseStation]:
+    if "frequency" in table:
+        with under_key("frequency"):
+            fields.carrier(table["frequency"])
+    if ("station" in table) == ("stations" in table):
+        raise InputError("expected either [station] or [[stations]]", "station")
+    with under_key("stations"):
+        given = fields.listed(table.get("stations", [table.get("station")]), lambda item: item)
+        if not given:
+            raise InputError("expected at least one station, got none")
+        limits.check_count(len(given), "stations")
+    stations = []
+    for index, station in enumerate(given):
+        if isinstance(station, Mapping) and isinstance(station.get("antenna"), Mapping | str):
+            antenna = unfolded(station["antenna"])
+            if "frequency" in table:
+                antenna.setdefault("frequency", table["frequency"])
+            elif "frequency" not in antenna:
+                raise InputError('is missing; give the carrier, such as "28 GHz"', "frequency")
+            station = {**station, "antenna": antenna}
+        with under_key(station_key(index, len(given))):
+            stations.append(build(BaseStation, station))
+    return stations
+
+
+def _scenario(
+    table: Mapping[str, Any], stations: list[BaseStation], reference: Antenna
+) -> Scenario:
+    """Build a scenario whose `dF` and sector are those of the reference antenna."""
+    check_keys(table, SCENARIO_KEYS)
+    parts = {key: value for key, value in table.items() if key in keys_of(Scenario)}
+    parts["stations"] = tuple(stations)
+    converters: dict[str, Any] = {field.name: field.converter for field in attrs.fields(Scenario)}
+    for key, given in parts.items():
+        if key != "noise":  # left as typed, so that a missing unit is noticed
+            with under_key(key):
+                parts[key] = settled(
+                    converters[key](given), reference, stations[0].antenna.wavelength
+                )
+    return build(Scenario, parts)

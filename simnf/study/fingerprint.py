@@ -1,0 +1,163 @@
+"""Everything that a case's results depend on, so that a change is never mixed in."""
+
+import functools
+import hashlib
+import inspect
+import json
+import site
+import sys
+import sysconfig
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from simnf.errors import shown
+from simnf.options import Options
+from simnf.system import Scenario
+from simnf.system.describe import describe
+from simnf.version import __version__
+
+# Set by whoever loads a file as a module: its digest, or "" if only its classes count.
+SOURCE_DIGEST = "__simnf_source__"
+_LIBRARY_FOLDERS = tuple(
+    {sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")}
+    | {*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parents[1]) + "/"}
+)
+
+
+class Fingerprint:
+    """A scenario's options and the code of its plugins. `modules` are the user's own among them.
+
+    A plugin in a file of its own counts with the whole file. One in a script or a notebook
+    counts with its compiled code and all that this refers to, so that the rest of the script,
+    such as the number of drops, can change.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.modules: dict[str, ModuleType] = {}
+        self._code: dict[str, list[str]] = {}
+        self._seen: dict[int, object] = {}
+        self.data: dict[str, Any] = describe(scenario, self._meet)
+        del self.data["drops"]
+        code = {name: _digest("".join(parts)) for name, parts in sorted(self._code.items())}
+        self.data |= {"code": code, "simnf": __version__}
+
+    def _note(self, name: str, content: object) -> None:
+        text = json.dumps(describe(content, self._meet))
+        self._code.setdefault(name, []).append(text)
+
+    def _meet(self, thing: Any) -> None:
+        if id(thing) in self._seen:
+            return
+        self._seen[id(thing)] = thing
+        if isinstance(thing, ModuleType):
+            self._meet_module(thing)
+        elif isinstance(thing, type):
+            self._meet_class(thing)
+        elif isinstance(thing, FunctionType):
+            self._meet_function(thing)
+        elif isinstance(thing, functools.partial):
+            self._note("partial", [thing.func, thing.args, thing.keywords])
+        else:
+            self._meet(type(thing))
+            for inner in ("__func__", "__wrapped__", "fget", "func", "py_func"):
+                if inspect.isfunction(function := getattr(thing, inner, None)):
+                    self._meet(function)
+            if not isinstance(thing, Options) and _is_users(type(thing).__module__):
+                self._note(type(thing).__qualname__, getattr(thing, "__dict__", {}))
+
+    def _meet_module(self, module: ModuleType) -> None:
+        name = module.__name__
+        if name in self.modules or name == "__main__" or not _is_users(name):
+            return
+        self.modules[name] = module
+        if digest := _source_digest(module):
+            self._note(Path(module.__file__ or name).name, digest)
+
+    def _meet_class(self, cls: type) -> None:
+        for parent in cls.__mro__:
+            module = sys.modules.get(parent.__module__)
+            if not _is_users(parent.__module__):
+                is_plugin = (
+                    issubclass(parent, Options) and parent.__module__.split(".")[0] != "simnf"
+                )
+                if is_plugin and module:  # installed, so the workers have it too
+                    self._note(parent.__module__, _source_digest(module))
+                continue
+            self._meet(module)
+            for name, member in sorted(vars(parent).items()):
+                is_written = inspect.isfunction(member) and "<attrs" not in _file_of(member)
+                if is_written or not name.startswith(("__", "_abc")):
+                    self._note(parent.__qualname__, {name: member})
+
+    def _meet_function(self, function: FunctionType) -> None:
+        if not _is_users(function.__globals__.get("__name__", "")):
+            if hasattr(function, "__wrapped__"):
+                self._meet(function.__wrapped__)
+            return
+        self._meet(sys.modules.get(function.__module__))
+        names = sorted(_names(function.__code__) & function.__globals__.keys())
+        cells = [cell for cell in function.__closure__ or () if "empty" not in repr(cell)]
+        self._note(
+            function.__qualname__,
+            [
+                _compiled(function.__code__),
+                [function.__defaults__, function.__kwdefaults__],
+                {name: function.__globals__[name] for name in names if not name.startswith("__")},
+                [cell.cell_contents for cell in cells],
+            ],
+        )
+
+
+def _file_of(function: FunctionType) -> str:
+    return str(inspect.unwrap(function).__code__.co_filename)
+
+
+def _is_users(module: str) -> bool:
+    """Tell a module of the user's own from Python's, simnf's and installed ones."""
+    if module == "__main__" or module not in sys.modules:
+        return True
+    path = getattr(sys.modules[module], "__file__", None)
+    return bool(path) and not str(path).startswith(_LIBRARY_FOLDERS)
+
+
+def _source_digest(module: ModuleType) -> str:
+    # Kept on the module, since an edit to the file does not change what was imported.
+    if not hasattr(module, SOURCE_DIGEST):
+        path = Path(module.__file__ or "")
+        setattr(module, SOURCE_DIGEST, _digest(path.read_bytes()) if path.is_file() else "")
+    return str(getattr(module, SOURCE_DIGEST))
+
+
+def _compiled(code: CodeType) -> list[object]:
+    constants = [_compiled(c) if isinstance(c, CodeType) else c for c in code.co_consts]
+    return [code.co_code.hex(), code.co_names, constants]
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _digest(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[
+        :16
+    ]
+
+
+def first_difference(old: Any, new: Any, key: str = "") -> str | None:
+    """Say where two fingerprints' data differ, or return None."""
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        # Files come before the classes in them, being what a user would look at.
+        names = sorted(new | old, key=lambda name: not str(name).endswith(".py"))
+        for name in names:
+            if found := first_difference(old.get(name), new.get(name), f"{key}{name}."):
+                return found
+        return None
+    if old == new:
+        return None
+    if key.startswith("code."):
+        return f"the code of {key[5:-1]} has changed"
+    return f"{key[:-1]} was {shown(old)} and is now {shown(new)}"

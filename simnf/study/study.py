@@ -1,0 +1,220 @@
+"""The Study: a scenario's variants over a sweep, stored, resumed and spread over workers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from simnf import fields, limits
+from simnf.errors import InputError, shown, under_key
+from simnf.options import Options, build
+from simnf.results import Results
+from simnf.results.export import write_tables
+from simnf.results.folder import OUTPUTS, open_folder
+from simnf.results.store import Case, Store
+from simnf.study.cases import Plan, label, plan_cases
+from simnf.study.fingerprint import Fingerprint, first_difference
+from simnf.study.overrides import unfolded
+from simnf.study.pools import ClusterPool, cores
+from simnf.study.runner import Runner
+from simnf.study.work import Job
+from simnf.system import Observer, Scenario
+from simnf.system.describe import library_versions
+from simnf.system.engine import run_drop
+from simnf.system.feasibility import memory_needed
+from simnf.system.maps import overview_maps
+from simnf.system.observers import Recorder
+
+_OVERVIEW_WORK = 5e7  # element-points: a few hundredths of a second
+_OVERVIEW_VARIANTS = 6
+_OVERVIEW_ENTRIES = 1e6
+
+
+@attrs.frozen(kw_only=True)
+class Curve(Options):
+    """An extra figure: one column of the summary against another."""
+
+    y: str
+    x: str | None = None
+    """By default the first swept key."""
+    log: bool = False
+    """Whether y is on a logarithmic scale."""
+
+
+def _table(value: object) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected a table of keys, got {shown(value)}")
+    return {str(key): item for key, item in value.items()}
+
+
+def _variants(value: object) -> dict[str, dict[str, Any]]:
+    variants = {}
+    for name, overrides in _table(value).items():
+        with under_key(name):
+            variants[name] = _table(overrides)
+            if "drops" in variants[name]:
+                raise InputError("must be the same for all variants, to keep them paired", "drops")
+    return variants
+
+
+def _sweep(value: object) -> dict[str, tuple[Any, ...]]:
+    sweep: dict[str, tuple[Any, ...]] = {}
+    for key, values in _table(value).items():
+        with under_key(key):
+            if isinstance(values, Mapping):  # TOML reads a dotted key without quotes as tables
+                sweep |= {f"{key}.{inner}": found for inner, found in _sweep(values).items()}
+                continue
+            if key == "drops":
+                raise InputError("cannot be swept")
+            limits.check_count(len(values) if hasattr(values, "__len__") else 0, "cases")
+            sweep[key] = fields.listed(values, lambda item: item, "a list of values")
+            if not sweep[key] or len(set(map(label, sweep[key]))) < len(sweep[key]):
+                raise InputError(f"expected one or more values, all different, got {shown(values)}")
+    return sweep
+
+
+def _curves(value: object) -> tuple[Curve, ...]:
+    return fields.listed(value, lambda item: build(Curve, item), "a list of plots")
+
+
+@attrs.frozen(eq=False)
+class Study(Options):
+    """Variants of a scenario over a sweep, on the same users. It is checked when it is made."""
+
+    scenario: Scenario | Mapping[str, Any]
+    """The base: a `Scenario`, or a table with the keys of a scenario file."""
+    compare: dict[str, dict[str, Any]] = attrs.field(
+        factory=dict, converter=_variants, kw_only=True
+    )
+    """Named variants, each a set of overrides such as `{"station.precoder": "zf"}`."""
+    sweep: dict[str, tuple[Any, ...]] = attrs.field(factory=dict, converter=_sweep, kw_only=True)
+    """Lists of values by dotted key. Their product is run."""
+    plots: tuple[Curve, ...] = attrs.field(default=(), converter=_curves, kw_only=True)
+    """Extra figures for the report, as tables of `y`, `x` and `log`."""
+    name: str = attrs.field(default="study", kw_only=True)
+    _command: str = attrs.field(default="", init=False, repr=False)
+    _plans: list[Plan] = attrs.field(init=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.scenario, Scenario | Mapping):
+            raise InputError(f"expected a Scenario, got {shown(self.scenario)}", "scenario")
+        plans = plan_cases(unfolded(self.scenario), self.compare, self.sweep)
+        object.__setattr__(self, "_plans", plans)
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        """The scenario of each case, in the order of the summary's rows."""
+        return [plan.scenario for plan in self._plans]
+
+    def run(
+        self,
+        out: str | PathLike[str] | None = None,
+        *,
+        jobs: int | None = None,
+        cluster: Any = None,
+        overwrite: bool = False,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Results:
+        """Run the drops that are missing. One that raises is counted in `Results.failures`.
+
+        Args:
+            out: The folder for the store and the tables. Running again there resumes.
+            jobs: Local processes; by default all cores, if the work is long enough to gain.
+            cluster: A `dask.distributed.Client`, or a scheduler's address.
+            overwrite: Discard stored drops whose scenario or code has changed, rather than stop.
+            progress: Called with the drops done and the drops in all.
+        """
+        workers = self._workers(jobs, cluster)
+        prints = [Fingerprint(plan.scenario) for plan in self._plans]
+        with ExitStack() as stack:
+            pool = None if cluster is None else stack.enter_context(closing(ClusterPool(cluster)))
+            folder = None if out is None else stack.enter_context(open_folder(Path(out)))
+            if folder is not None:
+                folder.refuse_foreign(OUTPUTS)
+            store = Store() if folder is None else folder.store
+            cases = self._begin(store, prints, overwrite, out)
+            if folder is not None:  # they describe an earlier run
+                folder.remove_own(lambda name: True)
+            work = [(case, self._job(n, prints[n])) for n, case in enumerate(cases)]
+            watching = [(o, s) for s in self.scenarios for o in s.observers]
+            for observer, scenario in watching:
+                observer.on_run_start(scenario)
+            runner = Runner(store, work, progress or (lambda done, total: None))
+            runner.run(workers, only_if_worth_it=jobs is None, cluster=pool)
+            results = Results(store if folder is None else store.snapshot())
+            if folder is not None:
+                write_tables(results, folder)
+        for observer, _ in watching:
+            observer.on_run_end(results)
+        return results
+
+    def replay(self, case: int, drop: int) -> dict[str, float]:
+        """Run one drop of one row of the summary in this process, letting its error through.
+
+        Returns the drop's metrics.
+        """
+        if not 0 <= case < len(self._plans) or drop < 0:
+            raise InputError(
+                f"expected a case from 0 to {len(self._plans) - 1}, and a drop", "replay"
+            )
+        return run_drop(self.scenarios[case], drop, () if drop else self._overview(case)).metrics
+
+    def _workers(self, jobs: int | None, cluster: Any) -> int:
+        if jobs is not None and cluster is not None:
+            raise InputError("cannot be given beside a cluster, which has its own workers", "jobs")
+        needed = max(map(memory_needed, self.scenarios)) + 3e8
+        if jobs is None:
+            return max(1, int(min(cores(), limits.machine_memory() / needed)))
+        with under_key("jobs"):
+            workers = min(fields.count(jobs), sum(scenario.drops for scenario in self.scenarios))
+            limits.check_memory(needed * workers * (workers > 1), f"{workers} jobs")
+        return workers
+
+    def _begin(
+        self, store: Store, prints: Sequence[Fingerprint], overwrite: bool, out: object
+    ) -> list[Case]:
+        """Register the cases, unless that would mix new results with outdated ones."""
+        stored = {case.key: case for case in store.cases(retired=True)}
+        cases, outdated = [], []
+        for plan, fingerprint in zip(self._plans, prints, strict=True):
+            cases.append(Case(plan.variant, plan.point, fingerprint.data, plan.scenario.drops))
+            old = stored.get(cases[-1].key)
+            if old and (change := first_difference(old.scenario, fingerprint.data)):
+                if store.has_results(old) and not overwrite:
+                    raise InputError(
+                        f"{out}: holds other results for variant {shown(plan.variant)}: {change}; "
+                        "use another folder (--out), or discard those results (--overwrite)"
+                    )
+                outdated.append(old.id)
+        about = {
+            "name": self.name,
+            "keys": list(self.sweep),
+            "plots": [attrs.asdict(curve) for curve in self.plots],
+            "versions": library_versions(),
+        }
+        return store.begin(about, cases, outdated)
+
+    def _job(self, case: int, fingerprint: Fingerprint) -> Job:
+        replay = f"study.replay({case}, {{drop}})"
+        if self._command:
+            replay = f"{self._command} --replay {case}:{{drop}}"
+        modules = tuple(fingerprint.modules.values())
+        return Job(self._plans[case].scenario, self._overview(case), replay, modules)
+
+    def _overview(self, case: int) -> tuple[Observer, ...]:
+        """Return what a case's first drop records unasked: the first sweep point shows more."""
+        variant, point = divmod(case, len(self._plans) // max(len(self.compare), 1))
+        scenario = self._plans[case].scenario
+        if point or variant >= _OVERVIEW_VARIANTS:
+            return ()
+        elements = sum(station.antenna.elements for station in scenario.stations)
+        is_small = elements * scenario.placement.size * scenario.subcarriers < _OVERVIEW_ENTRIES
+        return (*overview_maps(scenario, _OVERVIEW_WORK), *[Recorder()] * is_small)
+
+
+def replayed_by(study: Study, command: str) -> None:
+    """Tell a study the command that runs it, so that its failures can say how to replay them."""
+    object.__setattr__(study, "_command", command)

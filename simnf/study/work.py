@@ -1,0 +1,115 @@
+"""Drops as they are run, here or in a worker: failures are caught and become rows."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import traceback
+from collections import OrderedDict
+from collections.abc import Iterable
+from functools import cached_property
+from types import ModuleType
+from typing import NamedTuple
+
+import attrs
+import cloudpickle
+
+from simnf.compiled import set_threads, solver_clock
+from simnf.errors import InputError, RunError
+from simnf.results.record import Row
+from simnf.system import Observer, Scenario
+from simnf.system.engine import run_drop
+from simnf.version import __version__
+
+_KEPT_JOBS = 32
+
+
+class Finished(NamedTuple):
+    """Rows for the store, the seconds that they took, and any warning."""
+
+    rows: list[Row]
+    seconds: float
+    warning: str
+
+
+@attrs.frozen(slots=False, eq=False)
+class Job:
+    """A case, ready to run. `replay` is a command in which `{drop}` stands for the drop."""
+
+    scenario: Scenario
+    first_drop_observers: tuple[Observer, ...]
+    replay: str
+    modules: tuple[ModuleType, ...] = ()
+
+    def run(self, drops: Iterable[int]) -> Finished:
+        """Run drops. One that raises gives a row with its traceback."""
+        rows, warning, start = [], "", solver_clock()
+        for drop in drops:
+            try:
+                record = run_drop(self.scenario, drop, () if drop else self.first_drop_observers)
+                rows.append(record.row(drop))
+                warning = warning or record.warning
+            except (Exception, SystemExit) as error:
+                rows.append(
+                    self.failed(drop, f"{type(error).__name__}: {error}", traceback.format_exc())
+                )
+        return Finished(rows, solver_clock() - start, warning)
+
+    def failed(self, drop: int, error: str, trace: str = "") -> Row:
+        """Return the row of a failed drop."""
+        before, _, after = self.replay.rpartition("{drop}")
+        return Row.failed(drop, error, trace, f"{before}{drop}{after}")
+
+    @cached_property
+    def packed(self) -> bytes:
+        """The job with the code of the user's own modules, which a worker cannot import."""
+        new = [
+            m for m in self.modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()
+        ]
+        try:
+            for module in new:
+                cloudpickle.register_pickle_by_value(module)
+            return bytes(cloudpickle.dumps(attrs.evolve(self, modules=())))
+        except Exception as error:
+            raise InputError(
+                f"a plugin cannot be sent to workers ({error}); run it with one job"
+            ) from error
+        finally:
+            for module in new:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+_jobs: OrderedDict[str, Job] = OrderedDict()
+_jobs_lock = threading.Lock()
+
+
+def run_in_worker(
+    token: str, packed: bytes | None, drops: list[int], version: str
+) -> Finished | None:
+    """Run drops of the job with this token. None asks for the job to be sent along."""
+    if version != __version__:
+        raise RunError(f"a worker has simnf {__version__}, and this machine {version}")
+    with _jobs_lock:
+        if token not in _jobs:
+            if packed is None:
+                return None
+            _jobs[token] = pickle.loads(packed)
+        _jobs.move_to_end(token)
+        job = _jobs[token]
+        if len(_jobs) > _KEPT_JOBS:
+            _jobs.popitem(last=False)
+    set_threads(1)
+    return job.run(drops)
+
+
+def start_local_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.25)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

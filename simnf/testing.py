@@ -1,0 +1,160 @@
+"""Checks for the authors of plugins to call in their own tests. They raise `AssertionError`."""
+
+import pickle
+from collections.abc import Iterable
+
+import attrs
+import cloudpickle
+import numpy as np
+
+from simnf.antennas import DMA, Antenna, FullyDigital, HybridPS
+from simnf.arrays import Array
+from simnf.channels import Channel, NearField
+from simnf.precoders import Precoder, Problem, capacity, precoder
+from simnf.precoders.base import solve_checked
+from simnf.registry import Plugin, title
+
+__all__ = ["check_antenna", "check_channel", "check_precoder"]
+
+_FREQUENCY, _POWER, _NOISE = 28e9, 5e-5, 4e-15
+
+
+def _require(holds: object, plugin: Plugin, what: str) -> None:
+    if not holds:
+        raise AssertionError(f"{title(plugin)}: {what}")
+
+
+def _users(antenna: Antenna, count: int, seed: int = 0) -> Array:
+    rng = np.random.default_rng(seed)
+    reach = 4 * max(antenna.aperture, 4 * antenna.wavelength)
+    local = rng.uniform([-0.5, -0.2, 0.6], [0.5, 0.2, 2.0], (count, 3)) * reach
+    return antenna.pose.to_world(local)
+
+
+def _problem(antenna: Antenna, channel: Array, power: float = _POWER) -> Problem:
+    return Problem(antenna=antenna, channel=channel, power=power, noise=_NOISE)
+
+
+def _check_reaches_workers(plugin: Plugin) -> None:
+    try:
+        pickle.loads(cloudpickle.dumps(plugin))
+    except Exception as error:
+        _require(False, plugin, f"cannot be sent to workers: {error!r}")
+
+
+def check_antenna(antenna: Antenna) -> None:
+    """Check an antenna's geometry, responses and gradient, and that `direct` can tune it."""
+    distinct = np.unique(antenna.positions.round(12), axis=0)
+    _require(len(distinct) == antenna.elements, antenna, "two elements share a position")
+    _check_reaches_workers(antenna)
+    if antenna.is_tunable:
+        for frequency in (antenna.frequency, 1.02 * antenna.frequency):
+            _check_response(antenna, frequency)
+    problem = _problem(antenna, NearField().matrix(antenna, _users(antenna, 2)))
+    rate = solve_checked(precoder("direct"), problem).sum_rate
+    matched = solve_checked(precoder("mrt"), problem).sum_rate
+    _require(rate > 0, antenna, "radiates nothing towards users in front of it")
+    _require(rate >= matched - 0.01, antenna, "direct ends below a matched network")
+    _require(rate <= (capacity(problem) or np.inf) + 1e-6, antenna, "passes the capacity")
+
+
+def _check_response(antenna: Antenna, frequency: float) -> None:
+    rng = np.random.default_rng(0)
+    controls, shape = antenna.controls, antenna.settings_shape
+    middle = (controls.low + controls.high) / 2
+    settings = (middle + 0.9 * (controls.random(rng) - middle)).reshape(shape)
+
+    def response(at: Array, frequency: float = frequency) -> Array:
+        network = antenna.network(at, np.array([frequency]))
+        return np.asarray(network.responses[0])  # type: ignore[attr-defined]
+
+    given = settings.copy()
+    found = response(given)
+    _require(np.array_equal(given, settings), antenna, "response() changes its argument")
+    _require(np.isfinite(found).all(), antenna, "response() gives NaN or infinity")
+    _require(np.array_equal(found, response(settings)), antenna, "response() is not repeatable")
+    turned = response(settings + 2 * np.pi * controls.periodic.reshape(shape))
+    _require(np.allclose(found, turned), antenna, "settings are not phases; give settings_range")
+    is_flat = np.allclose(found, response(settings, antenna.frequency))
+    _require(is_flat or not antenna.frequency_flat, antenna, "is not frequency_flat, as it claims")
+    sensitivity = rng.normal(size=found.shape) + 1j * rng.normal(size=found.shape)
+    slopes = antenna.gradient(settings, frequency, sensitivity)
+    for _ in range(3):
+        step = 1e-6 * (controls.scale * rng.normal(size=middle.size)).reshape(shape)
+        change = (sensitivity * (response(settings + step) - response(settings - step))).real / 2
+        error = abs(np.sum(slopes * step) - change.sum())
+        _require(error <= 1e-4 * np.linalg.norm(change), antenna, "gradient() is not the slope")
+
+
+def check_precoder(solver: Precoder | str, antennas: Iterable[Antenna] | None = None) -> None:
+    """Check that a precoder gives feasible, repeatable answers, also in awkward cases.
+
+    By default it is tried on a small fully digital array, hybrid and DMA, unless it declines.
+    """
+    solver = Precoder.create(solver)
+    _check_reaches_workers(solver)
+    if antennas is None:
+        antennas = [cls(length=0.02, frequency=_FREQUENCY) for cls in (FullyDigital, HybridPS, DMA)]
+    tried = False
+    for antenna in antennas:
+        channel = NearField().matrix(antenna, _users(antenna, min(antenna.rf_chains + 1, 12)))
+        cases = {
+            "one user": _problem(antenna, channel[:1]),
+            "two users": _problem(antenna, channel[:2]),
+            "two users on one spot": _problem(antenna, channel[[0, 0]]),
+            "a user out of reach": _problem(antenna, channel[:2] * [[1], [0]]),
+            "many users": _problem(antenna, channel),
+            "low power": _problem(antenna, channel[:2], 1e-10 * _POWER),
+        }
+        for name, problem in cases.items():
+            if not solver.declines(antenna, problem.users, 1):
+                tried = True
+                _check_answer(solver, problem, f"with {name} on the {title(antenna)}")
+    _require(tried, solver, "declines every problem; pass antennas that it takes")
+
+
+def _check_answer(solver: Precoder, problem: Problem, case: str) -> None:
+    try:
+        first, second = (solve_checked(solver, attrs.evolve(problem)) for _ in range(2))
+    except Exception as error:
+        raise AssertionError(f"{title(solver)}: fails {case}: {error}") from error
+    repeats = np.allclose(first.rates, second.rates, rtol=1e-9, atol=1e-9)
+    _require(repeats, solver, f"is not repeatable {case}; take chance from problem.seed")
+    _require(first.sum_rate > 0, solver, f"serves nobody {case}")
+    bound = capacity(problem) or np.inf
+    _require(first.sum_rate <= bound + 1e-6, solver, f"passes the capacity {case}")
+
+
+def check_channel(channel: Channel | str, antenna: Antenna | None = None) -> None:
+    """Check that a channel is finite and repeatable, and that its methods agree.
+
+    A model must also treat each user alone, or a larger count would change the others' channels.
+    """
+    antenna = antenna or FullyDigital(length=0.02, frequency=_FREQUENCY)
+    channel = Channel.create(channel).fitted(antenna)
+    _check_reaches_workers(channel)
+    points = _users(antenna, channel.users or 4)
+    band = antenna.frequency * np.array([1, 1.05])
+    model = channel.for_drop(1, 0, 0)
+    try:
+        found = model.matrices(antenna, points, band)
+    except Exception as error:
+        raise AssertionError(f"{title(channel)}: fails: {error}") from error
+
+    def agrees(one: Array, other: Array) -> bool:
+        return bool(np.linalg.norm(one - other) <= 1e-9 * np.linalg.norm(one))
+
+    again = channel.for_drop(1, 0, 0).matrices(antenna, points, band)
+    _require(agrees(found, again), channel, "is not repeatable; take chance from for_drop's seed")
+    _require(found.shape[1:] == (len(points), antenna.elements), channel, "has the wrong shape")
+    if channel.users is not None:
+        return
+    _require(
+        agrees(found[0], model.matrix(antenna, points)), channel, "must default to the carrier"
+    )
+    alone = model.matrix(antenna, points[:2], antenna.frequency)
+    _require(agrees(found[0, :2], alone), channel, "a user's channel depends on the other users")
+    weights = found[0].conj().T
+    received, gains = model.field(antenna, points, weights, antenna.frequency)
+    consistent = agrees(found[0] @ weights, received) and agrees(received.diagonal().real, gains)
+    _require(consistent, channel, "field() disagrees with matrix()")
