@@ -34,7 +34,7 @@ class DMA(Metasurface, name="dma"):
         return np.asarray(self._resonance(settings, frequency) * self._guided(frequency))
 
     def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
-        change = self._slope(settings, frequency)
+        change = self._resonance(settings, frequency, slope=True)
         change *= self._guided(frequency)
         change *= sensitivity
         return change.real.reshape(settings.shape)

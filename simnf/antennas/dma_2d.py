@@ -57,7 +57,7 @@ class DMA2D(Metasurface, FullyConnected, name="dma-2d"):
 
     def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
         per_element = np.einsum("nr,nr->n", sensitivity, self._guided(frequency))
-        change = per_element * self._slope(settings, frequency)
+        change = per_element * self._resonance(settings, frequency, slope=True)
         return np.asarray(change.real.reshape(settings.shape))
 
     def match(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:

@@ -11,7 +11,7 @@ from attrs.converters import optional
 from simnf import fields
 from simnf.antennas.base import Antenna
 from simnf.arrays import Array
-from simnf.compiled import phasor
+from simnf.compiled import cos_sin, kernel, phasor, squared
 from simnf.errors import InputError
 
 _BETA_PER_HERTZ = 827.67 / 28e9  # the paper's microstrip, on Duroid 5880
@@ -82,29 +82,12 @@ class Metasurface(Antenna):
             phases = np.clip(phases, *self.controls.bounds())
         return np.asarray(phases.reshape(self.settings_shape))
 
-    def _resonance(self, settings: Array, frequency: float) -> Array:
-        """Return q(f), flat."""
-        turn = phasor(settings).reshape(-1)
+    def _resonance(self, settings: Array, frequency: float, *, slope: bool = False) -> Array:
+        """Return q(f), or with `slope` ∂q(f)/∂θ, flat."""
         if self.element == "phase-only":
-            return turn
-        turn += 1j
-        turn *= 0.5
-        return turn if frequency == self.frequency else turn / self._detuning(turn, frequency)
-
-    def _slope(self, settings: Array, frequency: float) -> Array:
-        """Return ∂q(f)/∂θ, flat."""
-        turn = phasor(settings).reshape(-1)
-        if self.element == "phase-only":
-            return 1j * turn
-        if frequency == self.frequency:
-            return 0.5j * turn
-        detuning = self._detuning((turn + 1j) * 0.5, frequency)
-        return np.asarray(0.5j * self.frequency / frequency * turn / (detuning * detuning))
-
-    def _detuning(self, at_carrier: Array, frequency: float) -> Array:
-        """Return q(fc)/q(f). Unlike x, it stays finite for an element that is switched off."""
-        ratio = self.frequency / frequency
-        return ratio + at_carrier * (1j * (ratio - 1) - self.quality * (ratio - 1 / ratio))
+            return phasor(settings).reshape(-1) * (1j if slope else 1)
+        phases = np.array(settings, dtype=float, order="C").reshape(-1)
+        return _lorentzian(phases, self.frequency / frequency, self.quality, slope).view(complex)
 
     def _guided(self, frequency: float) -> Array:
         """Return the waveguide's wave at each element, computed once for each frequency."""
@@ -118,3 +101,22 @@ class Metasurface(Antenna):
 
     def _wave(self, beta: float) -> Array:
         raise NotImplementedError
+
+
+@kernel
+def _lorentzian(phases: Array, ratio: float, quality: float, slope: bool) -> Array:
+    """Return q(f) or its slope, as pairs of real and imaginary parts. `ratio` is fc/f.
+
+    q(f) = q/d, with q = (j + e^{jθ})/2 and d = ratio + q·(j(ratio − 1) − Q(ratio − 1/ratio)).
+    Unlike x, this form stays finite for an element that is switched off.
+    """
+    out = np.empty(2 * phases.size)
+    tilt = complex(-quality * (ratio - 1 / ratio), ratio - 1)
+    for n in range(phases.size):
+        cosine, sine = cos_sin(phases[n] / (2 * np.pi))
+        q = complex(cosine / 2, (1 + sine) / 2)
+        d = ratio + q * tilt
+        inverse = complex(d.real / squared(d), -d.imag / squared(d))
+        value = inverse * (complex(-sine * ratio / 2, cosine * ratio / 2) * inverse if slope else q)
+        out[2 * n], out[2 * n + 1] = value.real, value.imag
+    return out

@@ -16,6 +16,7 @@ from simnf.precoders.landscape import Landscape, Point
 _MOST_ITERATIONS, _FEWEST_ITERATIONS, _WORK = 400, 120, 1e8
 _HEAT = 0.08  # the share of the budget in which a start must prove itself
 _TOLERANCE = 3e-7
+_NUDGE = 0.05  # radians
 _NEGLIGIBLE = 2e-3  # nats
 
 
@@ -39,7 +40,8 @@ class Search:
         usual = min(max(_WORK / problem.channels[0].size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
         self._left = max(round(usual * effort), 2)
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
-        self._tolerance = _TOLERANCE / effort**2
+        # With leakage the objective only stands in for the rate, so its last digits are idle.
+        self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
         self._ideal = landscape.view(DirectNetwork(None, "uncoupled", []))
 
     def run(self, given: Sequence[Point]) -> Point:
@@ -78,7 +80,10 @@ class Search:
         landscape, problem = self._landscape, self._landscape.problem
         if problem.previous is not None and problem.previous.settings is not None:
             yield landscape.at(np.array(problem.previous.settings))
-        yield from given
+        for point in given:  # a carrier's solution can be a saddle, by the band's symmetry
+            controls = problem.antenna.controls
+            nudged = self._rng.normal(point.settings, _NUDGE * controls.scale)
+            yield landscape.at(np.clip(nudged, *controls.bounds()), point.allocation.powers)
         users = _by_power(ideal)
         yield max(first, self._matched(problem.channels[:, users], ideal), key=lambda p: p.value)
         weights = landscape.objective.weights

@@ -92,6 +92,7 @@ def sweep(
         ax.set_xticks(numbers, [literal(value) for value in values])
     elif numbers.min() > 0 and np.median(numbers) < numbers.max() / 8:
         ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
     elif numbers.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return finish(ax, axis_label(x, unit or ""), axis_label(y), entries)

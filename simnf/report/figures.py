@@ -110,19 +110,23 @@ def _title(case: dict[str, Any], cases: list[dict[str, Any]]) -> list[str]:
 
 def _power_maps(results: Results) -> Figure:
     frame, cases = results.tables["power_map"], _cases(results, "power_map")
-    beams = frame[["variant", *results.keys, "user", "frequency"]].drop_duplicates()
-    is_wideband = beams.groupby(["variant", *results.keys])["frequency"].nunique().max() > 1
+    beams = frame[["variant", *results.keys, "user", "subcarrier_frequency"]].drop_duplicates()
+    is_wideband = (
+        beams.groupby(["variant", *results.keys])["subcarrier_frequency"].nunique().max() > 1
+    )
     rows = []
     for case in cases:
         own = beams[(beams[list(case)] == list(case.values())).all(axis=1)]
         own = own[own["user"] == own["user"].iloc[0]] if is_wideband else own
-        rows.append(list(zip(own["user"], own["frequency"], strict=True))[:_MOST_COLUMNS])
+        rows.append(
+            list(zip(own["user"], own["subcarrier_frequency"], strict=True))[:_MOST_COLUMNS]
+        )
     columns = max(map(len, rows))
     figure = new_figure(0.45 + 1.35 * len(rows), 1 if columns <= 2 else 2)
     grid = figure.subplots(len(rows), columns, squeeze=False)
     for case, row, axes in zip(cases, rows, grid, strict=True):
         for ax, (user, frequency) in zip(axes, row, strict=False):
-            at = case | {"user": user, "frequency": frequency}
+            at = case | {"user": user, "subcarrier_frequency": frequency}
             planes.power_map(results, ax, at=at, colorbar=False)
             beam = f"{frequency / 1e9:.4g} GHz" if is_wideband else f"user {user}"
             ax.set_title(literal(", ".join([*_title(case, cases), beam])))

@@ -69,13 +69,13 @@ def _image(results: Results, ax: Axes, frame: pd.DataFrame, value: str, **limits
     across, up = (_XYZ[axis] for axis in _across_and_up(frame[_XYZ].to_numpy()))
     grid = frame.pivot_table(index=up, columns=across, values=value)
     extent = (frame[across].min(), frame[across].max(), frame[up].min(), frame[up].max())
-    image = ax.imshow(grid, origin="lower", extent=extent, aspect="auto", cmap="viridis", **limits)
+    image = ax.imshow(grid, origin="lower", extent=extent, aspect="auto", cmap="inferno", **limits)
     users = _same_case(results, "layout", frame)
     if frame["drop"].iloc[0] == 0:
         own = users["user"] == (frame["user"].iloc[0] if "user" in frame else -1)
         marks: Any = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
         ax.plot(users[across][~own], users[up][~own], marker="x", color="white", **marks)
-        ax.plot(users[across][own], users[up][own], marker="o", ms=6, color="#FF3030", **marks)
+        ax.plot(users[across][own], users[up][own], marker="o", ms=6, color="cyan", **marks)
     ax.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", xlim=extent[:2], ylim=extent[2:])
     return image
 
@@ -89,10 +89,9 @@ def power_map(
     `at` picks the beam, such as `{"variant": "dma", "user": 1}`; by default the first.
     """
     ax = axes_or_new(ax)
-    first = ["variant", *results.keys, "drop", "user", "frequency"]
-    image = _image(
-        results, ax, where(table(results, "power_map"), at, first), "power", vmin=0, vmax=1
-    )
+    first = ["variant", *results.keys, "drop", "user", "subcarrier_frequency"]
+    maps = table(results, "power_map")
+    image = _image(results, ax, where(maps, at, first), "power", vmin=0, vmax=maps["power"].max())
     if colorbar:
         ax.figure.colorbar(image, ax=ax, label=POWER_LABEL)
     return ax

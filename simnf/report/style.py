@@ -39,6 +39,7 @@ _LABELS = {
     "fraunhofer": "Fraunhofer distance (m)",
     "fresnel": "Fresnel distance (m)",
     "users.count": "Users",
+    "station.antenna.bits": "Bits of control",
 }
 
 
@@ -88,7 +89,8 @@ def axis_label(column: str, unit: str = "") -> str:
     """Return the label of a column or of a swept key."""
     if column in _LABELS:
         return _LABELS[column]
-    words = " ".join(column.removeprefix("station.").replace("_", " ").split(".")[-2:])
+    parts = column.removeprefix("station.").removeprefix("users.").split(".")
+    words = " ".join(parts[-2:]).replace("_", " ")
     return literal(words[:1].upper() + words[1:] + (f" ({unit})" if unit else ""))
 
 

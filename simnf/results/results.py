@@ -13,7 +13,7 @@ from simnf.arrays import Array
 from simnf.errors import InputError, shown, suggestion
 from simnf.results.record import Table, read_details
 from simnf.results.store import STORE_NAME, Case, Store
-from simnf.results.summary import USER_COLUMNS, Digest, difference_rows, digests
+from simnf.results.summary import USER_COLUMNS, Digest, difference_rows, digests, labelled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +78,7 @@ class Results:
     def user_rows(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         """Return the header and the rows of `users`, one at a time, for very large studies."""
         found = (name for digest in self._digests for name in digest.user_columns)
-        columns = [c for c in dict.fromkeys([*USER_COLUMNS[2:], *found]) if c not in self.keys]
+        columns = list(dict.fromkeys([*USER_COLUMNS[2:], *found]))
 
         def rows() -> Iterator[tuple[Any, ...]]:
             for case in self._cases:
@@ -88,7 +88,8 @@ class Results:
                     values = zip(*(users.get(name, unknown) for name in columns), strict=True)
                     yield from ((*labels, drop, user, *row) for user, row in enumerate(values))
 
-        return ["variant", *self.keys, *USER_COLUMNS[:2], *columns], rows()
+        header = labelled(self._cases[0].labels, dict.fromkeys([*USER_COLUMNS[:2], *columns]))
+        return list(header), rows()
 
     def differences(self, baseline: str | None = None) -> "pd.DataFrame":
         """Return each variant's sum rate minus the baseline's, paired by drop, with 95% intervals.
@@ -175,5 +176,5 @@ def _frame(rows: list[Any], columns: list[str] | None = None) -> "pd.DataFrame":
 def _stacked(tables: list[tuple[dict[str, Any], Table]]) -> "pd.DataFrame":
     import pandas as pd
 
-    frames = [pd.DataFrame(labels | table | labels) for labels, table in tables]
+    frames = [pd.DataFrame(labelled(labels, table)) for labels, table in tables]
     return pd.concat([f for f in frames if len(f)] or frames[:1], ignore_index=True)

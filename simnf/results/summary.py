@@ -32,6 +32,11 @@ class Digest:
     user_columns: list[str]
 
 
+def labelled(labels: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
+    """Put labels before columns. A column named like a swept key gets the suffix `_observed`."""
+    return labels | {f"{k}_observed" if k in labels else k: v for k, v in columns.items()}
+
+
 def digests(store: Store, cases: Sequence[Case]) -> list[Digest]:
     """Reduce every case. A variant without a single result does not hold back the others."""
     paired: dict[str, Array] = {}
@@ -62,7 +67,7 @@ def _digest(store: Store, case: Case, paired: Array) -> Digest:
     row["failed"] = sum(1 for _ in store.failures(case))
     return Digest(
         case,
-        case.labels | row | case.labels,
+        labelled(case.labels, row),
         np.asarray(sum_rates),
         distribution(np.asarray(rates), _CDF_POINTS),
         list(columns),

@@ -144,7 +144,13 @@ class PowerMap(PlaneProbing, name="power-map"):
         for k in sorted({0, len(band) // 2, len(band) - 1}):
             power = probe.power(plane, k)[:, kept].T
             drop.add_rows(
-                "power_map", user=users[kept, None], frequency=band[k], x=x, y=y, z=z, power=power
+                "power_map",
+                user=users[kept, None],
+                subcarrier_frequency=band[k],
+                x=x,
+                y=y,
+                z=z,
+                power=power,
             )
 
 

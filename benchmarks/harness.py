@@ -1,0 +1,78 @@
+"""The paper's set-up, timing, and reporting against targets."""
+
+import math
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+import simnf as nf
+
+FREQUENCY, POWER, NOISE = 28e9, 10**-4.3, 10**-14.4
+
+
+def problem(antenna: nf.Antenna, users: int, drop: int, **options: Any) -> nf.Problem:
+    """Return a drop of users at 0.05 to 1 dF, within 60° of broadside."""
+    sector = nf.Sector(count=users, distance=(0.05 * antenna.fraunhofer, antenna.fraunhofer))
+    points = sector.place(np.random.default_rng([users, drop]))
+    count = options.pop("subcarriers", 1)
+    offsets = options.get("bandwidth", 0) * (2 * np.arange(count) + 1 - count) / (2 * count)
+    channel = nf.NearField().matrices(antenna, points, antenna.frequency + offsets)
+    return nf.Problem(
+        antenna=antenna, channel=channel, **{"power": POWER, "noise": NOISE, **options}
+    )
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """Return the shortest of several runs, which leaves out compilation and other processes."""
+    best = math.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def _measured(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    answer = work(*arguments)
+    try:  # Linux carries ru_maxrss over from the parent, so its own counter comes first
+        with open("/proc/self/status") as status:  # noqa: PTH123
+            return answer, next(
+                int(s.split()[1]) for s in status if s.startswith("VmHWM")
+            ) * 1024e-6
+    except OSError:
+        return answer, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def with_peak_memory(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """Run in a fresh process, and return the answer and that process's peak memory in MB."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measured, work, *arguments).result()
+
+
+class Targets:
+    """Prints figures beside their targets, and exits with 1 if any was missed."""
+
+    def __init__(self) -> None:
+        self._missed = False
+
+    def at_least(self, what: str, value: float, target: float) -> None:
+        """Report a figure that must reach a target."""
+        self._report(what, value, f"≥ {target:g}", value >= target)
+
+    def at_most(self, what: str, value: float, target: float) -> None:
+        """Report a figure that must stay within a target."""
+        self._report(what, value, f"≤ {target:g}", value <= target)
+
+    def _report(self, what: str, value: float, target: str, met: bool) -> None:
+        self._missed |= not met
+        print(f"{'ok  ' if met else 'MISS'} {what}: {value:.6g} (target {target})", flush=True)
+
+    def exit(self) -> None:
+        """End the benchmark."""
+        sys.exit(self._missed)
