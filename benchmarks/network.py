@@ -82,9 +82,7 @@ def main() -> None:
         small, middle, large = (
             slot_seconds(*grid, coordinate) for grid in ((2, 2), (4, 5), (8, 5))
         )
-        print(
-            f"a slot at 4, 20 and 40 stations, {coordinate=}: {small:.3f}, {middle:.3f}, {large:.3f} s"
-        )
+        print(f"a slot, 4/20/40 stations, {coordinate=}: {small:.3f}, {middle:.3f}, {large:.3f} s")
         targets.at_most("40 stations and 600 users over 4 and 60", large / small, 100)
         targets.at_most("40 stations and 600 users over 20 and 300", large / middle, 4)
     targets.exit()

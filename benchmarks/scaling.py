@@ -34,7 +34,7 @@ def main() -> None:
     runs = {count: with_peak_memory(solve, 0.3, 8, count) for count in (4, 16, 64)}
     for count, ((total, each), peak) in runs.items():
         print(
-            f"30 cm DMA, 8 users, {count} subcarriers: {total:.2f} s, {each * 1e3:.1f} ms an iteration, {peak:.0f} MB"
+            f"{count} subcarriers: {total:.2f} s, {each * 1e3:.1f} ms an iteration, {peak:.0f} MB"
         )
     targets.at_most("time at 64 subcarriers over time at 4", runs[64][0][0] / runs[4][0][0], 16)
     targets.at_most("time at 64 subcarriers over time at 16", runs[64][0][0] / runs[16][0][0], 4)

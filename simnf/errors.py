@@ -37,6 +37,8 @@ def under_key(key: str | int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if error.source:  # an error inside another file, which this key names
+            error.message, error.source, error.key = str(error), "", ""
         error.key = f"{key}.{error.key}" if error.key else str(key)
         raise
 

@@ -36,7 +36,7 @@ _EXAMPLES = {
     "length": "10 cm", "frequency": "28 GHz", "power": "-13 dBm", "angle": "60 deg",
     "time": "2 ns", "speed": "1.4 m/s", "ratio": "10 dB",
 }  # fmt: skip
-_QUANTITY = re.compile(r"([+-]?) ?((?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?) ?(\D*)", re.ASCII)
+_QUANTITY = re.compile(r"([+-]?) ?((?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?) ?([^\d^]*)", re.ASCII)
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "º": "°", "˚": "°"})
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 

@@ -20,7 +20,7 @@ from simnf.errors import InputError, PluginError
 from simnf.registry import Plugin, title
 
 BUDGETS = ("uncoupled", "fed", "coupled")
-_SHORTCUTS = ("gradient", "match", "analog", "frequency_flat")
+_SHORTCUTS = ("gradient", "match", "frequency_flat")
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -155,7 +155,9 @@ class Antenna(Aperture, Plugin):
         if len(distinct) == 1:
             responses = self._flat_response(settings, distinct[0])
         else:
-            responses = np.stack([self._flat_response(settings, f) for f in distinct])
+            responses = np.empty((len(distinct), math.prod(self._response_shape)), dtype=complex)
+            for k, frequency in enumerate(distinct):
+                responses[k] = self._flat_response(settings, frequency)
         responses = responses.reshape(-1, *self._response_shape)
         if self._wiring is None:
             return FullNetwork(settings, responses, self.budget, self.couplings(band))

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from simnf import fields
 from simnf.config.code import load_plugins, run_file
-from simnf.errors import InputError, from_source, shown, under_key
+from simnf.errors import InputError, SimnfWarning, from_source, shown, under_key
 from simnf.formats.text import read_text
 from simnf.options import check_keys, reading_file_in
 from simnf.study import Study
@@ -45,7 +46,12 @@ def read_study(
         parts = {key: table.pop(key) for key in _STUDY_KEYS if key in table}
         for key, value in (overrides or {}).items():
             table = _override(table, parts, key, value)
-        return Study(table, name=path.stem, **parts)
+        study = Study(table, name=path.stem, **parts)
+    for key in overrides or {}:
+        if study.compare and all(key in variant for variant in study.compare.values()):
+            message = f'every variant sets "{key}" itself, so overriding it changes nothing'
+            warnings.warn(message, SimnfWarning, stacklevel=2)
+    return study
 
 
 def _override(table: dict[str, Any], parts: dict[str, Any], key: str, value: Any) -> dict[str, Any]:

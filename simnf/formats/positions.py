@@ -1,6 +1,7 @@
 """Tables of positions, as spreadsheets, MATLAB and numpy write them."""
 
 import csv
+import itertools
 import re
 from pathlib import Path
 
@@ -50,8 +51,8 @@ def _delimiter(lines: list[str]) -> str:
     """Choose by the last lines, since titles above the table have punctuation of their own."""
     sample = [re.sub(r'"[^"]*"', "_", line).strip(" ") for line in lines[-20:]]
     sample = [line for line in sample if re.search(r"\d|_", line)] or sample
-    for mark in "\t;|,":
-        if 2 * sum(line.count(mark) >= 2 for line in sample) >= max(len(sample), 1):
+    for least, mark in itertools.product((2, 1), "\t;|,"):
+        if 2 * sum(line.count(mark) >= least for line in sample) >= max(len(sample), 1):
             spaced_decimals = all(re.fullmatch(r"([-+\d]+(,\d+)?( +|$)){3,}", s) for s in sample)
             return " " if mark == "," and spaced_decimals else mark
     return " "

@@ -36,12 +36,12 @@ def precoder(name: str, **options: Any) -> Precoder:
 
 def solve_checked(solver: Precoder, problem: Problem) -> Solution:
     """Solve, and rebuild the answer from its settings and digital matrix alone."""
-    answer = solver.solve(problem)
-    if not isinstance(answer, Solution):
-        raise PluginError(
-            f"{title(solver)} must return problem.solution(...), got {type(answer).__name__}"
-        )
     try:
+        answer = solver.solve(problem)
+        if not isinstance(answer, Solution):
+            raise PluginError(
+                f"{title(solver)} must return problem.solution(...), got {type(answer).__name__}"
+            )
         return problem.solution(
             answer.digitals,
             answer.settings,
@@ -50,7 +50,7 @@ def solve_checked(solver: Precoder, problem: Problem) -> Solution:
             stopped=answer.stopped,
         )
     except InputError as error:
-        raise PluginError(f"{title(solver)} gave an invalid solution: {error}") from None
+        raise PluginError(f"{title(solver)} gave no valid solution: {error}") from error
 
 
 class Trace(list[float]):

@@ -42,9 +42,9 @@ class Objective(ABC):
     def rechoose(self, grams: Array, powers: Array) -> Allocation:
         """Improve on `powers` thoroughly."""
 
-    def guess(self, grams: Array) -> Array:
-        """Return powers, (K, M), that are good enough to start from."""
-        return self.choose(grams).powers
+    def guess(self, grams: Array) -> Allocation:
+        """Allocate from nothing, in haste."""
+        return self.choose(grams)
 
     def dispensable(self, grams: Array, powers: Array) -> list[int]:
         """List the served users who might be better left out, the likeliest first."""
@@ -63,12 +63,8 @@ class SumRate(Objective):
     seeds: int
     tries: int
 
-    def guess(self, grams: Array) -> Array:
-        powers = [
-            select_users(gram, self.weights, self.streams, seeds=0, tries=1)
-            for gram in grams / len(grams)
-        ]
-        return np.asarray(np.divide(powers, len(grams)))
+    def guess(self, grams: Array) -> Allocation:
+        return attrs.evolve(self, seeds=0, tries=1).choose(grams)
 
     def dispensable(self, grams: Array, powers: Array) -> list[int]:
         served = np.flatnonzero(powers.any(axis=0))

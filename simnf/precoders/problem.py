@@ -126,7 +126,8 @@ class Problem(Options):
             return self.network()
         rng = np.random.default_rng(self.seed)
         settings = self.antenna.match(self.channels, self.frequencies, rng)
-        return self.network(self.antenna.quantise(settings))
+        is_free = self.antenna.bits is None and self.antenna.controls.periodic.all()
+        return self.network(settings if is_free else self.antenna.quantise(settings))
 
     def solution(
         self,

@@ -1,6 +1,7 @@
 """Where the direct solver starts, and how it spends its iterations."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from simnf.arrays import Array, adjoint
 from simnf.compiled import phasor
 from simnf.precoders.ascent import Ascent
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
-from simnf.precoders.landscape import Landscape, Point
+from simnf.precoders.landscape import Landscape, Point, View
 
 # Iterations at effort 1 fall from the most to the fewest as the channel grows. The budget
 # counts work and never seconds, so that results do not depend on the machine.
@@ -36,24 +37,35 @@ class Search:
         self._effort = effort
         self._record = record
         self._best = 0.0
-        self._rng = np.random.default_rng(problem.seed)
         usual = min(max(_WORK / problem.channels[0].size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
         self._left = max(round(usual * effort), 2)
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
         # With leakage the objective only stands in for the rate, so its last digits are idle.
         self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
-        self._ideal = landscape.view(DirectNetwork(None, "uncoupled", []))
+
+    @cached_property
+    def _ideal(self) -> View:
+        """The users as a chain for every element would see them."""
+        return self._landscape.view(DirectNetwork(None, "uncoupled", []))
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng([self._landscape.problem.seed, 1])
 
     def run(self, given: Sequence[Point]) -> Point:
         """Return a point that is at least as good as each given one."""
         landscape, problem = self._landscape, self._landscape.problem
-        first = self._aimed(landscape.objective.guess(self._ideal.grams))
-        self._report(first)
+        # The baselines' own network comes first, so that they are passed at once.
+        view = landscape.view(problem.matched_network())
+        plain = Point(view, landscape.objective.guess(view.grams))
+        self._report(plain)
         ideal = landscape.objective.choose(self._ideal.grams)
+        first = self._aimed(ideal.powers)
+        self._report(first)
         # No network passes a chain for every element, so reaching that ends the search.
         slack = min(1e-5 * ideal.value, _NEGLIGIBLE * problem.subcarriers)
         ceiling = ideal.value - slack if problem.antenna.budget == "uncoupled" else np.inf
-        best = max([first, *given], key=lambda point: point.value)
+        best = max([first, plain, *given], key=lambda point: point.value)
         if best.allocation.value >= ceiling or ideal.value <= 0:
             return best
         rivals: list[Ascent] = []
@@ -66,7 +78,7 @@ class Search:
                 break
             rivals = [max(rivals, key=lambda rival: rival.point.value)]
         winner = self._finish(self._revise_users(rivals[0]))
-        return max(best, winner, key=lambda point: point.value)
+        return max(landscape.rechosen(best), winner, key=lambda point: point.value)
 
     def _is_still_good(self, start: Point) -> bool:
         """Tell whether a start is the previous solution, and has lost almost nothing since."""

@@ -65,10 +65,15 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     return ax
 
 
+def _edges(centres: Array) -> tuple[float, float]:
+    half = (centres[1] - centres[0]) / 2
+    return centres[0] - half, centres[-1] + half
+
+
 def _image(results: Results, ax: Axes, frame: pd.DataFrame, value: str, **limits: Any) -> AxesImage:
     across, up = (_XYZ[axis] for axis in _across_and_up(frame[_XYZ].to_numpy()))
     grid = frame.pivot_table(index=up, columns=across, values=value)
-    extent = (frame[across].min(), frame[across].max(), frame[up].min(), frame[up].max())
+    extent = (*_edges(grid.columns.to_numpy()), *_edges(grid.index.to_numpy()))
     image = ax.imshow(grid, origin="lower", extent=extent, aspect="auto", cmap="inferno", **limits)
     users = _same_case(results, "layout", frame)
     if frame["drop"].iloc[0] == 0:

@@ -1,0 +1,40 @@
+import hypothesis
+import matplotlib as mpl
+import pytest
+
+from simnf.compiled import one_blas_thread
+from simnf.registry import REGISTERED, is_built_in
+
+mpl.use("agg")
+hypothesis.settings.register_profile(
+    "quick",
+    max_examples=40,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread():
+    with one_blas_thread():
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _plugins_do_not_outlive_their_test():
+    yield
+    for classes in REGISTERED.values():
+        for name in [name for name, cls in classes.items() if not is_built_in(cls)]:
+            del classes[name]
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder, with a space and an accent in its name."""
+    folder = tmp_path / "mes résultats"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    return folder

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from simnf.errors import InputError
+from simnf.formats.positions import read_positions
+
+POINTS = [[0.125, -0.5, 1.5], [0, 0.25, 2]]
+CLEAN = "x,y,z\n0.125,-0.5,1.5\n0,0.25,2\n"
+FORMS = {
+    "clean": CLEAN,
+    "mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "code page": "Entrée µ\nx,y,z,nom\n0.125,-0.5,1.5,Zoé\n0,0.25,2,Noël\n".encode("cp1252"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal commas": "x;y;z\n0,125;-0,5;1,5\n0;0,25;2\n",
+    "quoted decimal commas": 'x,y,z\n"0,125","-0,5","1,5"\n0,"0,25",2\n',
+    "spaced decimal commas": "0,125 -0,5 1,5\n0 0,25 2\n",
+    "tabs": CLEAN.replace(",", "\t"),
+    "units": " X (cm), y [mm] ,z_m\n12.5,-500,1.5\n0,250,2\n",
+    "spaced units": "x (cm) y (cm) z (cm)\n12.5 -50 150\n0 25 200\n",
+    "units in cells": "x,y,z\n12.5 cm,−0.5 m,1.5\n0,25cm,2\n",
+    "other columns": "id,z,name,x,y\n1,1.5,a,0.125,-0.5\n2,2,b,0,0.25\n",
+    "pandas index": ",x,y,z\n0,0.125,-0.5,1.5\n1,0,0.25,2\n",
+    "no header": "0.125,-0.5,1.5\n0,0.25,2\n",
+    "title": "Hall 3, level 2, seats\n\n" + CLEAN,
+    "title and no header": "Seats\n0.125,-0.5,1.5\n0,0.25,2\n",
+    "empty rows": "\n,,\nx,y,z\n0.125,-0.5,1.5\n,,\n\n0,0.25,2\n,,\n",
+    "separator line": "sep=;\nx;y;z\n0.125;-0.5;1.5\n0;0.25;2\n",
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+}
+
+
+def read(tmp_path, content):
+    path = tmp_path / "points.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_positions(path)
+
+
+@pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
+def test_each_form_gives_the_clean_result(tmp_path, content):
+    assert read(tmp_path, content) == pytest.approx(np.array(POINTS))
+
+
+@pytest.mark.parametrize("header", ["", "z y x", "z,y,x"])
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+def test_what_numpy_saves_is_read(tmp_path, header, delimiter):
+    np.savetxt(
+        tmp_path / "p.txt",
+        np.fliplr(POINTS) if header else POINTS,
+        header=header,
+        delimiter=delimiter,
+    )
+    assert read_positions(tmp_path / "p.txt") == POINTS
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "found none"),
+        ("x,y,z\n", "found none"),
+        ("1,2,3,4\n", "expected 3 columns"),
+        ("x,y,z\n0,5,1,5,2,5\n", "line 2: expected 3 columns"),
+        ("x,y,z\n1,2\n", "line 2"),
+        ("x,y,z\n1,,3\n", "line 2, column y"),
+        ("x,y,z\n1,2,NaN\n", "line 2, column z"),
+        ("r,azimuth,elevation\n1,2,3\n", "expected columns x, y and z"),
+        ("r azimuth elevation\n1 2 3\n", "expected columns x, y and z"),
+        ("1,oops,oops\n1,2,3\n", "line 1"),
+        ("x,x,y,z\n1,2,3,4\n", "one column x"),
+        ("x (deg),y,z\n1,2,3\n", "not a unit of length"),
+        ("x\ty\tz\n1,234\t0\t0\n", "1234 or 1.234"),
+        ("x;y;z\n1.234;0,5;0\n", "one decimal mark"),
+        (b"PK\x03\x04\x00\x00\x00\xff" + bytes(range(1, 200)), "not a text file"),
+    ],
+)
+def test_what_could_be_misread_is_refused_with_its_cause(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        read(tmp_path, content)
+    assert "points.csv" in str(caught.value)
+
+
+def test_a_huge_table_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(300_000_000)
+    with pytest.raises(InputError, match="the limit is 200,000,000"):
+        read_positions(tmp_path / "huge.csv")

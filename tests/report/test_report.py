@@ -1,0 +1,104 @@
+import csv
+import re
+from html.parser import HTMLParser
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import simnf as nf
+from tests.support import scenario, station
+
+NAMES = ["<script>alert(1)</script>", "=1+1", "a_b%$c", "_hidden $x^$", "../../escape"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_names_stay_text_everywhere_and_are_never_paths(here):
+    study = nf.Study(
+        scenario(drops=2), compare={name: {} for name in NAMES}, sweep={"users.count": [1, 2]}
+    )
+    results = study.run("out")
+    page = Page(nf.write_report("out"))
+    assert "script" not in page.tags
+    assert set(NAMES) <= set(page.texts)
+    assert page.links
+    assert all(link.startswith("data:image/png") for link in page.links)
+    with (here / "out/summary.csv").open(encoding="utf-8", newline="") as file:
+        assert [row["variant"] for row in csv.DictReader(file)][::2] == [
+            NAMES[0],
+            "'=1+1",
+            *NAMES[2:],
+        ]
+    latex = (here / "out/summary.tex").read_text(encoding="utf-8")
+    assert r"a\_b\%\$c" in latex
+    assert r"\textless{}script\textgreater{}" in latex
+    assert "<script>" not in results._repr_html_()
+    legend = nf.plots.sweep(results, Figure().subplots()).get_legend()
+    assert [text.get_text().replace(r"\$", "$").strip() for text in legend.get_texts()] == NAMES
+    assert all(re.fullmatch(r"[\w.-]+", path.name) for path in here.rglob("*"))
+    assert [path.name for path in here.parent.iterdir()] == [here.name]
+
+
+@pytest.fixture(scope="module")
+def rich():
+    observers = [
+        {"type": "rate-line", "start": [0, 0, 0.2], "end": [0, 0, 1], "points": 9},
+        {"type": "power-map", "points": 8},
+        {"type": "coverage", "points": 8},
+    ]
+    base = scenario(2, [station(precoder="wmmse")], drops=3, slots=2, observers=observers)
+    sweep = {"station.antenna.length": ["0.04 m", "3 cm"]}
+    return nf.Study(base, compare={"a": {}, "b": {"station.precoder": "mrt"}}, sweep=sweep).run()
+
+
+@pytest.mark.parametrize("name", nf.plots.__all__)
+def test_every_plot_draws_on_the_axes_that_it_is_given(rich, name):
+    before, ax = dict(mpl.rcParams), Figure().subplots()
+    assert getattr(nf.plots, name)(rich, ax) is ax
+    assert ax.has_data()
+    assert ax.get_xlabel()
+    assert dict(mpl.rcParams) == before
+
+
+def test_a_sweep_is_drawn_in_one_unit_in_order_with_lines_that_differ_in_grey(rich):
+    first, second = nf.plots.sweep(rich, Figure().subplots()).lines
+    assert first.get_xdata() == pytest.approx([0.03, 0.04])
+    assert first.get_ydata() == pytest.approx(rich.summary["sum_rate"][[1, 0]].to_numpy())
+    assert first.get_linestyle() != second.get_linestyle()
+    assert first.get_marker() != second.get_marker()
+
+
+def test_a_map_shows_each_value_at_its_own_place(rich):
+    at = {"variant": "b", "user": 1, "station.antenna.length": "3 cm"}
+    ax = nf.plots.power_map(rich, Figure().subplots(), at=at)
+    table = rich.tables["power_map"]
+    own = table[(table[list(at)] == list(at.values())).all(axis=1)]
+    peak, image = own.loc[own["power"].idxmax()], ax.images[0]
+    row, column = np.unravel_index(image.get_array().argmax(), (8, 8))
+    left, right, bottom, top = image.get_extent()
+    shown = left + (right - left) * (column + 0.5) / 8, bottom + (top - bottom) * (row + 0.5) / 8
+    assert shown == pytest.approx((peak[ax.get_xlabel()[0]], peak[ax.get_ylabel()[0]]))
+
+
+def test_a_users_own_figure_is_left_alone(here):
+    nf.Study(scenario(), sweep={"frequency": ["28 GHz", "30 GHz"]}).run("out")
+    (here / "out/figures").mkdir()
+    (here / "out/figures/sum_rate.png").write_text("mine")
+    with pytest.warns(nf.SimnfWarning, match="left as it is"):
+        nf.write_report("out")
+    assert (here / "out/figures/sum_rate.png").read_text() == "mine"
+    assert (here / "out/figures/power_map.pdf").exists()

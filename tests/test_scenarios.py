@@ -1,0 +1,32 @@
+"""Every shipped scenario, at a reduced size."""
+
+import tomllib
+
+import numpy as np
+import pytest
+
+import simnf as nf
+from simnf.report.figures import drawings
+from tests.support import ROOT
+
+FILES = sorted((ROOT / "scenarios").rglob("*.toml"))
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_the_scenario_runs_and_has_its_figures(path):
+    table = tomllib.loads(path.read_text(encoding="utf-8"))
+    smaller = {
+        key: min(table[key], 3 if key == "slots" else 2)
+        for key in ("drops", "slots", "subcarriers")
+        if key in table
+    }
+    smaller |= {f"sweep.{key}": values[:2] for key, values in table.get("sweep", {}).items()}
+    for index, observer in enumerate(table.get("observers", [])):
+        if isinstance(observer, dict) and ("x" in observer or "start" in observer):
+            smaller[f"observers.{index}.points"] = 12
+    results = nf.read_study(path, smaller).run(jobs=1)
+    summary = results.summary
+    assert results.failures.empty
+    assert np.isfinite(results.users["rate"]).all()
+    assert ((summary["sum_rate"] > 0) & (summary["sum_rate"] <= summary["capacity"] + 1e-9)).all()
+    assert all(drawing.figure.axes[0].has_data() for drawing in drawings(results))
