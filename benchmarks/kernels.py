@@ -48,8 +48,17 @@ def main() -> None:
     antenna, probe = solution.problem.antenna, nf.Probe(solution)
     threads = set_threads(1)
     with one_blas_thread():
-        fast = seconds(lambda: probe.field(points), 10)
-        plain = seconds(lambda: plain_field(antenna, points, solution.weights))
+        # In turns, so that both see the machine in the same state
+        fast, plain = np.min(
+            [
+                (
+                    seconds(lambda: probe.field(points), 5),
+                    seconds(lambda: plain_field(antenna, points, solution.weights), 1),
+                )
+                for _ in range(5)
+            ],
+            axis=0,
+        )
         each = 1e9 / (len(points) * antenna.elements)
         print(
             f"field: {fast * each:.2f} ns an element and point; plain numpy {plain * each:.1f} ns"

@@ -1,6 +1,5 @@
 """How kernels are compiled and threaded, and the sine and cosine that they share."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -25,10 +24,16 @@ _OPTIONS = {
     "error_model": "numpy",
     "nogil": True,
 }
-# Taylor coefficients of sin(πt)/t and cos(πt) in t², highest first: good to 1e-15 for |t| ≤ ½.
-_SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10))
-_COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(10))
-_SINE, _COSINE = _SINE[::-1], _COSINE[::-1]
+# sin(πt)/t and cos(πt) as polynomials in t², highest power first: their Taylor series, shortened
+# by Chebyshev economisation. The error is about 2e-15 for |t| ≤ ½.
+_SINE = (
+    -2.1133714397960313e-05, 0.0004659870919775174, -0.007370364352718201, 0.08214587882077493,
+    -0.5992645288256148, 2.550164039861884, -5.167712780049786, 3.1415926535897927,
+)  # fmt: skip
+_COSINE = (
+    -0.00010041698903468992, 0.0019278705119639258, -0.025806532133815882, 0.23533058834009699,
+    -1.3352627661841194, 4.058712126333393, -4.934802200543688, 0.9999999999999981,
+)  # fmt: skip
 
 _threads = int(numba.config.NUMBA_NUM_THREADS)
 _holders: list[Any] = []
@@ -55,8 +60,8 @@ def cos_sin(turns: float) -> tuple[float, float]:
     """Return the cosine and sine of 2π·turns, from polynomials for half the angle."""
     t = turns - np.rint(turns)
     square = t * t
-    sine = cosine = 0.0
-    for n in range(10):
+    sine, cosine = _SINE[0], _COSINE[0]
+    for n in range(1, 8):
         sine = sine * square + _SINE[n]
         cosine = cosine * square + _COSINE[n]
     sine *= t

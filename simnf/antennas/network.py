@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from simnf.antennas.coupling import Coupling
+from simnf.antennas.split_kernels import as_reals, chain_powers, gather, scatter
 from simnf.arrays import Array, adjoint
-from simnf.compiled import kernel, squared
 
 _RIDGE = 1e-11  # keeps AᴴA invertible when two chains do the same
 
@@ -196,7 +196,7 @@ class SplitNetwork(TunableNetwork):
         return full
 
     def _effective(self, channels: Array) -> Array:
-        return _gather(_uniform(channels), self.responses, self._wiring.runs, self._wiring.chains)
+        return gather(as_reals(channels), self.responses, self._wiring.runs, self._wiring.chains)
 
     def _radiate(self, digital: Array) -> Array:
         weights = np.take(digital.astype(complex, copy=False), self._wiring.feeds, axis=1)
@@ -207,7 +207,7 @@ class SplitNetwork(TunableNetwork):
         """Return T's diagonal without coupling, (K or 1, R)."""
         if self._budget == "fed":
             return np.ones((1, self._wiring.chains))
-        return _chain_powers(self.responses, self._wiring.runs, self._wiring.chains)
+        return chain_powers(self.responses, self._wiring.runs, self._wiring.chains)
 
     def power_per_beam(self, digital: Array) -> Array:
         if self._couplings or digital.ndim == 2:
@@ -230,7 +230,7 @@ class SplitNetwork(TunableNetwork):
     def sensitivity(self, rows: Array, left: Array, right: Array, beams: Array) -> Array:
         charge = np.vecdot(beams, right).real * (self._budget == "uncoupled")
         left = np.ascontiguousarray(left)
-        result = _scatter(_uniform(rows), left, charge, self.responses, self._wiring.runs)
+        result = scatter(as_reals(rows), left, charge, self.responses, self._wiring.runs)
         if self._couplings:
             curvature = (right @ adjoint(beams))[:, self._wiring.feeds]
             result -= self._over_subcarriers(np.vecdot(self._charged, curvature))
@@ -240,63 +240,3 @@ class SplitNetwork(TunableNetwork):
 def _with_ridge(matrices: Array) -> Array:
     size = np.trace(matrices, axis1=1, axis2=2).real.mean() / matrices.shape[1]
     return np.asarray(matrices + (_RIDGE * size + 1e-200) * np.eye(matrices.shape[1]))
-
-
-def _uniform(channels: Array) -> Array:
-    """Give the kernels one type of array, so that each is compiled once."""
-    view = np.ascontiguousarray(channels, dtype=complex).view()
-    view.flags.writeable = False
-    return view
-
-
-@kernel
-def _gather(channels: Array, responses: Array, runs: Array, chains: int) -> Array:
-    subcarriers, users, _ = channels.shape
-    out = np.zeros((subcarriers, users, chains), dtype=np.complex128)
-    for k in range(subcarriers):
-        for m in range(users):
-            for run in range(len(runs)):
-                first, end = runs[run, 0], runs[run, 1]
-                h, a = channels[k, m, first:end], responses[k % len(responses), first:end]
-                real = imaginary = 0.0
-                for n in range(h.size):
-                    product = h[n] * a[n]
-                    real += product.real
-                    imaginary += product.imag
-                out[k, m, runs[run, 2]] += complex(real, imaginary)
-    return out
-
-
-@kernel
-def _chain_powers(responses: Array, runs: Array, chains: int) -> Array:
-    out = np.full((len(responses), chains), 1e-200)  # a chain may be switched off
-    for k in range(len(responses)):
-        for run in range(len(runs)):
-            a = responses[k, runs[run, 0] : runs[run, 1]]
-            total = 0.0
-            for n in range(a.size):
-                total += squared(a[n])
-            out[k, runs[run, 2]] += total
-    return out
-
-
-@kernel
-def _scatter(rows: Array, left: Array, charge: Array, responses: Array, runs: Array) -> Array:
-    out = np.zeros(responses.shape, dtype=np.complex128)
-    for k in range(len(rows)):
-        own = k % len(responses)
-        for m in range(rows.shape[1]):
-            for run in range(len(runs)):
-                first, end = runs[run, 0], runs[run, 1]
-                factor = left[k, runs[run, 2], m]
-                if factor != 0:
-                    h, total = rows[k, m, first:end], out[own, first:end]
-                    for n in range(h.size):
-                        total[n] += factor * h[n]
-        for run in range(len(runs)):
-            first, end = runs[run, 0], runs[run, 1]
-            a, total = responses[own, first:end], out[own, first:end]
-            price = charge[k, runs[run, 2]]
-            for n in range(a.size):
-                total[n] -= complex(price * a[n].real, -price * a[n].imag)
-    return out

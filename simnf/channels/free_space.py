@@ -33,8 +33,8 @@ class NearField(Channel, name="near-field"):
         self, antenna: Antenna, points: Array, weights: Array, frequency: float
     ) -> tuple[Array, Array]:
         local, elements, exponent = _in_wavelengths(antenna, points, frequency)
-        beams = np.ascontiguousarray(np.stack([weights.real.T, weights.imag.T], axis=1))
-        received = np.zeros((len(points), len(beams)), dtype=complex)
+        beams = np.array(weights, dtype=complex, order="C")
+        received = np.zeros((len(points), beams.shape[1]), dtype=complex)
         gains = np.zeros(len(points))
 
         def work(part: slice) -> None:

@@ -7,71 +7,113 @@ All coordinates are in the array's own frame, in wavelengths. `elements` is (3, 
 import numpy as np
 
 from simnf.arrays import Array
-from simnf.compiled import cos_sin, inlined, kernel
+from simnf.compiled import kernel
 
-_TILE = 512  # elements whose waves stay in the fastest cache while the beams are summed
+_TILE = 384  # elements whose waves stay in the fastest cache while the beams are summed
+_STRIDE = _TILE + 8
+_RADIUS, _REAL, _IMAGINARY, _PATTERN, _BEAMS = range(3, 8)  # a tile's rows after x, y and z
 _CLOSEST_SQUARED = 1e-24  # keeps a probe that touches an element finite
 
+# tan(πt) ≈ t·P(t²)/Q(t²) for |t| ≤ ½, fitted by least squares; highest power first. Then
+# e^(2πjt) = (Q + jtP)²/(Q² + t²P²) to 5e-13. It takes a third fewer products than polynomials
+# for the sine and cosine, and its division joins the one that the amplitude needs anyway.
+_P = (-0.02343040674369063, 0.8671295486136165, -3.9852616412409505, 3.141592653595673)
+_Q = (-0.20424163416730973, 2.284725659970062, -4.558416312856197, 1.0)
 
-@inlined
-def _waves(
-    point: Array, elements: Array, first: int, end: int, exponent: float, real: Array, imag: Array
-) -> None:
-    """Write h from elements first..end to one point into the start of `real` and `imag`."""
-    x, y, z = elements[0, first:end], elements[1, first:end], elements[2, first:end]
-    px, py, pz = point[0], point[1], point[2]
+
+@kernel
+def _tile(rows: int) -> Array:
+    """Return scratch rows that start on cache lines; straddling them halves the speed."""
+    memory = np.zeros(rows * _STRIDE + 8)
+    offset = (64 - np.int64(memory.ctypes.data) % 64) % 64 // 8
+    return memory[offset : offset + rows * _STRIDE].reshape((rows, _STRIDE))
+
+
+@kernel
+def _waves(points: Array, p: int, tile: Array, count: int, exponent: float) -> None:
+    """Write h from a tile's elements to point p into its rows _REAL and _IMAGINARY.
+
+    The row _RADIUS holds the distances to point p, and is left with those to the next point:
+    the slow square roots then overlap with the rest. Call it with p = −1 to begin.
+    """
+    x, y, z, radius = tile[0], tile[1], tile[2], tile[_RADIUS]
+    real, imaginary = tile[_REAL], tile[_IMAGINARY]
+    height, following = points[p, 2], points[min(p + 1, len(points) - 1)]
+    px, py, pz = following[0], following[1], following[2]
     peak = (1.0 if exponent < 0 else np.sqrt(2 * (exponent + 1))) / (4 * np.pi)
     # b = 2 is folded into the vectorised loop. Other powers get a loop of their own.
-    lean = 1.0 if exponent == 2 else 0.0
-    for n in range(x.size):
-        dx, dy, dz = px - x[n], py - y[n], pz - z[n]
-        square = dx * dx + dy * dy + dz * dz + _CLOSEST_SQUARED
-        r = np.sqrt(square)
-        amplitude = peak * (lean * max(dz, 0.0) + (1 - lean) * r) / square
-        cosine, sine = cos_sin(r)
-        real[n], imag[n] = amplitude * cosine, -amplitude * sine
-    if exponent >= 0 and exponent != 2:
-        for n in range(x.size):
-            dx, dy, dz = px - x[n], py - y[n], pz - z[n]
-            factor = (dz * dz / (dx * dx + dy * dy + dz * dz)) ** (exponent / 4) if dz > 0 else 0.0
-            real[n] *= factor
-            imag[n] *= factor
+    is_general = exponent >= 0 and exponent != 2
+    if is_general:
+        for n in range(count):
+            cosine = (height - z[n]) / radius[n]
+            tile[_PATTERN, n] = min(cosine, 1.0) ** (exponent / 2) if cosine > 0 else 0.0
+    for n in range(count):
+        r = radius[n]
+        radius[n] = np.sqrt(
+            (px - x[n]) ** 2 + (py - y[n]) ** 2 + (pz - z[n]) ** 2 + _CLOSEST_SQUARED
+        )
+        t = r - np.rint(r)
+        u = t * t
+        odd = t * (((_P[0] * u + _P[1]) * u + _P[2]) * u + _P[3])
+        even = ((_Q[0] * u + _Q[1]) * u + _Q[2]) * u + _Q[3]
+        lean = max(height - z[n], 0.0) if exponent == 2 else r
+        scale = peak * lean / (r * r * (even * even + odd * odd))
+        real[n], imaginary[n] = scale * (even * even - odd * odd), -scale * (even + even) * odd
+    if is_general:
+        for n in range(count):
+            real[n] *= tile[_PATTERN, n]
+            imaginary[n] *= tile[_PATTERN, n]
+
+
+@kernel
+def _begin(points: Array, elements: Array, first: int, tile: Array, exponent: float) -> int:
+    """Load the elements from `first` on into a tile, and return how many they are."""
+    count = min(_TILE, elements.shape[1] - first)
+    for axis in range(3):
+        for n in range(count):
+            tile[axis, n] = elements[axis, first + n]
+    _waves(points, -1, tile, count, exponent)
+    return int(count)
 
 
 @kernel
 def spherical_matrix(points: Array, elements: Array, exponent: float) -> Array:
     """Return H, (P, N)."""
-    count = elements.shape[1]
-    out = np.empty((len(points), count), dtype=np.complex128)
-    real, imag = np.empty(count), np.empty(count)
-    for p in range(len(points)):
-        _waves(points[p], elements, 0, count, exponent, real, imag)
-        for n in range(count):
-            out[p, n] = complex(real[n], imag[n])
+    out = np.empty((len(points), elements.shape[1]), dtype=np.complex128)
+    tile = _tile(_BEAMS)
+    for first in range(0, elements.shape[1] if len(points) else 0, _TILE):
+        count = _begin(points, elements, first, tile, exponent)
+        for p in range(len(points)):
+            _waves(points, p, tile, count, exponent)
+            row = out[p, first:]
+            for n in range(count):
+                row[n] = complex(tile[_REAL, n], tile[_IMAGINARY, n])
     return out
 
 
 @kernel
 def spherical_field(
-    points: Array, elements: Array, exponent: float, beams: Array, received: Array, gains: Array
+    points: Array, elements: Array, exponent: float, weights: Array, received: Array, gains: Array
 ) -> None:
-    """Add H·W to `received`, (P, M), and ‖h‖² to `gains`, (P,), without ever holding H.
-
-    `beams` is W as (M, 2, N): real and imaginary parts.
-    """
-    count = elements.shape[1]
-    real, imag = np.empty(_TILE), np.empty(_TILE)
-    for first in range(0, count, _TILE):
-        end = min(first + _TILE, count)
+    """Add H·weights to `received`, (P, M), and ‖h‖² to `gains`, (P,), without ever holding H."""
+    beams = weights.shape[1]
+    tile = _tile(_BEAMS + 2 * beams)
+    real, imaginary = tile[_REAL], tile[_IMAGINARY]
+    for first in range(0, elements.shape[1], _TILE):
+        count = _begin(points, elements, first, tile, exponent)
+        for n in range(count):
+            for m in range(beams):
+                tile[_BEAMS + 2 * m, n] = weights[first + n, m].real
+                tile[_BEAMS + 2 * m + 1, n] = weights[first + n, m].imag
         for p in range(len(points)):
-            _waves(points[p], elements, first, end, exponent, real, imag)
-            for m in range(len(beams)):
-                w_real, w_imag = beams[m, 0, first:end], beams[m, 1, first:end]
-                sum_real = sum_imag = gain = 0.0
-                for n in range(w_real.size):
-                    sum_real += real[n] * w_real[n] - imag[n] * w_imag[n]
-                    sum_imag += real[n] * w_imag[n] + imag[n] * w_real[n]
-                    gain += real[n] * real[n] + imag[n] * imag[n]
-                received[p, m] += complex(sum_real, sum_imag)
-                if m == 0:
-                    gains[p] += gain
+            _waves(points, p, tile, count, exponent)
+            gain = 0.0
+            for m in range(beams):
+                w_real, w_imaginary = tile[_BEAMS + 2 * m], tile[_BEAMS + 2 * m + 1]
+                sum_real = sum_imaginary = gain = 0.0
+                for n in range(count):
+                    sum_real += real[n] * w_real[n] - imaginary[n] * w_imaginary[n]
+                    sum_imaginary += real[n] * w_imaginary[n] + imaginary[n] * w_real[n]
+                    gain += real[n] * real[n] + imaginary[n] * imaginary[n]
+                received[p, m] += complex(sum_real, sum_imaginary)
+            gains[p] += gain

@@ -27,7 +27,8 @@ class Ascent:
         self.converged = False
         self._scale = controls.scale * (1.0 if free is None else free)
         self._bounds = None if controls.periodic.all() else controls.bounds()
-        self._history = np.empty((2, _MEMORY, self._scale.size))
+        # Single precision is plenty for curvature, and halves the traffic on large arrays.
+        self._history = np.empty((2, _MEMORY, self._scale.size), dtype=np.float32)
         self._curvatures = np.empty(_MEMORY)
         self._pairs = 0
         self._gradient: Array | None = None
@@ -84,7 +85,7 @@ class Ascent:
         self._values.append(trial.value)
         change = gradient - self._gradient
         curvature = float(step @ change)
-        if curvature > 0:
+        if curvature > 0 and change @ change > 1e-60:  # or single precision would lose it
             slot = self._pairs % _MEMORY
             self._history[0, slot], self._history[1, slot] = step, change
             self._curvatures[slot] = curvature

@@ -14,7 +14,7 @@ from simnf.precoders.landscape import Landscape, Point, View
 
 # Iterations at effort 1 fall from the most to the fewest as the channel grows. The budget
 # counts work and never seconds, so that results do not depend on the machine.
-_MOST_ITERATIONS, _FEWEST_ITERATIONS, _WORK = 400, 120, 1e8
+_MOST_ITERATIONS, _FEWEST_ITERATIONS, _WORK = 400, 120, 2e8
 _HEAT = 0.08  # the share of the budget in which a start must prove itself
 _TOLERANCE = 3e-7
 _NUDGE = 0.05  # radians
@@ -37,7 +37,7 @@ class Search:
         self._effort = effort
         self._record = record
         self._best = 0.0
-        usual = min(max(_WORK / problem.channels[0].size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
+        usual = min(max(_WORK / problem.channels.size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
         self._left = max(round(usual * effort), 2)
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
         # With leakage the objective only stands in for the rate, so its last digits are idle.

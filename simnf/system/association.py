@@ -12,6 +12,7 @@ from simnf.arrays import Array
 from simnf.errors import PluginError
 from simnf.registry import Plugin, title
 
+_CANDIDATES = 8  # keeps the graph in proportion to the users
 _COSTS_A_BIT = 1000  # the network simplex needs whole numbers
 
 
@@ -37,7 +38,8 @@ class Strongest(Association, name="strongest"):
 class Balanced(Association, name="balanced"):
     """Maximise Σ log2(1 + SNR) with a limit on each station's load, by min-cost flow.
 
-    A station takes more than its load only if those users can hear no other.
+    Each user goes to one of the eight stations that it hears best. A station takes more than
+    its load only if those users have no other left.
     """
 
     load: int | None = attrs.field(default=None, converter=optional(fields.count))
@@ -53,7 +55,8 @@ class Balanced(Association, name="balanced"):
         graph.add_node("served", demand=len(reachable))
         for m in reachable:
             graph.add_node(m, demand=-1)
-            for s in np.flatnonzero(snr[m]).tolist():
+            strongest = np.argsort(-snr[m], kind="stable")[:_CANDIDATES]
+            for s in strongest[snr[m, strongest] > 0].tolist():
                 graph.add_edge(m, ("station", s), capacity=1, weight=-int(worth[m, s]))
         load = self.load or math.ceil(len(reachable) / stations)
         for s in range(stations):
