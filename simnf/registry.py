@@ -17,9 +17,9 @@ class Plugin(Options):
 
     __slots__ = ()
     plugin_kind: ClassVar[str]
-    """What sort of part this is, such as "precoder"."""
+    """@private What sort of part this is, such as "precoder"."""
     plugin_name: ClassVar[str]
-    """The `type` that selects the class in a scenario file."""
+    """@private The `type` that selects the class in a scenario file."""
 
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -44,7 +44,7 @@ class Plugin(Options):
 
     @classmethod
     def named(cls, name: object) -> type[Self]:
-        """Return the registered class of this kind that has the given name."""
+        """@private Return the registered class of this kind that has the given name."""
         if isinstance(name, type) and issubclass(name, cls):
             return name
         known = REGISTERED.setdefault(cls.plugin_kind, {})

@@ -9,12 +9,13 @@ import simnf as nf
 from simnf.report.figures import drawings
 from tests.support import ROOT
 
-FILES = sorted((ROOT / "scenarios").rglob("*.toml"))
+FILES = sorted(path for path in (ROOT / "scenarios").rglob("*") if path.suffix in (".toml", ".py"))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_the_scenario_runs_and_has_its_figures(path):
-    table = tomllib.loads(path.read_text(encoding="utf-8"))
+    is_toml = path.suffix == ".toml"
+    table = tomllib.loads(path.read_text(encoding="utf-8")) if is_toml else {"drops": 2}
     smaller = {
         key: min(table[key], 3 if key == "slots" else 2)
         for key in ("drops", "slots", "subcarriers")

@@ -78,7 +78,7 @@ class Aperture(Options):
 
     @property
     def is_grid(self) -> bool:
-        """Whether the elements form the regular grid of `rows` × `columns`."""
+        """@private Whether the elements form the regular grid of `rows` × `columns`."""
         return self.layout is None and type(self).element_positions is Aperture.element_positions
 
     @property
@@ -131,7 +131,7 @@ class Aperture(Options):
 
     @cached_property
     def pose(self) -> Pose:
-        """The array's own frame."""
+        """@private The array's own frame."""
         return Pose.facing(self.position, self.facing, self.up)
 
     @cached_property

@@ -132,17 +132,17 @@ class Antenna(Aperture, Plugin):
 
     @cached_property
     def controls(self) -> Controls:
-        """The values that each setting may take."""
+        """@private The values that each setting may take."""
         return Controls.alike(math.prod(self.settings_shape), self.settings_range, self.bits)
 
     @property
     def is_tunable(self) -> bool:
-        """Whether there is an analog network with settings."""
+        """@private Whether there is an analog network with settings."""
         return math.prod(self.settings_shape) > 0
 
     @cached_property
     def drivers(self) -> Array | None:
-        """The setting that each response depends on, or None if some depend on several."""
+        """@private The setting that each response depends on, or None if some depend on several."""
         response = lambda flat: self._flat_response(flat, self.frequency)  # noqa: E731
         return derivatives.find_drivers(response, self.controls)
 
@@ -164,7 +164,7 @@ class Antenna(Aperture, Plugin):
         return SplitNetwork(settings, responses, self.budget, self.couplings(band), self._wiring)
 
     def couplings(self, frequencies: list[float]) -> list[Coupling]:
-        """Return C at each frequency under the coupled budget, and nothing under the others."""
+        """@private Return C at each frequency, or nothing unless the budget is coupled."""
         if self.budget != "coupled":
             return []
         for frequency in frequencies:

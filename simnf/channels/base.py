@@ -60,11 +60,11 @@ class Channel(Plugin):
 
     @property
     def users(self) -> int | None:
-        """The number of users of a recorded channel; None for a model that takes any points."""
+        """@private The users of a recorded channel; None for a model that takes any points."""
         return None
 
     def fitted(self, antenna: Antenna) -> Self:
-        """Return the channel with whatever it leaves open settled by the antenna."""
+        """@private Return the channel with whatever it leaves open settled by the antenna."""
         return self
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:

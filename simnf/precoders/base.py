@@ -24,7 +24,7 @@ class Precoder(Plugin):
         return None
 
     def check(self, antenna: Antenna, users: int, subcarriers: int) -> None:
-        """Raise `InputError` with the reason that `declines` gives, if any."""
+        """@private Raise `InputError` with the reason that `declines` gives, if any."""
         if reason := self.declines(antenna, users, subcarriers):
             raise InputError(f"{title(self)} {reason}")
 

@@ -204,8 +204,9 @@ class Solution:
 
     problem: Problem
     network: Network
+    """The analog network at the settings."""
     digitals: Array
-    """D, always (K, R, M)."""
+    """@private D, always (K, R, M)."""
     trace: Array
     """The objective after each iteration, in bit/s/Hz; empty for a closed form."""
     stopped: str
@@ -232,7 +233,7 @@ class Solution:
         return self.network.radiate(self.digital)
 
     def received(self, channels: Array) -> Array:
-        """Return H·W, (K, J, M), for any (K, J, N) channels."""
+        """@private Return H·W, (K, J, M), for any (K, J, N) channels."""
         return np.asarray(self.network.effective(channels) @ self.digitals)
 
     @cached_property

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from simnf.errors import InputError, SimnfWarning
 from simnf.report import curves, planes
-from simnf.report.style import axis_label, literal, new_figure
+from simnf.report.style import axis_label, literal, new_figure, where
 from simnf.results import Results
 from simnf.results.summary import SUMMARY_COLUMNS
 
@@ -109,32 +109,30 @@ def _title(case: dict[str, Any], cases: list[dict[str, Any]]) -> list[str]:
 
 
 def _power_maps(results: Results) -> Figure:
-    frame, cases = results.tables["power_map"], _cases(results, "power_map")
-    beams = frame[["variant", *results.keys, "user", "subcarrier_frequency"]].drop_duplicates()
-    is_wideband = (
-        beams.groupby(["variant", *results.keys])["subcarrier_frequency"].nunique().max() > 1
-    )
+    """Draw a row for each case: its users' beams, or one user's across a wide band."""
+    cases, band = _cases(results, "power_map"), "subcarrier_frequency"
+    beams = results.tables["power_map"][["variant", *results.keys, "user", band]].drop_duplicates()
     rows = []
     for case in cases:
-        own = beams[(beams[list(case)] == list(case.values())).all(axis=1)]
-        own = own[own["user"] == own["user"].iloc[0]] if is_wideband else own
-        rows.append(
-            list(zip(own["user"], own["subcarrier_frequency"], strict=True))[:_MOST_COLUMNS]
-        )
+        own = where(beams, case, [])
+        is_wide = own[band].nunique() > 1
+        panels = []
+        for beam in where(own, None, ["user"] * is_wide).to_dict("records")[:_MOST_COLUMNS]:
+            name = f"{beam[band] / 1e9:.4g} GHz" if is_wide else f"user {beam['user']}"
+            at = case | {"user": beam["user"], band: beam[band]}
+            panels.append((at, ", ".join([*_title(case, cases), name])))
+        rows.append(panels)
+    if len(rows) == 1:  # one case has room for a whole column's width
+        rows = [[panel] for panel in rows[0]]
     columns = max(map(len, rows))
-    figure = new_figure(0.45 + 1.35 * len(rows), 1 if columns <= 2 else 2)
+    figure = new_figure(0.7 + 1.25 * len(rows), 1 if columns <= 2 else 2)
     grid = figure.subplots(len(rows), columns, squeeze=False)
-    for case, row, axes in zip(cases, rows, grid, strict=True):
-        for ax, (user, frequency) in zip(axes, row, strict=False):
-            at = case | {"user": user, "subcarrier_frequency": frequency}
-            planes.power_map(results, ax, at=at, colorbar=False)
-            beam = f"{frequency / 1e9:.4g} GHz" if is_wideband else f"user {user}"
-            ax.set_title(literal(", ".join([*_title(case, cases), beam])))
-            ax.set(
-                xlabel=ax.get_xlabel() * (case is cases[-1]),
-                ylabel=ax.get_ylabel() * (ax is axes[0]),
-            )
-        for ax in axes[len(row) :]:
+    for panels, axes in zip(rows, grid, strict=True):
+        for ax, (at, title) in zip(axes, panels, strict=False):
+            planes.power_map(results, ax, at=at, colorbar=False).set_title(literal(title))
+            ax.set_xlabel(ax.get_xlabel() if panels is rows[-1] else "")
+            ax.set_ylabel(ax.get_ylabel() if ax is axes[0] else "")
+        for ax in axes[len(panels) :]:
             ax.set_visible(False)
     image = grid[0, 0].images[0]
     figure.colorbar(image, ax=grid, label=planes.POWER_LABEL, location="top", aspect=40, shrink=0.8)

@@ -57,7 +57,7 @@ class Results:
 
     @property
     def plots(self) -> list[dict[str, Any]]:
-        """The extra curves that the study asked for."""
+        """@private The extra curves that the study asked for."""
         return list(self._study.get("plots", []))
 
     @cached_property
@@ -76,7 +76,7 @@ class Results:
         return _frame(list(rows), header)
 
     def user_rows(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
-        """Return the header and the rows of `users`, one at a time, for very large studies."""
+        """@private Return the header of `users`, and its rows one at a time to save memory."""
         found = (name for digest in self._digests for name in digest.user_columns)
         columns = list(dict.fromkeys([*USER_COLUMNS[2:], *found]))
 

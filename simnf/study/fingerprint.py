@@ -14,8 +14,7 @@ from typing import Any
 from simnf.errors import shown
 from simnf.options import Options
 from simnf.system import Scenario
-from simnf.system.describe import describe
-from simnf.version import __version__
+from simnf.system.describe import describe, engine_version
 
 # Set by whoever loads a file as a module: its digest, or "" if only its classes count.
 SOURCE_DIGEST = "__simnf_source__"
@@ -40,7 +39,7 @@ class Fingerprint:
         self.data: dict[str, Any] = describe(scenario, self._meet)
         del self.data["drops"]
         code = {name: _digest("".join(parts)) for name, parts in sorted(self._code.items())}
-        self.data |= {"code": code, "simnf": __version__}
+        self.data |= {"code": code, "simnf": engine_version()}
 
     def _note(self, name: str, content: object) -> None:
         text = json.dumps(describe(content, self._meet))

@@ -17,7 +17,7 @@ from simnf.results.record import Row
 from simnf.results.store import Case, Store
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
 from simnf.study.work import Finished, Job
-from simnf.version import __version__
+from simnf.system.describe import engine_version
 
 Progress = Callable[[int, int], None]
 
@@ -139,7 +139,9 @@ class Runner:
     def _submit(self, pool: Pool, batch: _Batch) -> Any:
         packed = batch.task.job.packed
         send = batch.with_job or len(packed) < _SMALL_JOB_BYTES
-        return pool.submit(batch.task.token, packed if send else None, batch.drops, __version__)
+        return pool.submit(
+            batch.task.token, packed if send else None, batch.drops, engine_version()
+        )
 
     def _collect(self, pool: Pool, future: Any, batch: _Batch) -> list[_Batch]:
         """Take a batch's answer, and return what must be run again."""

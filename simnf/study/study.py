@@ -1,5 +1,6 @@
 """The Study: a scenario's variants over a sweep, stored, resumed and spread over workers."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from os import PathLike
@@ -9,7 +10,7 @@ from typing import Any
 import attrs
 
 from simnf import fields, limits
-from simnf.errors import InputError, shown, under_key
+from simnf.errors import InputError, SimnfWarning, shown, under_key
 from simnf.options import Options, build
 from simnf.results import Results
 from simnf.results.export import write_tables
@@ -149,6 +150,9 @@ class Study(Options):
                 write_tables(results, folder)
         for observer, _ in watching:
             observer.on_run_end(results)
+        if len(failures := results.failures) and not self._command:
+            message = f"{len(failures)} drops failed, the first with {failures['error'][0]}"
+            warnings.warn(f"{message}; see results.failures", SimnfWarning, stacklevel=2)
         return results
 
     def replay(self, case: int, drop: int) -> dict[str, float]:

@@ -19,8 +19,8 @@ from simnf.compiled import set_threads, solver_clock
 from simnf.errors import InputError, RunError
 from simnf.results.record import Row
 from simnf.system import Observer, Scenario
+from simnf.system.describe import engine_version
 from simnf.system.engine import run_drop
-from simnf.version import __version__
 
 _KEPT_JOBS = 32
 
@@ -88,8 +88,8 @@ def run_in_worker(
     token: str, packed: bytes | None, drops: list[int], version: str
 ) -> Finished | None:
     """Run drops of the job with this token. None asks for the job to be sent along."""
-    if version != __version__:
-        raise RunError(f"a worker has simnf {__version__}, and this machine {version}")
+    if version != engine_version():
+        raise RunError(f"a worker has simnf {engine_version()}, and this machine {version}")
     with _jobs_lock:
         if token not in _jobs:
             if packed is None:

@@ -51,3 +51,16 @@ def library_versions() -> dict[str, str]:
     """Return the versions that results can depend on."""
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "networkx")}
     return {"simnf": __version__, "python": platform.python_version(), **libraries}
+
+
+@cache
+def engine_version() -> str:
+    """Return simnf's version with a digest of the code that computes results.
+
+    An install from a repository can change without a new version number.
+    """
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for layer in ("antennas", "channels", "precoders", "system"):
+        for path in sorted((package / layer).glob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{__version__}+{digest.hexdigest()[:8]}"

@@ -51,12 +51,13 @@ class Drop:
     memory: dict[Any, Any] = attrs.Factory(dict)
     """For observers to keep things in, between the hooks of this drop."""
     record: Record = attrs.Factory(Record)
+    """@private What the drop leaves behind."""
     slot_rates: Array = attrs.field(init=False)
     """The users' true rates in each slot so far, after overhead, (T, M)."""
     slot_stations: Array = attrs.field(init=False)
     """The users' stations in each slot so far, (T, M)."""
     gross_rates: Array = attrs.field(init=False)
-    """The users' true rates before overhead, summed over the slots so far, (M,)."""
+    """@private The users' true rates before overhead, summed over the slots so far, (M,)."""
 
     def __attrs_post_init__(self) -> None:
         self.slot_rates = np.zeros(self.tracks.shape[:2])

@@ -60,7 +60,7 @@ class Placement(Plugin):
         raise PluginError(f"{title(self)} must define place(rng)")
 
     def anchored(self, antenna: Antenna) -> Self:
-        """Return the placement with whatever it leaves open taken from the first station."""
+        """@private Return the placement with what it leaves open taken from the antenna."""
         return self
 
 

@@ -103,12 +103,12 @@ class Scenario(Options):
 
     @cached_property
     def placement(self) -> Placement:
-        """`users`, or the users of a recorded channel."""
+        """@private `users`, or the users of a recorded channel."""
         return self.users or Unplaced(count=self.channel.users)
 
     @property
     def located(self) -> bool:
-        """Whether the users' positions are known."""
+        """@private Whether the users' positions are known."""
         return self.users is not None
 
     @cached_property

@@ -127,6 +127,5 @@ def test_the_published_wideband_drops(here, drop, digital, delays):
         "station.antenna" = {{ type = "ttd", rf_chains = 4, delays = 16, max_delay = "2.56 ns" }}
     """
     found = nf.read_study(write("drop.toml", text)).run(jobs=1).summary["sum_rate"]
-    print(found.tolist())
     assert found[0] >= digital - 0.1
     assert found[0] > found[1] >= delays - 0.1

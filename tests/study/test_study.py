@@ -109,7 +109,8 @@ def test_a_failed_drop_is_stored_counted_and_left_out_of_every_variant(here):
         "broken": {"observers": [FailsOn((0, 1, 2, 3))]},
     }
     study = nf.Study(scenario(drops=4), compare=compare)
-    results = study.run("out")
+    with pytest.warns(nf.SimnfWarning, match="5 drops failed"):
+        results = study.run("out")
     assert results.summary[["drops", "failed"]].to_numpy().tolist() == [[3, 0], [3, 1], [0, 4]]
     assert results.differences()[["drops", "difference"]].to_numpy().tolist() == [[3, 0]]
     assert len(results.users) == 2 * (4 + 3)
@@ -117,7 +118,8 @@ def test_a_failed_drop_is_stored_counted_and_left_out_of_every_variant(here):
     assert 'raise ZeroDivisionError("unlucky")' in failure["traceback"]
     with pytest.raises(ZeroDivisionError):
         eval(failure["replay"])
-    assert computed(study) == 5
+    with pytest.warns(nf.SimnfWarning):
+        assert computed(study) == 5
 
 
 def test_comparing_antennas_or_poses_never_moves_the_users():

@@ -152,7 +152,8 @@ def test_a_killed_worker_is_replaced_and_a_drop_that_always_kills_is_a_failure(h
                 (here / "died").touch()
                 os.kill(os.getpid(), signal.SIGKILL)
 
-    results = nf.Study(scenario(drops=6, observers=[Deadly()])).run(jobs=2)
+    with pytest.warns(nf.SimnfWarning, match="worker process died"):
+        results = nf.Study(scenario(drops=6, observers=[Deadly()])).run(jobs=2)
     assert results.failures["drop"].tolist() == [5]
     pd.testing.assert_frame_equal(results.users, scenario(drops=5).run().users)
 

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
+STUDIES := bandwidth beam_split bits compare_precoders density energy hall \
+           position_error training walk
+BENCHMARKS := kernels solvers scaling hardware network studies
+
+# $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
+draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)
+
+.PHONY: demo test lint paper studies figures docs benchmark
+
+demo: $(READY)
+	$(call draw,demo,demo)
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+paper: $(READY)
+	$(foreach name,$(PAPER),$(call draw,paper/$(name),paper/$(name)) &&) true
+
+studies: $(READY)
+	$(foreach name,$(STUDIES),$(call draw,$(name),$(name)) &&) true
+
+# A figure of the manual is named <scenario>-<figure>.png.
+figures: paper studies
+	for file in docs/figures/*.png; do \
+	    name=$$(basename $$file); \
+	    cp "$$(find results -path "*/$${name%%-*}/figures/$${name#*-}" | head -n 1)" $$file || exit 1; \
+	done
+
+docs: $(READY)
+	$(BIN)/pdoc --docformat google --no-show-source -o build/api simnf
+
+benchmark: $(READY)
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; \
+	exit $$status
+
+$(READY): setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,100 @@
+"""Every code block of the manual runs, page by page, in order, in an empty folder.
+
+A block whose first line is `# name.py` or `# name.toml` is saved under that name. Other TOML
+blocks are fragments, and run on top of a small scenario.
+"""
+
+import importlib.util
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+import types
+
+import matplotlib.pyplot as plt
+import pytest
+
+import simnf as nf
+from simnf.options import keys_of
+from simnf.registry import REGISTERED
+from simnf.study.cases import SCENARIO_KEYS
+from tests.support import ROOT, SCENARIO, simnf, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_shell(line):
+    words = shlex.split(line, comments=True)
+    if words[0] == "simnf":
+        run = simnf(*words[1:])
+    elif words[0] == "make":  # too slow to run here, and one of them is this test
+        run = subprocess.run([*words, "--dry-run"], cwd=ROOT, capture_output=True, text=True)
+    else:  # installing needs the network: the Makefile's own lines do the same
+        assert re.match(r"python3 -m venv|source \.venv|pip install ", line)
+        return
+    assert run.returncode == 0, run.stderr
+
+
+def run_fragment(code):
+    table = tomllib.loads(SCENARIO) | {"drops": 1} | tomllib.loads(code)
+    if "stations" in table:
+        del table["station"]
+    parts = {key: table.pop(key) for key in ("compare", "sweep", "plots") if key in table}
+    assert nf.Study(table, **parts).run(jobs=1).failures.empty
+
+
+def run_block(language, code, module):
+    if named := re.match(r"# (\S+\.(py|toml))\n", code):
+        write(named[1], code)
+        if named[1].startswith("test_"):
+            command = [sys.executable, "-m", "pytest", "-q", named[1]]
+            run = subprocess.run(command, capture_output=True, text=True)
+            assert run.returncode == 0, run.stdout
+    elif language == "python":
+        if "sionna" not in code or importlib.util.find_spec("sionna"):
+            exec(code, module.__dict__)
+    elif language == "matlab":
+        if shutil.which("octave"):
+            subprocess.run(["octave", "--eval", code], check=True, capture_output=True)
+    elif language == "toml":
+        run_fragment(code)
+    else:
+        assert language == "sh"
+        for line in code.splitlines():
+            run_shell(line)
+
+
+@pytest.mark.filterwarnings("ignore:::distributed")
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_every_code_block_runs(page, here, monkeypatch):
+    module = types.ModuleType("page")
+    monkeypatch.setitem(sys.modules, "page", module)
+    for language, code in re.findall(
+        r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+    ):
+        run_block(language, code, module)
+    plt.close("all")
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
+
+
+def test_the_reference_names_every_type_and_key():
+    text = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    words = {*SCENARIO_KEYS, *keys_of(nf.BaseStation)}
+    for classes in REGISTERED.values():
+        words.update(classes, *map(keys_of, classes.values()))
+    assert {word for word in words if f"`{word}`" not in text} == set()

@@ -1,0 +1,91 @@
+"""What users' programs and stored results rely on. A line may be added, but never changed."""
+
+import inspect
+import re
+import shutil
+
+import attrs
+import pandas as pd
+import pytest
+import typer
+
+import simnf as nf
+from simnf.cli.commands import app
+from simnf.config.catalogue import catalogue
+from simnf.study.cases import SCENARIO_KEYS
+from tests.support import ROOT
+
+PINNED = ROOT / "tests" / "public_interface.txt"
+
+
+def signature(function):
+    parameters = [
+        p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()
+    ]
+    return re.sub(r"<function .*?>", "...", str(inspect.Signature(parameters)))
+
+
+def is_private(cls, name):
+    """The API reference leaves out what a docstring marks, here or in a parent."""
+    marked = re.compile(rf'\n    (def {name}\([^"]*|{name}: .*\s*)"""@private')
+    sources = (inspect.getsource(c) for c in cls.__mro__ if c.__module__.startswith("simnf"))
+    return name.startswith("_") or any(map(marked.search, sources))
+
+
+def members(name, cls):
+    if issubclass(cls, Exception):
+        yield f"{name}({cls.__base__.__name__})"
+        return
+    made_by_simnf = cls in (nf.Results, nf.Solution, nf.Drop, nf.Cell, nf.Sounding)
+    yield name if made_by_simnf else f"{name}{signature(cls)}"
+    public = [c for c in cls.__mro__[1:] if c.__name__ in nf.__all__]
+    for member in sorted({*dir(cls), *(attrs.fields_dict(cls) if attrs.has(cls) else ())}):
+        inherited = any(
+            member in (*dir(c), *(attrs.fields_dict(c) if attrs.has(c) else ())) for c in public
+        )
+        if not inherited and not is_private(cls, member):
+            found = getattr(cls, member, None)
+            is_method = inspect.isroutine(found) and callable(found)
+            yield f"{name}.{member}{signature(found) if is_method else ''}"
+
+
+def interface():
+    for name in nf.__all__:
+        thing = getattr(nf, name)
+        if inspect.ismodule(thing):
+            yield from (f"{name}.{f}{signature(getattr(thing, f))}" for f in thing.__all__)
+        elif inspect.isclass(thing):
+            yield from members(name, thing)
+        else:
+            yield f"{name}{signature(thing)}"
+    yield from (f"scenario key {key}" for key in SCENARIO_KEYS)
+    yield from (f"{e.kind} {e.name}: {', '.join(e.options)}".rstrip() for e in catalogue())
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"simnf {name} {' '.join(p.opts[0] for p in command.params)}"
+
+
+def test_the_public_interface_is_the_pinned_one():
+    assert sorted(interface()) == PINNED.read_text(encoding="utf-8").splitlines()
+
+
+@pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name
+)
+def test_results_of_every_format_open_whole(folder, here):
+    shutil.copy(folder / "results.sqlite", here)
+    results = nf.load(here)
+    for name in ("users", "summary"):
+        expected = pd.read_csv(folder / f"{name}.csv")
+        pd.testing.assert_frame_equal(getattr(results, name)[expected.columns], expected)
+    assert {name: len(table) for name, table in results.tables.items()}.items() >= {
+        ("power_map", 128)
+    }
+    assert {"trace", "layout", "timeline"} <= results.tables.keys()
+    assert results.arrays[0, 0]["station0_channel"].shape == (2, 27)
+    assert results.failures["error"].tolist() == ["ValueError: unlucky"] * 2
+    assert results.scenarios[0]["stations"][0]["antenna"]["type"] == "dma"
+    assert nf.write_report(here).exists()
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(sorted(interface())) + "\n", encoding="utf-8")
