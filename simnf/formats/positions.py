@@ -18,6 +18,7 @@ _AXIS = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[+-]?(?:[.,]?\d|nan$|inf$)", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?')
 
@@ -44,7 +45,10 @@ def read_positions(path: Path) -> list[list[float]]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("# ", "%", "//")) or bool(re.match(r"#[A-Za-z]", line))
+    """Tell a comment from a row that starts with a name like #A1, or an error like #DIV/0!."""
+    text = line.lstrip()
+    has_numbers = len(re.findall(r"[,;|\s][-+\"]?\.?\d", text)) >= 2
+    return text.startswith(("# ", "%", "//")) or (text.startswith("#") and not has_numbers)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -136,6 +140,8 @@ def _position(row: Row, columns: Columns, width: int, mark: str) -> list[float]:
             f"line {number}: expected {width} columns, got {len(cells)}; "
             "a header row must name x, y and z, and the separator must not be the decimal mark"
         )
+    if any(_SUMMARY.fullmatch(cell) for cell in cells):
+        raise InputError(f"line {number}: looks like a total or a mean, not a position; remove it")
     position = []
     for axis, (index, unit) in columns.items():
         cell = cells[index].replace(",", ".") if mark == "," else cells[index]

@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import attrs
@@ -48,14 +47,29 @@ def plan_cases(
         for values in itertools.product(*sweep.values()):
             point = dict(zip(sweep, values, strict=True))
             labels = {key: label(value) for key, value in point.items()}
-            where = [f"variant {shown(variant)}"] * bool(compare)
-            where += [f"{key} = {shown(value)}" for key, value in labels.items()]
-            with from_source(", ".join(where)) if where else nullcontext():
+            try:
                 table = overridden(overridden(base, overrides), point)
                 stations = _stations(table)
                 reference = reference or stations[0].antenna
                 plans.append(Plan(variant, labels, _scenario(table, stations, reference)))
+            except InputError as error:
+                where = [f"variant {shown(variant)}"] * bool(compare)
+                where += [f"{key} = {shown(value)}" for key, value in labels.items()]
+                if not where or str(error) == _error_in(base):
+                    raise
+                with from_source(", ".join(where)):
+                    raise
     return plans
+
+
+def _error_in(base: Mapping[str, Any]) -> str | None:
+    """Return what is wrong before any override, for which no variant is to blame."""
+    try:
+        stations = _stations(base)
+        _scenario(base, stations, stations[0].antenna)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def label(value: object) -> Any:
