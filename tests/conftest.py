@@ -1,3 +1,5 @@
+import sys
+
 import hypothesis
 import matplotlib as mpl
 import pytest
@@ -37,4 +39,5 @@ def here(tmp_path, monkeypatch):
     folder = tmp_path / "mes résultats"
     folder.mkdir()
     monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "path", [*sys.path])  # plugin files add their folder
     return folder

@@ -11,6 +11,7 @@ from simnf.antennas.split_kernels import as_reals, chain_powers, gather, scatter
 from simnf.arrays import Array, adjoint
 
 _RIDGE = 1e-11  # keeps AᴴA invertible when two chains do the same
+_ROUNDING = 1e-14  # and this keeps it so beside leaks that are far larger
 
 
 class Network(ABC):
@@ -81,7 +82,7 @@ class DirectNetwork(Network):
     def matched_beams(self, effective: Array, leaks: Array | None = None) -> Array:
         if leaks is not None:  # by the Woodbury identity, so that nothing N×N is built
             beams, leaky = self.matched_beams(effective), self.matched_beams(leaks)
-            core = np.eye(leaks.shape[1]) + leaks @ leaky
+            core = np.eye(leaks.shape[1]) + _with_ridge(leaks @ leaky, _ROUNDING)
             return np.asarray(beams - leaky @ np.linalg.solve(core, leaks @ beams))
         if not self._couplings:
             return adjoint(effective)
@@ -126,7 +127,7 @@ class TunableNetwork(Network):
     def matched_beams(self, effective: Array, leaks: Array | None = None) -> Array:
         budget = _with_ridge(self._budget_matrix())
         if leaks is not None:
-            budget = budget + adjoint(leaks) @ leaks
+            budget = budget + _with_ridge(adjoint(leaks) @ leaks, _ROUNDING)
         return np.asarray(np.linalg.solve(budget, adjoint(effective)))
 
     def _over_subcarriers(self, sensitivity: Array) -> Array:
@@ -237,6 +238,6 @@ class SplitNetwork(TunableNetwork):
         return result
 
 
-def _with_ridge(matrices: Array) -> Array:
+def _with_ridge(matrices: Array, share: float = _RIDGE) -> Array:
     size = np.trace(matrices, axis1=1, axis2=2).real.mean() / matrices.shape[1]
-    return np.asarray(matrices + (_RIDGE * size + 1e-200) * np.eye(matrices.shape[1]))
+    return np.asarray(matrices + (share * size + 1e-200) * np.eye(matrices.shape[1]))

@@ -28,7 +28,8 @@ def run_file(path: Path, *, whole_file_counts: bool) -> ModuleType:
     digest = hashlib.sha256(source.encode()).hexdigest()[:16]
     setattr(module, SOURCE_DIGEST, digest if whole_file_counts else "")
     sys.modules[module.__name__] = module
-    sys.path.append(str(path.parent))
+    if str(path.parent) not in sys.path:  # and it stays, for imports inside functions
+        sys.path.append(str(path.parent))
     try:
         with reading_file_in(None):
             exec(compile(source, str(path), "exec", dont_inherit=True), module.__dict__)
@@ -39,8 +40,6 @@ def run_file(path: Path, *, whole_file_counts: bool) -> ModuleType:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         with from_source(f"{path.name}, line {line}"):
             raise InputError(f"{kind}{error}") from error
-    finally:
-        sys.path.remove(str(path.parent))
     return module
 
 

@@ -23,13 +23,17 @@ class Ascent:
     def __init__(self, landscape: Landscape, start: Point, free: Array | None = None) -> None:
         controls = landscape.problem.antenna.controls
         self.landscape = landscape
-        self.point = start
-        self.converged = False
         self._scale = controls.scale * (1.0 if free is None else free)
         self._bounds = None if controls.periodic.all() else controls.bounds()
         # Single precision is plenty for curvature, and halves the traffic on large arrays.
         self._history = np.empty((2, _MEMORY, self._scale.size), dtype=np.float32)
         self._curvatures = np.empty(_MEMORY)
+        self.restart(start)
+
+    def restart(self, start: Point) -> None:
+        """Go on from another point, forgetting the curvature."""
+        self.point = start
+        self.converged = False
         self._pairs = 0
         self._gradient: Array | None = None
         self._values = [start.value]

@@ -7,6 +7,8 @@ from simnf.arrays import Array, adjoint
 from simnf.precoders.problem import Problem
 from simnf.precoders.uplink import allocate
 
+_ROUNDING = 4e-16  # of G, which shows in the bound from about 120 dB on
+
 
 def capacity(problem: Problem) -> float | None:
     """Return the dirty-paper sum capacity of the problem's elements, in bit/s/Hz.
@@ -35,4 +37,5 @@ def sum_capacity(antenna: Antenna, channels: Array, frequencies: Array, snr: flo
     powers = np.full((subcarriers, users), 1 / (subcarriers * users))
     steps = int(np.clip(1e9 / users**3, 10, 300))
     value, gap = allocate(grams, powers, np.ones(users), True, steps, 1e-7)
+    gap += _ROUNDING * np.trace(grams, axis1=1, axis2=2).real.sum() / subcarriers
     return float((value + gap) / (subcarriers * np.log(2)))

@@ -10,7 +10,7 @@ from simnf.antennas.band import at_carrier
 from simnf.precoders import discrete
 from simnf.precoders.base import CONVERGED, Precoder, Trace
 from simnf.precoders.downlink import downlink_beams
-from simnf.precoders.landscape import Landscape, Point
+from simnf.precoders.landscape import Landscape, Point, best_of
 from simnf.precoders.leakage import find_leakage
 from simnf.precoders.objectives import MaxMin, Objective, SumRate
 from simnf.precoders.problem import Problem, Solution
@@ -76,7 +76,7 @@ class Direct(Precoder, name="direct"):
             starts = baselines if problem.antenna.bits is None else [landscape.at(found.settings)]
         search = Search(landscape, self.effort, trace.add)
         point = self._quantised(landscape, search.run(starts))
-        return max([point, *baselines], key=lambda found: found.value), search.stopped
+        return best_of(point, *baselines), search.stopped
 
     def _quantised(self, landscape: Landscape, point: Point) -> Point:
         if landscape.problem.antenna.bits is None:

@@ -59,11 +59,11 @@ def _own_filters(view: View, powers: Array, owners: Array) -> Array:
     filters = np.zeros_like(view.matched)
     for k, power in enumerate(powers):
         loads = np.concatenate([power, np.where(owners < 0, 1, power[owners] * powers.size)])
-        total = np.eye(values.shape[1]) + adjoint(whitened[k]) * loads @ whitened[k]
+        floor = np.eye(values.shape[1]) * (1 + 1e-15 * values[k].max())
         for m in np.flatnonzero(power):
-            mine = users + np.flatnonzero(owners == m)
-            own = adjoint(whitened[k, mine]) * loads[mine] @ whitened[k, mine]
-            filters[k, :, m] = back[k] @ np.linalg.solve(total - own, whitened[k, m].conj())
+            others = loads * np.concatenate([np.ones(users), owners != m])
+            heard = floor + adjoint(whitened[k]) * others @ whitened[k]
+            filters[k, :, m] = back[k] @ np.linalg.solve(heard, whitened[k, m].conj())
     return filters
 
 

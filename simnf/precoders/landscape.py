@@ -41,9 +41,25 @@ class Point(NamedTuple):
         return self.allocation.value / (len(self.view.grams) * math.log(2))
 
     @property
+    def users(self) -> Array:
+        """The users who have power, the best supplied first; at least one."""
+        return by_power(self.allocation.powers)
+
+    @property
     def settings(self) -> Array:
         """The network's settings, flat."""
         return cast(Array, self.view.network.settings).reshape(-1)
+
+
+def by_power(powers: Array) -> Array:
+    """Return the users who have any of the (K, M) powers, the best supplied first; at least one."""
+    share = powers.sum(axis=0)
+    return np.argsort(-share, kind="stable")[: max(np.count_nonzero(share), 1)]
+
+
+def best_of(*points: Point) -> Point:
+    """Return the highest point; the first of equals."""
+    return max(points, key=lambda point: point.value)
 
 
 class Landscape:
@@ -98,12 +114,27 @@ class Landscape:
         network = cast(TunableNetwork, view.network)
         return network.sensitivity(self._rows, left * self._amplitude, right, view.matched)
 
-    def gradient(self, point: Point) -> Array:
-        """Return ∂value/∂settings, flat."""
+    def gradient(self, point: Point, settings: Array | None = None) -> Array:
+        """Return ∂value/∂settings, flat.
+
+        Given other `settings`, the responses' slopes are taken there, under the point's
+        sensitivity. Halfway along a long move, that predicts the move's gain.
+        """
         antenna = self.problem.antenna
-        settings = point.settings.reshape(antenna.settings_shape)
+        at = (point.settings if settings is None else settings).reshape(antenna.settings_shape)
         parts = zip(self.problem.frequencies.tolist(), self.sensitivity(point), strict=False)
-        total = antenna.gradient(settings, *next(parts))
+        total = antenna.gradient(at, *next(parts))
         for frequency, sensitivity in parts:
-            total = total + antenna.gradient(settings, frequency, sensitivity)
+            total = total + antenna.gradient(at, frequency, sensitivity)
         return total.reshape(-1)
+
+    def turned_match(self, users: Array, rng: np.random.Generator) -> Array:
+        """Return settings matched to the users in turn, each chain at its own random phase.
+
+        The phase is free, yet decides how well coarse or bounded settings can match.
+        """
+        problem = self.problem
+        count = min(problem.antenna.rf_chains, max(users.size, 32))
+        targets = problem.channels[:, np.resize(users, count)]
+        targets *= np.exp(2j * np.pi * rng.random((count, 1)))
+        return problem.antenna.match(targets, problem.frequencies, rng)

@@ -23,7 +23,7 @@ class Leakage:
 def find_leakage(problem: Problem, draws: int, coordinate: bool) -> Leakage | None:
     """Return the rows for `draws` plausible channels of each user, and for the neighbours."""
     blocks: list[tuple[Array, int]] = []
-    if draws and problem.plausible is not None:
+    if draws and problem.plausible is not None and problem.users > 1:  # or nobody is harmed
         plausible = problem.plausible(draws)
         for m in range(problem.users):
             estimate = problem.channels[:, m, None]

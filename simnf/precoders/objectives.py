@@ -117,7 +117,20 @@ class MaxMin(Objective):
         return self._reshape(grams, self._balance(grams, powers), 1)
 
     def rechoose(self, grams: Array, powers: Array) -> Allocation:
-        return self._reshape(grams, self._balance(grams, powers), 30)
+        starts = [powers, self._in_turns(grams, powers)] if len(grams) > 1 else [powers]
+        found = (self._reshape(grams, self._balance(grams, start), 30) for start in starts)
+        return max(found, key=lambda allocation: allocation.value)
+
+    def _in_turns(self, grams: Array, powers: Array) -> Array:
+        """Give each subcarrier to those who have least so far, so that alike users are parted."""
+        wanted, count = np.any(powers, axis=0), len(grams)
+        shares, rates = np.zeros_like(powers), np.zeros(powers.shape[1])
+        for k, gram in enumerate(grams / count):
+            need = wanted / (rates / np.where(wanted, self.weights, 1) + 1e-2 * rates.max() + 1e-30)
+            shares[k] = select_users(gram, need / (need.max() or 1), len(gram), seeds=0) / count
+            active, _, ratios, _ = errors(grams[k], shares[k])
+            rates[active] += np.log1p(ratios)
+        return np.asarray(shares + 1e-6 * powers * (rates == 0))
 
     def _reshape(self, grams: Array, best: Allocation, rounds: int) -> Allocation:
         """Move each user's power between subcarriers for as long as that lifts the minimum."""

@@ -10,7 +10,8 @@ from simnf.arrays import Array, adjoint
 from simnf.compiled import phasor
 from simnf.precoders.ascent import Ascent
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
-from simnf.precoders.landscape import Landscape, Point, View
+from simnf.precoders.jumps import jump
+from simnf.precoders.landscape import Landscape, Point, View, best_of, by_power
 
 # Iterations at effort 1 fall from the most to the fewest as the channel grows. The budget
 # counts work and never seconds, so that results do not depend on the machine.
@@ -37,8 +38,10 @@ class Search:
         self._effort = effort
         self._record = record
         self._best = 0.0
+        self._is_bounded = problem.antenna.settings_range is not None
         usual = min(max(_WORK / problem.channels.size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
         self._left = max(round(usual * effort), 2)
+        self._left *= 1 + self._is_bounded  # for the further starts
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
         # With leakage the objective only stands in for the rate, so its last digits are idle.
         self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
@@ -65,20 +68,20 @@ class Search:
         # No network passes a chain for every element, so reaching that ends the search.
         slack = min(1e-5 * ideal.value, _NEGLIGIBLE * problem.subcarriers)
         ceiling = ideal.value - slack if problem.antenna.budget == "uncoupled" else np.inf
-        best = max([first, plain, *given], key=lambda point: point.value)
+        best = best_of(first, plain, *given)
         if best.allocation.value >= ceiling or ideal.value <= 0:
             return best
         rivals: list[Ascent] = []
         for start in self._starts(first, ideal.powers, given):
             rivals.append(Ascent(landscape, start))
             if self._climb(rivals[-1], self._heat).allocation.value >= ceiling:
-                return max(best, rivals[-1].point, key=lambda point: point.value)
+                return best_of(best, rivals[-1].point)
             if len(rivals) == 1 and self._is_still_good(start):
                 self._left = min(self._left, self._heat)
                 break
             rivals = [max(rivals, key=lambda rival: rival.point.value)]
         winner = self._finish(self._revise_users(rivals[0]))
-        return max(landscape.rechosen(best), winner, key=lambda point: point.value)
+        return best_of(landscape.rechosen(best), winner)
 
     def _is_still_good(self, start: Point) -> bool:
         """Tell whether a start is the previous solution, and has lost almost nothing since."""
@@ -96,8 +99,8 @@ class Search:
             controls = problem.antenna.controls
             nudged = self._rng.normal(point.settings, _NUDGE * controls.scale)
             yield landscape.at(np.clip(nudged, *controls.bounds()), point.allocation.powers)
-        users = _by_power(ideal)
-        yield max(first, self._matched(problem.channels[:, users], ideal), key=lambda p: p.value)
+        users = by_power(ideal)
+        yield best_of(first, self._matched(problem.channels[:, users], ideal))
         weights = landscape.objective.weights
         strengths = np.diagonal(self._ideal.grams, axis1=1, axis2=2).real.mean(axis=0)
         alone = weights * np.log1p(np.maximum(strengths, 0) / len(ideal)) * len(ideal)
@@ -105,6 +108,10 @@ class Search:
             yield self._matched(problem.channels[:, [np.argmax(alone)]], None)
         for _ in range(round(self._effort) if users.size > 1 else round(self._effort) - 1):
             yield self._matched(self._holograms(users), ideal)
+        for turn in range(round(3 * self._effort) * self._is_bounded):
+            yield landscape.at(
+                landscape.turned_match(users[: 1 if turn % 3 == 2 else None], self._rng)
+            )
 
     def _matched(self, targets: Array, powers: Array | None) -> Point:
         problem = self._landscape.problem
@@ -113,7 +120,7 @@ class Search:
 
     def _aimed(self, powers: Array) -> Point:
         """Match the network to the beams that a fully digital array would use."""
-        users = _by_power(powers)
+        users = by_power(powers)
         grams = self._ideal.grams[:, users[:, None], users]
         loaded = powers[:, users, None] * grams
         loaded += np.eye(users.size) * (1 + 1e-13 * loaded.real.max())
@@ -167,18 +174,18 @@ class Search:
 
     def _climb(self, ascent: Ascent, iterations: int) -> Point:
         self._left -= 1  # even a climb that cannot move costs something
-        return ascent.climb(iterations, self._tolerance, self._report)
+        point = ascent.climb(iterations, self._tolerance, self._report)
+        if self._is_bounded:  # a setting can be trapped at the wrong end of its range
+            ends = self._landscape.problem.antenna.controls
+            moved = jump(ascent.landscape, point, lambda _: (ends.low, ends.high), 8)
+            if moved is not point:
+                ascent.restart(moved)
+        return ascent.point
 
     def _report(self, point: Point) -> None:
         self._left -= 1
         self._best = max(self._best, point.value)
         self._record(self._best)
-
-
-def _by_power(powers: Array) -> Array:
-    """Return the users who have power, the best supplied first; at least one."""
-    share = powers.sum(axis=0)
-    return np.argsort(-share, kind="stable")[: max(np.count_nonzero(share), 1)]
 
 
 def _same_users(one: Point, other: Point) -> bool:

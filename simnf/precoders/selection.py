@@ -17,7 +17,7 @@ def _screen(gram: Array, powers: Array, weights: Array, limit: int, scores: Arra
     scores[j, u] is for dropping j and adding u, where M stands for nobody.
     """
     users = len(weights)
-    active, error, ratios, _ = errors(gram, powers)
+    active, error, ratios, lower = errors(gram, powers)
     n = active.size
     scores[:, :] = -np.inf
     value = worth = 0.0  # `worth` is what the objective gains per unit of ln(total power)
@@ -38,7 +38,7 @@ def _screen(gram: Array, powers: Array, weights: Array, limit: int, scores: Arra
     for u in range(users):
         if powers[u] > 0 or weights[u] <= 0:
             continue
-        alone = newcomer(gram, powers, active, error, u, echo)
+        alone = newcomer(gram, powers, active, lower, u, echo)
         if n < limit:
             power = 1 / n
             gain = weights[u] * np.log1p(power * alone) - value - worth * np.log1p(power)

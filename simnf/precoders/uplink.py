@@ -13,14 +13,16 @@ from simnf.compiled import kernel, squared
 
 
 @kernel
-def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, float]:
-    """Return the users with power (n,), E among them (n, n), their SINRs, and ln det E⁻¹."""
+def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the users with power (n,), E among them, their SINRs, and E⁻¹'s Cholesky factor.
+
+    The factor's diagonal is kept as its square minus one, which is exact at low SNR too.
+    """
     active = np.flatnonzero(powers > 0)
     n = active.size
     roots = np.sqrt(powers[active])
     lower = np.empty((n, n), dtype=np.complex128)
     pivots = np.empty(n)
-    log_det = 0.0
     for i in range(n):  # Cholesky; `pivots` holds the reciprocal diagonal
         for j in range(i + 1):
             total = gram[active[i], active[j]] * (roots[i] * roots[j])
@@ -34,7 +36,7 @@ def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, float]:
                     total.real, 1e-15 * powers[active[i]] * gram[active[i], active[i]].real
                 )
                 pivots[i] = 1 / np.sqrt(1 + max(excess, 0.0))
-                log_det += np.log1p(max(excess, 0.0))
+                lower[i, i] = max(excess, 0.0)
     upper = np.empty((n, n), dtype=np.complex128)  # the transposed inverse of the factor
     for j in range(n):
         upper[j, j] = pivots[j]
@@ -43,7 +45,7 @@ def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, float]:
             for c in range(j, i):
                 total -= lower[i, c] * upper[j, c]
             upper[j, i] = total * pivots[i]
-    error = lower
+    error = np.empty((n, n), dtype=np.complex128)
     for i in range(n):
         for j in range(i + 1):
             total = 0j
@@ -53,30 +55,33 @@ def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, float]:
     ratios = np.empty(n)
     for i in range(n):
         gain = 1 - error[i, i].real
-        if gain < 1e-3:  # 1 − E = SGS·E, without the cancellation
+        if powers[active[i]] * gram[active[i], active[i]].real < 1e-3:  # 1 − E = SGS·E
             gain = 0.0
             for j in range(n):
                 gain += (gram[active[i], active[j]] * error[j, i]).real * roots[i] * roots[j]
         ratios[i] = max(gain, 0.0) / error[i, i].real
-    return active, error, ratios, log_det
+    return active, error, ratios, lower
 
 
 @kernel
 def newcomer(
-    gram: Array, powers: Array, active: Array, error: Array, user: int, echo: Array
+    gram: Array, powers: Array, active: Array, lower: Array, user: int, echo: Array
 ) -> float:
-    """Return an idle user's SINR per unit power, and write E·S·G[:, user] to `echo`."""
-    n = active.size
-    column = np.empty(n, dtype=np.complex128)
-    for i in range(n):
-        column[i] = np.sqrt(powers[active[i]]) * gram[active[i], user]
+    """Return an idle user's SINR per unit power, and write E·S·G[:, user] to `echo`.
+
+    It substitutes through the factor: a product with E itself has no digits left at high SNR.
+    """
     gain = gram[user, user].real
-    for i in range(n):
-        total = 0j
-        for j in range(n):
-            total += error[i, j] * column[j]
-        echo[i] = total
-        gain -= (column[i].conjugate() * total).real
+    for i in range(active.size):
+        total = np.sqrt(powers[active[i]]) * gram[active[i], user]
+        for j in range(i):
+            total -= lower[i, j] * echo[j]
+        echo[i] = total / np.sqrt(1 + lower[i, i].real)
+        gain -= squared(echo[i])
+    for i in range(active.size - 1, -1, -1):
+        echo[i] /= np.sqrt(1 + lower[i, i].real)
+        for j in range(i):
+            echo[j] -= lower[i, j].conjugate() * echo[i]
     return float(max(gain, 0.0))
 
 
@@ -92,16 +97,15 @@ def margins(
     value = 0.0
     echo = np.empty(len(weights), dtype=np.complex128)
     for k in range(len(grams)):
-        active, error, ratios, log_det = errors(grams[k], powers[k])
+        active, error, ratios, lower = errors(grams[k], powers[k])
         tolls = np.empty(active.size)
         for i, m in enumerate(active):
             tolls[i] = 0.0 if ideal else weights[m] / error[i, i].real
-            value += 0.0 if ideal else weights[m] * np.log1p(ratios[i])
-        value += log_det if ideal else 0.0
+            value += np.log1p(lower[i, i].real) if ideal else weights[m] * np.log1p(ratios[i])
         for m in range(len(weights)):
             gains[k, m] = prices[k, m] = 0.0
             if powers[k, m] <= 0 and weights[m] > 0:
-                gains[k, m] = newcomer(grams[k], powers[k], active, error, m, echo)
+                gains[k, m] = newcomer(grams[k], powers[k], active, lower, m, echo)
                 for j in range(active.size):
                     prices[k, m] += tolls[j] * squared(echo[j])
         for i, m in enumerate(active):

@@ -1,15 +1,21 @@
 """Everything that a case's results depend on, so that a change is never mixed in."""
 
+import dis
 import functools
 import hashlib
+import importlib.util
 import inspect
 import json
 import site
 import sys
 import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
+
+import attrs
 
 from simnf.errors import shown
 from simnf.options import Options
@@ -22,6 +28,8 @@ _LIBRARY_FOLDERS = tuple(
     {sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")}
     | {*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parents[1]) + "/"}
 )
+_WRAPPERS = ("__func__", "__wrapped__", "fget", "func", "py_func")
+_before_running: dict[str, dict[str, str]] = {}
 
 
 class Fingerprint:
@@ -35,11 +43,18 @@ class Fingerprint:
     def __init__(self, scenario: Scenario) -> None:
         self.modules: dict[str, ModuleType] = {}
         self._code: dict[str, list[str]] = {}
+        self._files: set[Path] = set()
         self._seen: dict[int, object] = {}
         self.data: dict[str, Any] = describe(scenario, self._meet)
         del self.data["drops"]
-        code = {name: _digest("".join(parts)) for name, parts in sorted(self._code.items())}
+        code = {name: _digest("".join(sorted(parts))) for name, parts in sorted(self._code.items())}
+        code = _before_running.get(json.dumps(code), code)
         self.data |= {"code": code, "simnf": engine_version()}
+
+    def forgive_own_changes(self, scenario: Scenario) -> None:
+        """After a run: what the plugins did to their own caches is no change by the user."""
+        if self.data["code"]:
+            _before_running[json.dumps(Fingerprint(scenario).data["code"])] = self.data["code"]
 
     def _note(self, name: str, content: object) -> None:
         text = json.dumps(describe(content, self._meet))
@@ -58,12 +73,21 @@ class Fingerprint:
         elif isinstance(thing, functools.partial):
             self._note("partial", [thing.func, thing.args, thing.keywords])
         else:
-            self._meet(type(thing))
-            for inner in ("__func__", "__wrapped__", "fget", "func", "py_func"):
-                if inspect.isfunction(function := getattr(thing, inner, None)):
-                    self._meet(function)
-            if not isinstance(thing, Options) and _is_users(type(thing).__module__):
+            self._meet_instance(thing)
+
+    def _meet_instance(self, thing: object) -> None:
+        self._meet(type(thing))
+        wrapped = (getattr(thing, name, None) for name in _WRAPPERS)
+        if functions := [function for function in wrapped if inspect.isfunction(function)]:
+            self._note(type(thing).__qualname__, [functions, getattr(thing, "__self__", None)])
+        elif isinstance(thing, Options):
+            if not attrs.has(type(thing)) or "__init__" in _written(type(thing)):
                 self._note(type(thing).__qualname__, getattr(thing, "__dict__", {}))
+        else:
+            with suppress(Exception):  # such as an open file, which has no state to compare
+                parts = thing.__reduce_ex__(2)
+                state = [list(p) if isinstance(p, Iterator) else p for p in parts[1:]]
+                self._note(type(thing).__qualname__, state)
 
     def _meet_module(self, module: ModuleType) -> None:
         name = module.__name__
@@ -71,7 +95,23 @@ class Fingerprint:
             return
         self.modules[name] = module
         if digest := _source_digest(module):
-            self._note(Path(module.__file__ or name).name, digest)
+            self._meet_file(Path(module.__file__ or name), module.__package__, digest)
+
+    def _meet_file(self, path: Path, package: str | None, digest: str) -> None:
+        if path not in self._files:
+            self._files.add(path)
+            self._note(path.name, digest)
+            with suppress(OSError, SyntaxError, ValueError):
+                self._meet_imports(compile(path.read_bytes(), path, "exec"), package)
+
+    def _meet_imports(self, code: CodeType, package: str | None) -> None:
+        """Follow the import statements of some code, whether they have run yet or not."""
+        for name in _imported(code, package):
+            if name in sys.modules:
+                self._meet(sys.modules[name])
+            elif (path := _users_file(name)) is not None:
+                parent = name if path.stem == "__init__" else name.rpartition(".")[0]
+                self._meet_file(path, parent, _digest(path.read_bytes()))
 
     def _meet_class(self, cls: type) -> None:
         for parent in cls.__mro__:
@@ -84,10 +124,8 @@ class Fingerprint:
                     self._note(parent.__module__, _source_digest(module))
                 continue
             self._meet(module)
-            for name, member in sorted(vars(parent).items()):
-                is_written = inspect.isfunction(member) and "<attrs" not in _file_of(member)
-                if is_written or not name.startswith(("__", "_abc")):
-                    self._note(parent.__qualname__, {name: member})
+            for name, member in _written(parent).items():
+                self._note(parent.__qualname__, {name: member})
 
     def _meet_function(self, function: FunctionType) -> None:
         if not _is_users(function.__globals__.get("__name__", "")):
@@ -95,6 +133,7 @@ class Fingerprint:
                 self._meet(function.__wrapped__)
             return
         self._meet(sys.modules.get(function.__module__))
+        self._meet_imports(function.__code__, function.__globals__.get("__package__"))
         names = sorted(_names(function.__code__) & function.__globals__.keys())
         cells = [cell for cell in function.__closure__ or () if "empty" not in repr(cell)]
         self._note(
@@ -108,8 +147,41 @@ class Fingerprint:
         )
 
 
-def _file_of(function: FunctionType) -> str:
-    return str(inspect.unwrap(function).__code__.co_filename)
+def _written(cls: type) -> dict[str, Any]:
+    """Return the members of a class that its author wrote, rather than Python or attrs."""
+
+    def is_written(name: str, member: object) -> bool:
+        if inspect.isfunction(member):
+            return not inspect.unwrap(member).__code__.co_filename.startswith("<attrs")
+        return not name.startswith(("__", "_abc"))
+
+    return {name: member for name, member in sorted(vars(cls).items()) if is_written(name, member)}
+
+
+def _imported(code: CodeType, package: str | None) -> Iterator[str]:
+    """Yield the modules that some code imports, and the names that it takes from them."""
+    constants: list[Any] = []
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            level, taken = constants[-2:]
+            with suppress(ImportError):
+                name = importlib.util.resolve_name("." * level + step.argval, package)
+                yield from (name, *(f"{name}.{member}" for member in taken or ()))
+        elif step.opname.startswith("LOAD_"):
+            constants.append(step.argval)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _imported(constant, package)
+
+
+def _users_file(module: str) -> Path | None:
+    """Find the source of a module of the user's own, without importing anything."""
+    for folder in (Path(entry).absolute() for entry in sys.path):
+        stem = folder.joinpath(*module.split("."))
+        for path in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")):
+            if path.is_file():
+                return None if str(path).startswith(_LIBRARY_FOLDERS) else path
+    return None
 
 
 def _is_users(module: str) -> bool:

@@ -10,6 +10,7 @@ from simnf.errors import InputError, shown, under_key
 from simnf.options import Options, values_of
 from simnf.registry import Plugin
 from simnf.system.placement import implied_type
+from simnf.system.station import STATION_OVER_ANTENNA
 
 _SIZE_KEYS = ("length", "rows", "columns", "layout")
 
@@ -58,6 +59,8 @@ def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
 def _set_on_stations(table: dict[str, Any], head: str, rest: list[str], value: Any) -> Any:
     if head == "stations" and not rest and isinstance(value, list | tuple):
         return {key: old for key, old in table.items() if key != "station"} | {head: value}
+    if len(rest) > 1 and rest[-2] == "antenna" and rest[-1] in STATION_OVER_ANTENNA:
+        table = _set_on_stations(table, head, [*rest[:-2], rest[-1]], None)  # or it would win
     if "stations" in table:
         return _set(table, ["stations", *rest], value)
     return _set(table, ["station", *rest[rest[:1] == ["0"] :]], value)

@@ -56,8 +56,8 @@ def _variants(value: object) -> dict[str, dict[str, Any]]:
     for name, overrides in _table(value).items():
         with under_key(name):
             variants[name] = _table(overrides)
-            if "drops" in variants[name]:
-                raise InputError("must be the same for all variants, to keep them paired", "drops")
+            for key in variants[name].keys() & {"drops", "seed"}:
+                raise InputError("must be the same for all variants, to keep them paired", key)
     return variants
 
 
@@ -143,6 +143,8 @@ class Study(Options):
             watching = [(o, s) for s in self.scenarios for o in s.observers]
             for observer, scenario in watching:
                 observer.on_run_start(scenario)
+            for fingerprint, plan in zip(prints, self._plans, strict=True):
+                stack.callback(fingerprint.forgive_own_changes, plan.scenario)
             runner = Runner(store, work, progress or (lambda done, total: None))
             runner.run(workers, only_if_worth_it=jobs is None, cluster=pool)
             results = Results(store if folder is None else store.snapshot())

@@ -60,7 +60,7 @@ def engine_version() -> str:
     An install from a repository can change without a new version number.
     """
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for layer in ("antennas", "channels", "precoders", "system"):
-        for path in sorted((package / layer).glob("*.py")):
+    for part in ("geometry", "compiled", "antennas/*", "channels/*", "precoders/*", "system/*"):
+        for path in sorted(package.glob(f"{part}.py")):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{__version__}+{digest.hexdigest()[:8]}"

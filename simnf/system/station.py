@@ -10,6 +10,8 @@ from simnf.options import Options
 from simnf.precoders import Precoder
 from simnf.system.knowledge import Knowledge
 
+STATION_OVER_ANTENNA = ("position", "facing", "up", "budget")
+
 
 def _antenna(given: object) -> Antenna:
     return Antenna.create(given)
@@ -42,6 +44,6 @@ class BaseStation(Options):
     budget: str | None = None
 
     def __attrs_post_init__(self) -> None:
-        given = {key: getattr(self, key) for key in ("position", "facing", "up", "budget")}
+        given = {key: getattr(self, key) for key in STATION_OVER_ANTENNA}
         if changes := {key: value for key, value in given.items() if value is not None}:
             object.__setattr__(self, "antenna", attrs.evolve(self.antenna, **changes))

@@ -26,6 +26,7 @@ USERS = 'count = 2\ndistance = ["20 cm", "1 m"]'
         ('"28 GHz"', "28 GHz", "is not valid TOML: .*line 1.*in quotes"),
         ('"28 GHz"', "“28 GHz”", "is not valid TOML: .*straight quotes"),
         (USERS, "count = 0\n[compare.a]", "users.count: expected"),
+        (USERS, f"{USERS}\n[compare.a]\nseed = 5", "compare.a.seed: must be the same"),
         ("seed", "sed", 'sed: is not a key; did you mean "seed"'),
         ("drops = 3", "drops = 2.5", "drops: expected a whole number"),
         ("drops = 3", "subcarriers = 4", "bandwidth: is needed"),

@@ -218,3 +218,44 @@ def test_the_fed_budget_limits_the_digital_part_and_has_no_bound():
     task = problem(nf.DMA(**SMALL, budget="fed"), 2)
     assert np.linalg.norm(nf.precoder("direct").solve(task).digital) ** 2 == pytest.approx(POWER)
     assert nf.capacity(task) is None
+
+
+@pytest.mark.parametrize("power", [0.1, 1, 100])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_stays_tight_with_more_users_than_elements(power, seed):
+    task = problem(
+        nf.FullyDigital(rows=1, columns=4, frequency=FREQUENCY), scattered(9, seed), power=power
+    )
+    everyone_at_full_power = np.log2(1 + task.snr * np.linalg.svdvals(task.channel) ** 2).sum()
+    assert rate("auto", task) <= nf.capacity(task) <= everyone_at_full_power
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("power", [POWER, 100])
+def test_large_leaks_and_chains_that_coincide_stay_solvable(seed, power):
+    antenna = nf.HybridPS(rows=4, columns=1, frequency=FREQUENCY, rf_chains=4, bits=1)
+    others = problem(antenna, scattered(2, 9)).channels
+    task = problem(antenna, scattered(2, seed), power=power, neighbours=lambda: others)
+    assert rate("direct", task, coordinate=True) > 0
+
+
+def test_max_min_parts_coincident_users_by_subcarrier():
+    task = problem(DIGITAL, [[0, 0, 0.5]] * 2, 2, 1e6)
+    half_of_the_band = rate("mrt", problem(DIGITAL, [[0, 0, 0.5]])) / 2
+    found = nf.precoder("direct", objective="max-min").solve(task).rates
+    assert found == pytest.approx(half_of_the_band, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("antenna", "users", "power", "baseline"),
+    [
+        (nf.HybridPS(length=0.03, frequency=FREQUENCY, bits=1), 1, POWER, "paper"),
+        (nf.DMA(length=0.03, frequency=FREQUENCY, tuning_range=3e8), 3, 1e-8 * POWER, "paper"),
+        (nf.DMA2D(rows=4, columns=8, frequency=FREQUENCY, bits=2), 1, 1e-8 * POWER, "wmmse"),
+    ],
+    ids=["one bit", "narrow tuning", "coarse plate"],
+)
+def test_coarse_and_bounded_settings_do_not_trap_auto(antenna, users, power, baseline, seed):
+    task = problem(antenna, scattered(users, seed), power=power)
+    assert rate("auto", task) >= rate(baseline, task) - 0.01

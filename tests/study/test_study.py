@@ -159,6 +159,11 @@ def test_comparing_antennas_or_poses_never_moves_the_users():
             lambda s: s.stations[0].antenna.budget,
             "fed",
         ),
+        (
+            {"station.antenna.position": [0, 2, 0]},
+            lambda s: s.stations[1].antenna.position,
+            (0, 2, 0),
+        ),
         ({"users": {"count": 5}}, lambda s: (s.users.count, s.users.distance), (5, (0.2, 1))),
         ({"users": {"positions": [[0, 0, 1]]}}, lambda s: s.users.size, 1),
         ({"channel": "scatterers", "channel.count": 2}, lambda s: s.channel.count, 2),
