@@ -100,6 +100,9 @@ def build(cls: type[T], table: object) -> T:
     if not isinstance(table, Mapping):
         raise InputError(f"expected a table of keys, got {shown(table)}")
     known = keys_of(cls)
+    for key in table if not known else ():
+        advice = "" if attrs.has(cls) else "; a plugin's fields need the decorator @attrs.frozen"
+        raise InputError(f"is not a key, since {cls.__name__} takes none{advice}", str(key))
     check_keys(table, known)
     for key, parameter in known.items():
         if key not in table and parameter.default is parameter.empty:

@@ -10,6 +10,7 @@ import numpy as np
 from simnf.antennas import DMA, Antenna, FullyDigital, HybridPS
 from simnf.arrays import Array
 from simnf.channels import Channel, NearField
+from simnf.errors import PluginError
 from simnf.precoders import Precoder, Problem, capacity, precoder
 from simnf.precoders.base import solve_checked
 from simnf.registry import Plugin, title
@@ -44,6 +45,14 @@ def _check_reaches_workers(plugin: Plugin) -> None:
 
 def check_antenna(antenna: Antenna) -> None:
     """Check an antenna's geometry, responses and gradient, and that `direct` can tune it."""
+    if isinstance(antenna, type):
+        raise AssertionError(
+            f"pass an antenna, such as {antenna.__name__}(length=..., frequency=...)"
+        )
+    try:
+        antenna.try_out()
+    except PluginError as error:
+        raise AssertionError(str(error)) from error
     distinct = np.unique(antenna.positions.round(12), axis=0)
     _require(len(distinct) == antenna.elements, antenna, "two elements share a position")
     _check_reaches_workers(antenna)
@@ -71,7 +80,6 @@ def _check_response(antenna: Antenna, frequency: float) -> None:
     given = settings.copy()
     found = response(given)
     _require(np.array_equal(given, settings), antenna, "response() changes its argument")
-    _require(np.isfinite(found).all(), antenna, "response() gives NaN or infinity")
     _require(np.array_equal(found, response(settings)), antenna, "response() is not repeatable")
     turned = response(settings + 2 * np.pi * controls.periodic.reshape(shape))
     _require(np.allclose(found, turned), antenna, "settings are not phases; give settings_range")
@@ -90,6 +98,7 @@ def check_precoder(solver: Precoder | str, antennas: Iterable[Antenna] | None = 
     """Check that a precoder gives feasible, repeatable answers, also in awkward cases.
 
     By default it is tried on a small fully digital array, hybrid and DMA, unless it declines.
+    The problems are narrowband.
     """
     solver = Precoder.create(solver)
     _check_reaches_workers(solver)

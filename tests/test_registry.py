@@ -49,3 +49,11 @@ def test_installed_plugins_are_found_but_files_that_merely_lie_there_are_not(her
     write("extra-1.dist-info/METADATA", "Name: extra\nVersion: 1\n")
     write("extra-1.dist-info/entry_points.txt", "[simnf.plugins]\nextra = extra\n")
     assert "Installed." in simnf("list", "precoder", env=environment).stdout
+
+
+def test_a_misspelt_hook_is_not_ignored():
+    with pytest.raises(nf.InputError, match='did you mean "on_drop"'):
+
+        class Late(nf.Observer):
+            def on_dorp(self, drop):
+                pass

@@ -10,7 +10,7 @@ from attrs.converters import optional
 
 from simnf import fields, geometry, limits
 from simnf.arrays import Array, read_only
-from simnf.errors import InputError
+from simnf.errors import InputError, PluginError
 from simnf.geometry import Point, Pose
 from simnf.options import Options, in_metres
 from simnf.units import SPEED_OF_LIGHT
@@ -60,6 +60,8 @@ class Aperture(Options):
             for key in ("length", "_rows", "_columns", "_spacing", "_row_spacing"):
                 if getattr(self, key) is not None:
                     raise InputError("cannot be given beside layout", key.lstrip("_"))
+        if self.length and self._rows and self._columns:
+            raise InputError("cannot be given beside both rows and columns", "length")
         if self.is_grid:
             key = "length" if self.length else "rows"
             limits.check_count(self.rows * self.columns, "elements", key)
@@ -120,7 +122,16 @@ class Aperture(Options):
     @cached_property
     def local_positions(self) -> Array:
         """The elements in the array's own frame, (N, 3), in metres."""
-        points = geometry.as_points(self.element_positions())
+        name = f"{type(self).__name__}.element_positions()"
+        try:
+            points = geometry.as_points(self.element_positions())
+        except RecursionError:
+            advice = "build on super().element_positions(), not on positions or elements"
+            raise PluginError(f"{name} needs its own result; {advice}") from None
+        except InputError as error:
+            if error.key or self.layout is not None:
+                raise
+            raise PluginError(f"{name}: {error}") from None
         limits.check_count(len(points), "elements", "layout")
         return read_only(points)
 

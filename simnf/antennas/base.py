@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from attrs.converters import optional
 
 from simnf import fields
 from simnf.antennas import derivatives
@@ -17,10 +16,14 @@ from simnf.antennas.coupling import Coupling
 from simnf.antennas.network import FullNetwork, Network, SplitNetwork, Wiring
 from simnf.arrays import Array
 from simnf.errors import InputError, PluginError
-from simnf.registry import Plugin, title
+from simnf.registry import Plugin, is_built_in, title
 
 BUDGETS = ("uncoupled", "fed", "coupled")
 _SHORTCUTS = ("gradient", "match", "frequency_flat")
+
+
+def _bits(value: object) -> int | None:
+    return None if value is None or value == "continuous" else fields.count(value)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -40,8 +43,8 @@ class Antenna(Aperture, Plugin):
     """What the power limits: ‖W‖² (uncoupled), ‖D‖² (fed) or tr(WᴴCW) (coupled)."""
     efficiency: float = attrs.field(default=0.95, converter=fields.efficiency)
     """η of an element, under the coupled budget."""
-    bits: int | None = attrs.field(default=None, converter=optional(fields.count))
-    """Each setting takes 2^bits values; continuous by default."""
+    bits: int | None = attrs.field(default=None, converter=_bits)
+    """Each setting takes 2^bits values; "continuous" by default."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -163,6 +166,25 @@ class Antenna(Aperture, Plugin):
             return FullNetwork(settings, responses, self.budget, self.couplings(band))
         return SplitNetwork(settings, responses, self.budget, self.couplings(band), self._wiring)
 
+    def try_out(self) -> None:
+        """@private Call a plugin's methods once, so that a broken one stops no run halfway."""
+        if is_built_in(type(self)):
+            return
+        for method in ("element_positions", "feeds", "response"):
+            if not callable(getattr(self, method)):
+                raise PluginError(f"{title(self)}: {method} must be a method, not a property")
+        for name in ("settings_range", "settings_shape", "rf_chains"):
+            if callable(getattr(type(self), name)):
+                raise PluginError(f"{title(self)}: {name} must be a value, not a method")
+        try:
+            _ = self.local_positions
+            settings = self.controls.random(np.random.default_rng(0))
+            self.network(settings.reshape(self.settings_shape))
+        except (InputError, PluginError):
+            raise
+        except Exception as error:
+            raise PluginError(f"{title(self)}: {type(error).__name__}: {error}") from error
+
     def couplings(self, frequencies: list[float]) -> list[Coupling]:
         """@private Return C at each frequency, or nothing unless the budget is coupled."""
         if self.budget != "coupled":
@@ -183,10 +205,10 @@ class Antenna(Aperture, Plugin):
             return None
         feeds = np.asarray(given).reshape(-1)
         valid = feeds.size == self.elements and feeds.dtype.kind in "iu"
-        if not valid or feeds.min() < 0 or feeds.max() >= self.rf_chains:
+        if not valid or not np.array_equal(np.unique(feeds), np.arange(self.rf_chains)):
             raise PluginError(
                 f"{title(self)}: feeds() must give each of the {self.elements} elements "
-                f"a whole number from 0 to {self.rf_chains - 1}"
+                f"a chain, counted from 0, and use all {self.rf_chains} chains"
             )
         return Wiring(feeds.astype(np.int64), self.rf_chains)
 
@@ -202,4 +224,6 @@ class Antenna(Aperture, Plugin):
             raise PluginError(
                 f"{title(self)}: response() must have shape {shape}, got {response.shape}"
             )
+        if not is_built_in(type(self)) and not np.isfinite(response.sum()):
+            raise PluginError(f"{title(self)}: response() gave NaN or infinity")
         return response.reshape(-1)

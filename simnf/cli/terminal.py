@@ -128,6 +128,8 @@ def show_results(results: "Results", page: Path) -> None:
     elif (differences := display.differences(results)).rows:
         _show("Paired differences in sum rate", differences)
     print(f"\nReport: {page}")
+    if (results.summary["sum_rate"] == 0).any():
+        complain("warning: in some cases nobody gets any rate; are the users behind the array?")
     if len(results.failures):
         first = results.failures.iloc[0]
         complain(f"Failed drops: {len(results.failures)}; see {page.with_name('failures.csv')}.")

@@ -69,6 +69,9 @@ def _override(table: dict[str, Any], parts: dict[str, Any], key: str, value: Any
     else:
         variant, _, inner = rest.partition(".")
         variants = unfolded(parts.get(head))
+        if variants and inner and variant not in variants:
+            message = f"{shown(variant)} is added as a new variant, beside {', '.join(variants)}"
+            warnings.warn(message, SimnfWarning, stacklevel=3)
         own = {**unfolded(variants.get(variant)), inner.strip('"'): value} if inner else value
         parts[head] = {**variants, variant: own}
     return table
@@ -83,7 +86,8 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError as error:
         if value.startswith(("[", "{")):
-            raise InputError(f"{shown(value)} is not valid TOML: {error}", f"--set {key}") from None
+            hint = "inside a list or table, put text and quantities in double quotes"
+            raise InputError(f"is not valid TOML: {error}; {hint}", f"--set {key}") from None
         return key, value
 
 

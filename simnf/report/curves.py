@@ -1,5 +1,7 @@
 """Plots of numbers against numbers."""
 
+import textwrap
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from simnf import units
+from simnf import fields, units
 from simnf.arrays import Array
 from simnf.errors import InputError, shown, suggestion
 from simnf.report.style import (
@@ -53,6 +55,8 @@ def _numbers(values: list[Any]) -> tuple[Array, str] | None:
         return None
     if len(set(found)) == 1:
         return numbers, found[0]
+    with suppress(InputError):
+        return 10 * np.log10([fields.power(value) / 1e-3 for value in values]), "dBm"
     for kind in ("length", "frequency", "time", "speed", "angle"):
         try:
             si = np.array([units.parse(value, kind) for value in values], dtype=float)
@@ -89,7 +93,11 @@ def sweep(
             low, high = (part[f"{y}_{end}"].to_numpy(float)[order] for end in ("low", "high"))
             ax.fill_between(places[order], low, high, color=style["color"], alpha=0.15, lw=0)
     if unit is None:
-        ax.set_xticks(numbers, [literal(value) for value in values])
+        width = max(48 // len(values), 6)
+        ax.set_xticks(
+            numbers, [textwrap.fill(literal(v).replace("(", " ("), width) for v in values]
+        )
+        ax.margins(x=0.15)
     elif numbers.min() > 0 and np.median(numbers) < numbers.max() / 8:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")

@@ -34,7 +34,8 @@ def report_into(results: Results, folder: Folder) -> Path:
     """Write the figures and the page into an open folder."""
     folder.refuse_foreign(["report.html"])
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        warnings.filterwarnings("once", "Glyph .* missing")
         figures = [_save(drawing, folder) for drawing in drawings(results)]
     stems = {figure["stem"] for figure in figures}
     folder.remove_own(lambda name: name.startswith("figures/") and Path(name).stem not in stems)

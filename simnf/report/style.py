@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from pandas.api.types import is_bool
 
-from simnf.errors import InputError
+from simnf.errors import InputError, suggestion
 
 Plot = TypeVar("Plot", bound=Callable[..., Any])
 
@@ -119,23 +120,24 @@ def series(frame: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[str, p
         yield "", frame
         return
     for values, part in frame.groupby(varying, sort=False):
-        names = [
-            str(value)
-            if column == "variant" or isinstance(value, str)
-            else f"{_short(column)} {value:g}"
-            for column, value in zip(varying, cast(Any, values), strict=True)
-        ]
+        names = [_named(*pair) for pair in zip(varying, cast(Any, values), strict=True)]
         yield literal(", ".join(names)), part
 
 
-def _short(column: str) -> str:
-    return "users" if column == "users.count" else column.rpartition(".")[2]
+def _named(column: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    name = "users" if column == "users.count" else column.rpartition(".")[2]
+    return f"{name} {str(value).lower() if is_bool(value) else format(value, 'g')}"
 
 
 def where(frame: pd.DataFrame, chosen: dict[str, Any] | None, first: Sequence[str]) -> pd.DataFrame:
     """Keep the rows with the chosen values, and with the first value of each column in `first`."""
     for column, value in (chosen or {}).items():
-        if column not in frame or not (frame[column] == value).any():
+        if column not in frame:
+            hint = suggestion(column, map(str, frame.columns))
+            raise InputError(f"is not a column; {hint}", column)
+        if not (frame[column] == value).any():
             raise InputError(f"the results have no rows with {column} = {value!r}")
         frame = frame[frame[column] == value]
     for column in first if len(frame) else ():

@@ -20,8 +20,8 @@ def mean_with_interval(values: Array) -> tuple[float, float, float]:
 
 def jain_fairness(rates: Array) -> float:
     """Return (Σr)²/(M·Σr²): 1 if all rates are equal, and 1/M if one user has everything."""
-    squares = float(rates @ rates)
-    return float(rates.sum()) ** 2 / (rates.size * squares) if squares > 0 else 1.0
+    shares = rates / rates.sum()
+    return 1 / (rates.size * float(shares @ shares))
 
 
 def distribution(values: Array, points: int) -> tuple[Array, Array]:

@@ -12,8 +12,9 @@ import numpy as np
 from simnf import fields, limits
 from simnf.antennas import Antenna
 from simnf.errors import InputError, from_source, shown, under_key
-from simnf.options import build, check_keys, keys_of
-from simnf.study.overrides import overridden, unfolded
+from simnf.options import Options, build, check_keys, keys_of
+from simnf.registry import name_of
+from simnf.study.overrides import flattened, overridden, unfolded
 from simnf.system import BaseStation, Scenario
 from simnf.system.describe import describe
 from simnf.system.feasibility import station_key
@@ -37,25 +38,30 @@ def plan_cases(
     """Build and check every case. The variant applies first, and then the sweep."""
     size = max(len(compare), 1) * math.prod(len(values) for values in sweep.values())
     limits.check_count(size, "cases", "sweep")
-    check_keys(base, SCENARIO_KEYS)
     try:
         reference: Antenna | None = _stations(base)[0].antenna
     except InputError:  # the variants or the sweep complete it; the first case then stands in
         reference = None
     plans = []
     for variant, overrides in (compare or {DEFAULT_VARIANT: {}}).items():
+        for key in flattened(overrides).keys() & sweep.keys():
+            raise InputError(
+                "is swept too, which would undo the variant", f"compare.{variant}.{key}"
+            )
         for values in itertools.product(*sweep.values()):
             point = dict(zip(sweep, values, strict=True))
             labels = {key: label(value) for key, value in point.items()}
             try:
-                table = overridden(overridden(base, overrides), point)
+                table = overridden(base, flattened(overrides) | point)
                 stations = _stations(table)
                 reference = reference or stations[0].antenna
                 plans.append(Plan(variant, labels, _scenario(table, stations, reference)))
             except InputError as error:
+                is_the_bases = str(error) == _error_in(base)
+                _point_to_its_place(error)
                 where = [f"variant {shown(variant)}"] * bool(compare)
                 where += [f"{key} = {shown(value)}" for key, value in labels.items()]
-                if not where or str(error) == _error_in(base):
+                if not where or is_the_bases:
                     raise
                 with from_source(", ".join(where)):
                     raise
@@ -72,16 +78,36 @@ def _error_in(base: Mapping[str, Any]) -> str | None:
     return None
 
 
+def _point_to_its_place(error: InputError) -> None:
+    """Say where a key belongs, if it is known but stands in the wrong table."""
+    key = error.key.rpartition(".")[2]
+    if not error.message.startswith("is not a key"):
+        return
+    if key == "plugins":
+        error.message = "is not a key here; put it at the top of the file, or use --plugin"
+    elif key in SCENARIO_KEYS:
+        error.message = "is not a key here; it belongs at the top of the file, above every [table]"
+    elif key in keys_of(BaseStation) and "." not in error.key:
+        error.message = f'is not a key here; did you mean "station.{key}"?'
+
+
 def label(value: object) -> Any:
-    """Return a swept value as tables show it: numbers and text as typed, the rest as JSON."""
+    """Return a swept value as tables show it: numbers and text as typed, the rest spelt out."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bool | int | float | str):
         return value
-    return json.dumps(describe(value), ensure_ascii=False)
+    if not isinstance(value, Mapping | Options):
+        return json.dumps(describe(value), ensure_ascii=False)
+    table = unfolded(value)
+    kind = table.pop("type", "")
+    options = ", ".join(f"{key}={label(item)}" for key, item in table.items())
+    name = name_of(kind) if isinstance(kind, type) else kind
+    return f"{name}({options})" if options else name
 
 
 def _stations(table: Mapping[str, Any]) -> list[BaseStation]:
+    check_keys(table, SCENARIO_KEYS)
     if "frequency" in table:
         with under_key("frequency"):
             fields.carrier(table["frequency"])
@@ -110,7 +136,6 @@ def _scenario(
     table: Mapping[str, Any], stations: list[BaseStation], reference: Antenna
 ) -> Scenario:
     """Build a scenario whose `dF` and sector are those of the reference antenna."""
-    check_keys(table, SCENARIO_KEYS)
     parts = {key: value for key, value in table.items() if key in keys_of(Scenario)}
     parts["stations"] = tuple(stations)
     converters: dict[str, Any] = {field.name: field.converter for field in attrs.fields(Scenario)}

@@ -12,6 +12,7 @@ from simnf.registry import Plugin
 from simnf.system.placement import implied_type
 from simnf.system.station import STATION_OVER_ANTENNA
 
+_CONDITIONS = ("frequency", "pattern", "exponent", "efficiency", "bits", *STATION_OVER_ANTENNA)
 _SIZE_KEYS = ("length", "rows", "columns", "layout")
 
 
@@ -38,15 +39,26 @@ def _is_default(cls: type, key: str, value: object) -> bool:
     return False
 
 
-def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a scenario's table with the overrides applied in order. The original is kept.
+def flattened(overrides: Mapping[str, Any], above: str = "") -> dict[str, Any]:
+    """Spell out the tables that are merged as dotted keys."""
+    flat: dict[str, Any] = {}
+    for name, value in overrides.items():
+        key = f"{above}{name}"
+        is_merged = isinstance(value, Mapping) and "type" not in value and key != "users"
+        flat |= flattened(value, f"{key}.") if is_merged else {key: value}
+    return flat
 
-    A table with a `type` replaces what was there, and one without is merged into it. A key
+
+def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a scenario's table with the overrides applied. The original is kept.
+
+    A table with a `type` replaces what was there, and one without is merged into it. Shorter
+    keys apply first, so that a new part cannot wipe out an override of its options. A key
     under `station` or `stations` applies to every station, unless a number picks one.
     """
     result = dict(table)
-    for key, value in overrides.items():
-        head, *rest = str(key).split(".")
+    for key, value in sorted(flattened(overrides).items(), key=lambda item: item[0].count(".")):
+        head, *rest = key.split(".")
         if head == "frequency" and not rest:
             result = _with_frequency(result, value)
         elif head in ("station", "stations"):
@@ -63,6 +75,8 @@ def _set_on_stations(table: dict[str, Any], head: str, rest: list[str], value: A
         table = _set_on_stations(table, head, [*rest[:-2], rest[-1]], None)  # or it would win
     if "stations" in table:
         return _set(table, ["stations", *rest], value)
+    if rest and rest[0].isdecimal() and rest[0] != "0":
+        raise InputError("there is only station 0", f"{head}.{rest[0]}")
     return _set(table, ["station", *rest[rest[:1] == ["0"] :]], value)
 
 
@@ -98,25 +112,34 @@ def _set(node: Any, path: list[str], value: Any, name: str = "") -> Any:
     table = unfolded(node)
     with under_key(head):
         table[head] = _set(table.get(head), rest, value, head)
+    for key in _outdated_sizes(table, head) if name == "antenna" else ():
+        table.pop(key, None)
     return table
+
+
+def _outdated_sizes(antenna: Mapping[str, Any], changed: str) -> tuple[str, ...]:
+    """Return the keys of the old way to give an antenna's size, once a new way is complete."""
+    has_grid = "rows" in antenna and "columns" in antenna
+    if changed == "layout":
+        return ("length", "rows", "columns", "spacing", "row_spacing")
+    if changed == "length":
+        return ("layout", "rows", "columns") if has_grid else ("layout",)
+    return ("layout", "length") if has_grid and changed in ("rows", "columns") else ()
 
 
 def _combined(old: Any, new: Any, name: str) -> Any:
     if name == "antenna" and (isinstance(new, str) or (isinstance(new, Mapping) and "type" in new)):
-        # Another architecture takes the place of the old one: its carrier, pose and size.
+        # Another architecture takes the place of the old one: under the same conditions.
         table, before = unfolded(new), unfolded(old)
         sizes = () if any(key in table for key in _SIZE_KEYS) else _SIZE_KEYS
-        kept = ("frequency", "position", "facing", "up", *sizes)
+        kept = (*_CONDITIONS, *sizes)
         return {key: before[key] for key in kept if key in before} | table
-    if not isinstance(new, Mapping) or "type" in new or old is None:
+    if name != "users" or not isinstance(new, Mapping) or "type" in new:
         return new
-    if name == "users" and implied_type(new) not in (None, _placement_type(old)):
+    if old is None or implied_type(new) not in (None, _placement_type(old)):
         return new
-    if name == "users" and implied_type(new) == "fixed":
-        old = {k: v for k, v in unfolded(old).items() if k not in ("positions", "file")}
-    for key, value in new.items():
-        old = _set(old, str(key).split("."), value)
-    return old
+    replaced = ("positions", "file") if implied_type(new) == "fixed" else ()
+    return {key: value for key, value in unfolded(old).items() if key not in replaced} | dict(new)
 
 
 def _placement_type(node: object) -> object:

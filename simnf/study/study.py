@@ -192,7 +192,7 @@ class Study(Options):
                 if store.has_results(old) and not overwrite:
                     raise InputError(
                         f"{out}: holds other results for variant {shown(plan.variant)}: {change}; "
-                        "use another folder (--out), or discard those results (--overwrite)"
+                        "use another folder, or discard them with --overwrite (overwrite=True)"
                     )
                 outdated.append(old.id)
         about = {

@@ -1,12 +1,14 @@
 """Observers, and those that give every run its standard columns."""
 
-from typing import TYPE_CHECKING, ClassVar
+import inspect
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import numpy as np
 from attrs.converters import optional
 
 from simnf import fields
+from simnf.errors import InputError, suggestion
 from simnf.precoders.bound import sum_capacity
 from simnf.registry import Plugin
 from simnf.results import Results
@@ -24,6 +26,15 @@ class Observer(Plugin):
     """
 
     plugin_kind: ClassVar[str] = "observer"
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        hooks = [name for name in vars(Observer) if name.startswith("on_")]
+        for name, member in vars(cls).items():
+            if name.startswith("on_") and name not in hooks and inspect.isfunction(member):
+                raise InputError(
+                    f"is not a hook; {suggestion(name, hooks)}", f"{cls.__name__}.{name}"
+                )
+        super().__init_subclass__(**options)
 
     def check(self, scenario: "Scenario") -> None:
         """Raise `InputError` before any work if the observer does not fit the scenario."""
@@ -60,11 +71,9 @@ class Rates(Observer):
         x, y, z = drop.tracks[0].T
         columns = {"x": x, "y": y, "z": z, "sinr_db": decibels, "rate": rates, "station": usual}
         drop.record.users |= {name: column.tolist() for name, column in columns.items()}
-        drop.record.metrics |= {
-            "sum_rate": float(rates.sum()),
-            "seconds": drop.seconds,
-            "fairness": jain_fairness(rates),
-        }
+        drop.record.metrics |= {"sum_rate": float(rates.sum()), "seconds": drop.seconds}
+        if rates.any():
+            drop.record.metrics["fairness"] = jain_fairness(rates)
 
 
 class Capacity(Observer):

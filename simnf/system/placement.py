@@ -123,6 +123,10 @@ class Sector(Placement, name="sector"):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
+        if (widest := max(map(abs, self.angle))) > 2 * np.pi + 1e-9:
+            raise InputError(
+                f'{widest:g} rad is over a turn; did you mean "{widest:g} deg"?', "angle"
+            )
         if self.facing is not None:
             Pose.facing((0, 0, 0), self.facing, self.up)
 

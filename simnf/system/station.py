@@ -5,6 +5,7 @@ from attrs.converters import optional
 
 from simnf import fields
 from simnf.antennas import Antenna
+from simnf.errors import under_key
 from simnf.geometry import Point
 from simnf.options import Options
 from simnf.precoders import Precoder
@@ -47,3 +48,5 @@ class BaseStation(Options):
         given = {key: getattr(self, key) for key in STATION_OVER_ANTENNA}
         if changes := {key: value for key, value in given.items() if value is not None}:
             object.__setattr__(self, "antenna", attrs.evolve(self.antenna, **changes))
+        with under_key("antenna"):
+            self.antenna.try_out()

@@ -125,3 +125,23 @@ def test_a_response_of_the_wrong_shape_names_the_plugin():
 
     with pytest.raises(nf.PluginError, match=r'antenna "short".*\(16,\), got \(15,\)'):
         rate("direct", problem(Short(**SMALL), 1))
+
+
+@pytest.mark.parametrize(
+    ("members", "cause"),
+    [
+        ({"response": lambda self, s, f: s * np.nan}, "gave NaN"),
+        ({"response": lambda self, s: s}, "TypeError"),
+        ({"feeds": lambda self: np.arange(16) % 2 + 1}, "counted from 0"),
+        ({"feeds": property(lambda self: np.zeros(16, int))}, "feeds must be a method"),
+        ({"settings_range": lambda self: (0, 1)}, "must be a value"),
+        ({"element_positions": lambda self: np.zeros((8, 2))}, r"got \(8, 2\)"),
+        ({"element_positions": lambda self: 2 * self.local_positions}, "needs its own result"),
+    ],
+)
+def test_a_broken_plugin_is_named_before_any_work(members, cause):
+    broken = type(
+        "Broken", (nf.Antenna,), {"response": lambda self, s, f: np.exp(1j * s), **members}
+    )
+    with pytest.raises(nf.PluginError, match=f"Broken.*{cause}"):
+        nf.BaseStation(antenna=broken(**SMALL), power=1)

@@ -27,6 +27,18 @@ USERS = 'count = 2\ndistance = ["20 cm", "1 m"]'
         ('"28 GHz"', "“28 GHz”", "is not valid TOML: .*straight quotes"),
         (USERS, "count = 0\n[compare.a]", "users.count: expected"),
         (USERS, f"{USERS}\n[compare.a]\nseed = 5", "compare.a.seed: must be the same"),
+        (USERS, f"{USERS}\ndrops = 5", "users.drops: .* above every"),
+        (USERS, f'{USERS}\n[compare.a]\nprecoder = "zf"', '.*did you mean "station.precoder"'),
+        (
+            USERS,
+            f"{USERS}\n[compare.a]\nslots = 2\n[sweep]\nslots = [3]",
+            "compare.a.slots: is swept too",
+        ),
+        (
+            '"3 cm"',
+            '"3 cm", rows = 2, columns = 2',
+            "station.antenna.length: cannot be given beside",
+        ),
         ("seed", "sed", 'sed: is not a key; did you mean "seed"'),
         ("drops = 3", "drops = 2.5", "drops: expected a whole number"),
         ("drops = 3", "subcarriers = 4", "bandwidth: is needed"),

@@ -102,3 +102,14 @@ def test_a_users_own_figure_is_left_alone(here):
         nf.write_report("out")
     assert (here / "out/figures/sum_rate.png").read_text() == "mine"
     assert (here / "out/figures/power_map.pdf").exists()
+
+
+def test_powers_in_mixed_units_share_one_axis_and_flags_are_words():
+    sweep = {
+        "station.power": ["1 mW", "-10 dBm", "0.01 W"],
+        "station.precoder.coordinate": [True, False],
+    }
+    results = nf.Study(scenario(2, [station(precoder="auto")]), sweep=sweep).run()
+    ax = nf.plots.sweep(results, Figure().subplots())
+    assert ax.lines[0].get_xdata() == pytest.approx([-10, 0, 10])
+    assert ax.get_legend().get_texts()[0].get_text() == "coordinate true"

@@ -172,3 +172,31 @@ def test_comparing_antennas_or_poses_never_moves_the_users():
 def test_overrides_reach_into_python_scenarios(overrides, read, expected):
     base = scenario(2, [station(ARCHITECTURES["dma"]), station(position=[1, 0, 0])])
     assert read(nf.Study(base, compare={"v": overrides}).scenarios[0]) == expected
+
+
+@pytest.mark.parametrize(
+    ("compare", "sweep"),
+    [
+        ({}, {"station.antenna.spacing": [0.004], "station.antenna": ["hybrid"]}),
+        ({"v": {"station": {"antenna": {"spacing": 0.004}}}}, {"station.antenna": ["hybrid"]}),
+        ({"v": {"station.antenna.spacing": 0.004, "station.antenna": "hybrid"}}, {}),
+    ],
+)
+def test_a_new_antenna_wipes_out_neither_overrides_nor_the_conditions(compare, sweep):
+    old = attrs.evolve(ARCHITECTURES["dma"], bits=2, budget="coupled", exponent=4)
+    (only,) = nf.Study(scenario(2, [station(old)]), compare=compare, sweep=sweep).scenarios
+    expected = {"spacing": 0.004, "bits": 2, "budget": "coupled", "exponent": 4}
+    assert only.stations[0].antenna == nf.HybridPS(length=0.025, frequency=28e9, **expected)
+
+
+def test_a_new_way_to_give_the_size_replaces_the_old_one():
+    grid = {"station.antenna.rows": 1, "station.antenna.columns": 7}
+    (line,) = nf.Study(scenario(), compare={"v": grid}).scenarios
+    (square,) = nf.Study(line, sweep={"station.antenna.length": ["3 cm"]}).scenarios
+    assert [s.stations[0].antenna.elements for s in (line, square)] == [7, 25]
+
+
+def test_swept_tables_and_objects_get_short_labels():
+    values = [{"type": "wmmse", "iterations": 3}, nf.precoder("auto", effort=2), "zf"]
+    summary = nf.Study(scenario(), sweep={"station.precoder": values}).run().summary
+    assert summary["station.precoder"].tolist() == ["wmmse(iterations=3)", "auto(effort=2.0)", "zf"]

@@ -39,6 +39,11 @@ def test_random_placements_fill_their_shapes_evenly():
     assert ((x > 50).mean(), z.std()) == pytest.approx((0.5, 0.5), abs=0.03)
 
 
+def test_degrees_without_their_unit_are_noticed():
+    with pytest.raises(nf.InputError, match='did you mean "60 deg"'):
+        nf.Sector(count=1, angle=[-60, 60])
+
+
 def test_a_line_includes_both_ends():
     users = scenario({"count": 3, "start": [0, 0, 1], "end": [0, 0, "200 cm"]}).run().users
     assert users["z"].tolist() == [1, 1.5, 2]
