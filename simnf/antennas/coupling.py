@@ -3,9 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
-import scipy.special
+import scipy  # loads its parts on first use
 
 from simnf import limits
 from simnf.antennas.aperture import Aperture

@@ -2,7 +2,7 @@
 
 import attrs
 import numpy as np
-import scipy.special
+import scipy
 from attrs.converters import optional
 
 from simnf import fields

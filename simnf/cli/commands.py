@@ -1,5 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import atexit
+import gc
 import shlex
 import sys
 import warnings
@@ -152,6 +154,10 @@ def list_(
 
 def main() -> None:
     """Run a command. Exit with 2 for bad input, 1 if the run failed, and 130 if interrupted."""
+    # Loading the libraries makes many lasting objects, which the collector would otherwise
+    # walk again and again, and once more at exit.
+    gc.set_threshold(100_000, 10, 100)
+    atexit.register(gc.freeze)
     terminal.prepare_streams()
     warnings.simplefilter("always", SimnfWarning)
     warnings.showwarning = terminal.show_warning

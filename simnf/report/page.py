@@ -45,11 +45,14 @@ def report_into(results: Results, folder: Folder) -> Path:
 
 
 def _save(drawing: Drawing, folder: Folder) -> dict[str, object]:
+    # Laid out once here; `savefig` would do it again for each file, with an extra drawing.
+    if engine := drawing.figure.get_layout_engine():
+        engine.execute(drawing.figure)
+    drawing.figure.set_layout_engine(None)
     files = {}
     for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
         buffer = io.BytesIO()
         drawing.figure.savefig(buffer, format=suffix, metadata=metadata)
-        drawing.figure.set_layout_engine("none")  # laid out once, for both files
         files[suffix], name = buffer.getvalue(), f"figures/{drawing.stem}.{suffix}"
         if folder.is_foreign(name):
             message = f"{folder.path / name} was not written by a run, and is left as it is"

@@ -22,7 +22,8 @@ _STYLE: Any = {
     "mathtext.fontset": "stix", "axes.linewidth": 0.6, "lines.linewidth": 1.1,
     "lines.markersize": 3.5, "grid.linewidth": 0.3, "legend.framealpha": 0.85,
     "legend.edgecolor": "0.8", "legend.handlelength": 2.6, "pdf.fonttype": 42,
-    "savefig.dpi": 300, "text.usetex": False,
+    "savefig.dpi": 300, "text.usetex": False, "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
 }  # fmt: skip
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
