@@ -92,6 +92,15 @@ def test_every_link_leads_somewhere():
                 ]
 
 
+def test_the_manual_shows_exactly_its_figures():
+    shown = {
+        page.parent / source
+        for page in PAGES
+        for source in re.findall(r'<img src="([^"]*)"', page.read_text(encoding="utf-8"))
+    }
+    assert shown == set((ROOT / "docs" / "figures").iterdir())
+
+
 def test_the_reference_names_every_type_and_key():
     text = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     words = {*SCENARIO_KEYS, *keys_of(nf.BaseStation)}
