@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import simnf as nf
-from tests.support import ARCHITECTURES, SIMNF, scenario, simnf, station, write
+from tests.support import ARCHITECTURES, SCENARIO, SIMNF, scenario, simnf, station, write
 
 resource = pytest.importorskip("resource", reason="these tests send POSIX signals")
 
@@ -156,6 +156,18 @@ def test_a_killed_worker_is_replaced_and_a_drop_that_always_kills_is_a_failure(h
         results = nf.Study(scenario(drops=6, observers=[Deadly()])).run(jobs=2)
     assert results.failures["drop"].tolist() == [5]
     pd.testing.assert_frame_equal(results.users, scenario(drops=5).run().users)
+
+
+def test_workers_are_deaf_to_ctrl_c_from_their_first_moment(here):
+    plugin = """
+        import signal, simnf as nf
+
+        class Deaf(nf.Observer, name="deaf"):
+            def on_drop(self, drop):
+                assert signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    """
+    words = ["--plugin", write("deaf.py", plugin), "--set", 'observers=["deaf"]', "--jobs", 2]
+    assert simnf("run", write("s.toml", SCENARIO), *words).returncode == 0
 
 
 def test_classes_of_a_script_reach_the_workers(here):
