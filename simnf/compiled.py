@@ -18,12 +18,9 @@ from simnf.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "nogil": True}
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
-    "nogil": True,
-}
+_REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 # sin(πt)/t and cos(πt) as polynomials in t², highest power first: their Taylor series, shortened
 # by Chebyshev economisation. The error is about 2e-15 for |t| ≤ ½.
 _SINE = (
@@ -42,16 +39,30 @@ _compiling = event.TimingListener()
 event.register("numba:compiler_lock", _compiling)
 
 
-def kernel(function: Function) -> Function:
+def _compiled(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk wherever that is possible."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # a read-only install, and no cache folder either
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with reordered arithmetic. It must call no kernel, and no kernel may call it.
+
+    A kernel that another calls is optimised again as part of the caller. With reordering, its
+    rounding would then depend on what was cached and what was loaded first.
+    """
+    return _compiled(function, fastmath=_REORDERING)
+
+
+def strict_kernel(function: Function) -> Function:
+    """Compile with the arithmetic as written, so that such kernels may call each other."""
+    return _compiled(function, fastmath=False)
 
 
 def inlined(function: Function) -> Function:
-    """Compile into the calling kernel, whose loop can then be vectorised."""
+    """Paste into each calling kernel, under that kernel's rules."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

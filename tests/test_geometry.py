@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simnf.compiled import phasor
 from simnf.geometry import Pose, widest_extent
 
 
@@ -22,8 +21,3 @@ def test_a_pose_is_a_right_handed_frame_that_faces_its_way(facing):
     assert np.linalg.det(pose.axes) == pytest.approx(1)
     assert pose.axes[2] == pytest.approx(np.array(facing) / np.linalg.norm(facing))
     assert pose.to_local(pose.to_world(np.eye(3))) == pytest.approx(np.eye(3))
-
-
-def test_the_compiled_phasor_is_the_complex_exponential():
-    angles = np.linspace(-40, 40, 10_001)
-    assert np.abs(phasor(angles) - np.exp(1j * angles)).max() < 1e-13

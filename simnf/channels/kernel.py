@@ -7,7 +7,7 @@ All coordinates are in the array's own frame, in wavelengths. `elements` is (3, 
 import numpy as np
 
 from simnf.arrays import Array
-from simnf.compiled import kernel
+from simnf.compiled import inlined, kernel
 
 _TILE = 384  # elements whose waves stay in the fastest cache while the beams are summed
 _STRIDE = _TILE + 8
@@ -21,7 +21,7 @@ _P = (-0.02343040674369063, 0.8671295486136165, -3.9852616412409505, 3.141592653
 _Q = (-0.20424163416730973, 2.284725659970062, -4.558416312856197, 1.0)
 
 
-@kernel
+@inlined
 def _tile(rows: int) -> Array:
     """Return scratch rows that start on cache lines; straddling them halves the speed."""
     memory = np.zeros(rows * _STRIDE + 8)
@@ -29,7 +29,7 @@ def _tile(rows: int) -> Array:
     return memory[offset : offset + rows * _STRIDE].reshape((rows, _STRIDE))
 
 
-@kernel
+@inlined
 def _waves(points: Array, p: int, tile: Array, count: int, exponent: float) -> None:
     """Write h from a tile's elements to point p into its rows _REAL and _IMAGINARY.
 
@@ -65,7 +65,7 @@ def _waves(points: Array, p: int, tile: Array, count: int, exponent: float) -> N
             imaginary[n] *= tile[_PATTERN, n]
 
 
-@kernel
+@inlined
 def _begin(points: Array, elements: Array, first: int, tile: Array, exponent: float) -> int:
     """Load the elements from `first` on into a tile, and return how many they are."""
     count = min(_TILE, elements.shape[1] - first)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simnf.arrays import Array
-from simnf.compiled import kernel
+from simnf.compiled import inlined, kernel
 from simnf.precoders.landscape import Landscape, Point
 
 _MEMORY = 8
@@ -96,7 +96,7 @@ class Ascent:
             self._pairs += 1
 
 
-@kernel
+@inlined
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for n in range(a.size):
@@ -104,7 +104,7 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@inlined
 def _add(total: Array, factor: float, vector: Array) -> None:
     for n in range(total.size):
         total[n] += factor * vector[n]

@@ -7,7 +7,7 @@ from simnf import fields
 from simnf.antennas import Antenna, HybridPS
 from simnf.antennas.network import DirectNetwork
 from simnf.arrays import Array, adjoint
-from simnf.compiled import kernel, phasor, squared
+from simnf.compiled import inlined, kernel, phasor, squared
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.problem import Problem, Solution
 from simnf.precoders.rates import mean_rate, sinr
@@ -137,7 +137,7 @@ def _conjugate_gradient(
     return point
 
 
-@kernel
+@inlined
 def _misfit(analog: Array, digital: Array, target: Array, error: Array) -> float:
     np.dot(analog, digital, error)
     flat, wanted = error.ravel(), target.ravel()
@@ -148,7 +148,7 @@ def _misfit(analog: Array, digital: Array, target: Array, error: Array) -> float
     return total
 
 
-@kernel
+@inlined
 def _retract(point: Array, direction: Array, step: float, out: Array) -> None:
     for n in range(point.size):
         t, q = step * direction[n], point[n]
@@ -157,7 +157,7 @@ def _retract(point: Array, direction: Array, step: float, out: Array) -> None:
         out[n] = complex(x * shrink, y * shrink)
 
 
-@kernel
+@inlined
 def _transport(gradient: Array, direction: Array, step: float) -> None:
     """Project both vectors onto the tangent space at the new point."""
     for n in range(gradient.size):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from simnf.arrays import Array
-from simnf.compiled import kernel, squared
+from simnf.compiled import squared, strict_kernel
 from simnf.precoders.uplink import allocate, errors, newcomer
 
 _STEPS = 4  # of water-filling, to judge a move
 _TOLERANCE = 1e-7
 
 
-@kernel
+@strict_kernel
 def _screen(gram: Array, powers: Array, weights: Array, limit: int, scores: Array) -> None:
     """Estimate the gain of every move by rank-one updates of E, in O(M³) for them all.
 
@@ -57,7 +57,7 @@ def _screen(gram: Array, powers: Array, weights: Array, limit: int, scores: Arra
             scores[active[j], u] = gain
 
 
-@kernel
+@strict_kernel
 def _settle(grams: Array, powers: Array, weights: Array, steps: int) -> float:
     """Share unit power among the users who have some, and keep the others out."""
     admitted = np.zeros(len(weights))
@@ -68,7 +68,7 @@ def _settle(grams: Array, powers: Array, weights: Array, steps: int) -> float:
     return allocate(grams, powers, admitted, False, steps, _TOLERANCE)[0]
 
 
-@kernel
+@strict_kernel
 def improve_selection(grams: Array, powers: Array, weights: Array, limit: int, tries: int) -> float:
     """Move in place from `powers`, (1, M), until none of the `tries` likeliest moves gains.
 

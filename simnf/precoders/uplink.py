@@ -9,10 +9,10 @@ Values here are in nats, summed over subcarriers.
 import numpy as np
 
 from simnf.arrays import Array
-from simnf.compiled import kernel, squared
+from simnf.compiled import squared, strict_kernel
 
 
-@kernel
+@strict_kernel
 def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, Array]:
     """Return the users with power (n,), E among them, their SINRs, and E⁻¹'s Cholesky factor.
 
@@ -63,7 +63,7 @@ def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, Array]:
     return active, error, ratios, lower
 
 
-@kernel
+@strict_kernel
 def newcomer(
     gram: Array, powers: Array, active: Array, lower: Array, user: int, echo: Array
 ) -> float:
@@ -85,7 +85,7 @@ def newcomer(
     return float(max(gain, 0.0))
 
 
-@kernel
+@strict_kernel
 def margins(
     grams: Array, powers: Array, weights: Array, ideal: bool, gains: Array, prices: Array
 ) -> float:
@@ -115,7 +115,7 @@ def margins(
     return value
 
 
-@kernel
+@strict_kernel
 def _water_fill(gains: Array, prices: Array, weights: Array, out: Array) -> None:
     """Write p = [weight/(λ + price) − 1/gain]⁺, with the level λ that spends unit power."""
     subcarriers, users = gains.shape
@@ -142,7 +142,7 @@ def _water_fill(gains: Array, prices: Array, weights: Array, out: Array) -> None
             out[k, m] = out[k, m] / total if total > 0 else np.nan
 
 
-@kernel
+@strict_kernel
 def allocate(
     grams: Array, powers: Array, weights: Array, ideal: bool, steps: int, tolerance: float
 ) -> tuple[float, float]:
@@ -186,7 +186,7 @@ def allocate(
     return value, gap
 
 
-@kernel
+@strict_kernel
 def gram_gradient(grams: Array, powers: Array, weights: Array) -> Array:
     """Return ∂(Σ weights·rates)/∂G = S·E·diag(weights/E_mm)·E·S, (K, M, M)."""
     out = np.zeros(grams.shape, dtype=np.complex128)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simnf import fields
 from simnf.arrays import Array, adjoint
-from simnf.compiled import kernel, squared
+from simnf.compiled import inlined, kernel, squared
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.problem import Problem, Solution
 
@@ -128,7 +128,7 @@ def iterate(
     return trace
 
 
-@kernel
+@inlined
 def _receivers(
     channels: Array, beams: Array, priorities: Array, gains: Array, loads: Array
 ) -> float:
@@ -146,7 +146,7 @@ def _receivers(
     return float(total / (len(channels) * np.log(2)))
 
 
-@kernel
+@inlined
 def _diagonalise(
     channel: Array, gains: Array, loads: Array, values: Array, basis: Array, targets: Array
 ) -> None:
@@ -169,7 +169,7 @@ def _diagonalise(
             targets[i, m] = turned[m, i].conjugate() * gains[m] if heard else 0j
 
 
-@kernel
+@inlined
 def _multiplier(values: Array, energies: Array) -> float:
     """Return the least μ ≥ 0 with Σ energy/(value + μ)² ≤ 1.
 
