@@ -39,6 +39,28 @@ _compiling = event.TimingListener()
 event.register("numba:compiler_lock", _compiling)
 
 
+class _SharedOperators(event.Listener):  # type: ignore[misc]
+    """Compiles complex products and powers strictly, before any kernel needs them.
+
+    numba compiles each of them once in a process, under the rules of whichever kernel asks
+    first. Left to that, rounding would depend on the order of a first run.
+    """
+
+    _done = False
+
+    def on_start(self, _: object) -> None:
+        if not self._done:
+            self._done = True
+            operators = numba.njit(fastmath=False, **_OPTIONS)(lambda z, x: (z * z / z, x**2))
+            operators(1j, 1.0)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:compile", _SharedOperators())
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk wherever that is possible."""
     try:

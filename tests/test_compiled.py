@@ -1,5 +1,8 @@
 import importlib
+import os
 import pkgutil
+import subprocess
+import sys
 
 import numpy as np
 from numba.extending import is_jitted
@@ -28,3 +31,23 @@ def test_kernels_that_call_each_other_do_not_reorder_their_arithmetic():
     calls = [(caller, callee) for caller in kernels for callee in callees(caller)]
     assert calls
     assert [pair for pair in calls if any(k.targetoptions.get("fastmath") for k in pair)] == []
+
+
+def test_a_first_run_rounds_alike_whichever_kernel_is_compiled_first(tmp_path):
+    code = """if True:
+        import sys, numpy as np
+        from simnf.antennas.metasurface import _lorentzian
+        from simnf.precoders.uplink import errors
+        h = np.random.default_rng(0).normal(size=(6, 16)).view(complex)
+        calls = {
+            "strict": lambda: errors(h @ h.conj().T, np.ones(6))[1],
+            "reordering": lambda: _lorentzian(np.arange(50.0), 1.1, 50.0, True),
+        }
+        print(sorted((name, calls[name]().tobytes()) for name in sys.argv[1:]))
+    """
+
+    def output(*order):
+        cold = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / order[0])}
+        return subprocess.check_output([sys.executable, "-c", code, *order], env=cold)
+
+    assert output("strict", "reordering") == output("reordering", "strict")

@@ -76,10 +76,10 @@ def newcomer(
         total = np.sqrt(powers[active[i]]) * gram[active[i], user]
         for j in range(i):
             total -= lower[i, j] * echo[j]
-        echo[i] = total / np.sqrt(1 + lower[i, i].real)
+        echo[i] = total * (1 / np.sqrt(1 + lower[i, i].real))
         gain -= squared(echo[i])
     for i in range(active.size - 1, -1, -1):
-        echo[i] /= np.sqrt(1 + lower[i, i].real)
+        echo[i] *= 1 / np.sqrt(1 + lower[i, i].real)
         for j in range(i):
             echo[j] -= lower[i, j].conjugate() * echo[i]
     return float(max(gain, 0.0))

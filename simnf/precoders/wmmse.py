@@ -140,7 +140,7 @@ def _receivers(
             signal, rest = squared(received[m, m]), 1.0
             for j in range(len(received)):
                 rest += squared(received[m, j]) if j != m else 0.0
-            gains[k, m] = priorities[m] * received[m, m] / rest
+            gains[k, m] = received[m, m] * (priorities[m] / rest)
             loads[k, m] = priorities[m] * signal / (rest * (rest + signal))
             total += priorities[m] * np.log1p(signal / rest)
     return float(total / (len(channels) * np.log(2)))
