@@ -1,7 +1,7 @@
 """What every architecture has in common, and what a new one must say."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import attrs
@@ -97,7 +97,7 @@ class Antenna(Aperture, Plugin):
         By default from central differences. Override it only for speed.
         """
         return derivatives.central_difference(
-            lambda flat: self._flat_response(flat, frequency),
+            partial(self._flat_response, frequency=frequency),
             self.controls,
             self.drivers,
             settings.reshape(-1),
@@ -110,7 +110,7 @@ class Antenna(Aperture, Plugin):
         if self._wiring is None:  # chains matched to one user would be copies of each other
             spare = target[:, channels.shape[1] :]
             spare *= np.exp(2j * np.pi * rng.random(spare.shape))
-        response = lambda flat: self._flat_response(flat, self.frequency)  # noqa: E731
+        response = partial(self._flat_response, frequency=self.frequency)
         found = derivatives.scan(response, self.controls, self.drivers, target.reshape(-1))
         return found.reshape(self.settings_shape)
 
@@ -146,7 +146,7 @@ class Antenna(Aperture, Plugin):
     @cached_property
     def drivers(self) -> Array | None:
         """@private The setting that each response depends on, or None if some depend on several."""
-        response = lambda flat: self._flat_response(flat, self.frequency)  # noqa: E731
+        response = partial(self._flat_response, frequency=self.frequency)
         return derivatives.find_drivers(response, self.controls)
 
     def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
@@ -227,3 +227,8 @@ class Antenna(Aperture, Plugin):
         if not is_built_in(type(self)) and not np.isfinite(response.sum()):
             raise PluginError(f"{title(self)}: response() gave NaN or infinity")
         return response.reshape(-1)
+
+
+def as_antenna(given: object) -> Antenna:
+    """Build an antenna from a table with its `type`. An antenna passes."""
+    return Antenna.create(given)

@@ -10,16 +10,13 @@ from numpy.typing import ArrayLike
 from simnf import fields
 from simnf.antennas import Antenna, Network
 from simnf.antennas.band import subcarrier_frequencies
+from simnf.antennas.base import as_antenna
 from simnf.arrays import Array, read_only
 from simnf.errors import InputError, shown, under_key
 from simnf.options import Options
 from simnf.precoders.rates import mean_rate, sinr
 
 _BUDGET_TOLERANCE = 1e-6
-
-
-def _antenna(value: object) -> Antenna:
-    return Antenna.create(value)
 
 
 def _channels(value: ArrayLike) -> Array:
@@ -49,7 +46,7 @@ class Problem(Options):
     The users receive y = H·W·x + noise. Power and noise are totals over the subcarriers.
     """
 
-    antenna: Antenna = attrs.field(converter=_antenna)
+    antenna: Antenna = attrs.field(converter=as_antenna)
     channels: Array = attrs.field(alias="channel", converter=_channels, repr=False)
     """H as the station knows it, always (K, M, N). It is given as `channel`, (M, N) if K = 1."""
     power: float = attrs.field(converter=fields.power)

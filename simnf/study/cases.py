@@ -18,7 +18,7 @@ from simnf.study.overrides import flattened, overridden, unfolded
 from simnf.system import BaseStation, Scenario
 from simnf.system.describe import describe
 from simnf.system.feasibility import station_key
-from simnf.system.scenario import DEFAULT_VARIANT, settled
+from simnf.system.scenario import DEFAULT_VARIANT, check_station_count, settled
 
 SCENARIO_KEYS = [*keys_of(Scenario), "station", "frequency"]
 
@@ -35,7 +35,7 @@ class Plan:
 def plan_cases(
     base: Mapping[str, Any], compare: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
 ) -> list[Plan]:
-    """Build and check every case. The variant applies first, and then the sweep."""
+    """Build and check every case. A variant and a sweep point apply together."""
     size = max(len(compare), 1) * math.prod(len(values) for values in sweep.values())
     limits.check_count(size, "cases", "sweep")
     try:
@@ -115,9 +115,7 @@ def _stations(table: Mapping[str, Any]) -> list[BaseStation]:
         raise InputError("expected either [station] or [[stations]]", "station")
     with under_key("stations"):
         given = fields.listed(table.get("stations", [table.get("station")]), lambda item: item)
-        if not given:
-            raise InputError("expected at least one station, got none")
-        limits.check_count(len(given), "stations")
+        check_station_count(len(given))
     stations = []
     for index, station in enumerate(given):
         if isinstance(station, Mapping) and isinstance(station.get("antenna"), Mapping | str):

@@ -31,11 +31,16 @@ T = TypeVar("T")
 DEFAULT_VARIANT = "default"
 
 
+def check_station_count(count: int) -> None:
+    """Refuse no stations, or too many."""
+    if not count:
+        raise InputError("expected at least one station, got none")
+    limits.check_count(count, "stations")
+
+
 def _stations(given: object) -> tuple[BaseStation, ...]:
     stations = fields.listed(given, lambda item: build(BaseStation, item), "a list of stations")
-    if not stations:
-        raise InputError("expected at least one station, got none")
-    limits.check_count(len(stations), "stations")
+    check_station_count(len(stations))
     return stations
 
 

@@ -5,6 +5,7 @@ from attrs.converters import optional
 
 from simnf import fields
 from simnf.antennas import Antenna
+from simnf.antennas.base import as_antenna
 from simnf.errors import under_key
 from simnf.geometry import Point
 from simnf.options import Options
@@ -12,10 +13,6 @@ from simnf.precoders import Precoder
 from simnf.system.knowledge import Knowledge
 
 STATION_OVER_ANTENNA = ("position", "facing", "up", "budget")
-
-
-def _antenna(given: object) -> Antenna:
-    return Antenna.create(given)
 
 
 def _precoder(given: object) -> Precoder:
@@ -34,7 +31,7 @@ class BaseStation(Options):
     they stay the same when antennas are compared.
     """
 
-    antenna: Antenna = attrs.field(converter=_antenna)
+    antenna: Antenna = attrs.field(converter=as_antenna)
     power: float = attrs.field(converter=fields.power)
     """The budget P, in watts, over all subcarriers."""
     precoder: Precoder = attrs.field(default=fields.typed("auto"), converter=_precoder)
