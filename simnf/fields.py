@@ -91,6 +91,25 @@ def angle(value: object) -> float:
     return units.parse(value, "angle")
 
 
+class _PowerRatio(float):
+    """An EVM that has been read, and so may pass its converter again."""
+
+
+def evm(value: object) -> float:
+    """An error vector magnitude, as a ratio of powers ε. It is typed in dB, or in % of amplitude."""
+    if isinstance(value, _PowerRatio):
+        return value
+    size, unit = units.split_quantity(str(value)) or (math.nan, "")
+    if unit.lower() == "db" and size < 0:
+        return _PowerRatio(10 ** (size / 10))
+    if (unit.lower() in ("%", "percent") and 0 <= size < 100) or (size == 0 and not unit):
+        return _PowerRatio((size / 100) ** 2)
+    wanted = 'an EVM below 0 dB or 100 %, such as "-30 dB" or "3 %" (of the amplitude)'
+    if not unit and not math.isnan(size):
+        raise InputError(f"{shown(value)} needs a unit; expected {wanted}")
+    raise InputError(f"expected {wanted}, got {shown(value)}")
+
+
 def number(value: Any) -> float:
     """A finite number of either sign."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -18,7 +18,7 @@ from simnf.arrays import Array
 from simnf.errors import InputError, PluginError
 from simnf.registry import Plugin, is_built_in, title
 
-BUDGETS = ("uncoupled", "fed", "coupled")
+BUDGETS = ("uncoupled", "fed", "coupled", "supplied")
 _SHORTCUTS = ("gradient", "match", "frequency_flat")
 
 

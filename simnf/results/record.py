@@ -38,6 +38,10 @@ class Record:
     arrays: dict[str, Array] = attrs.Factory(dict)
     warning: str = ""
 
+    def warn(self, topic: str, text: str) -> None:
+        """Say that a figure of this drop deserves a look. A run gives one warning a topic."""
+        self.warning = self.warning or text
+
     def row(self, drop: int) -> Row:
         """Return the stored form."""
         return Row(drop, json.dumps(self.metrics), json.dumps(self.users), None, self._details())

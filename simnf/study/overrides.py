@@ -109,7 +109,8 @@ def _set(node: Any, path: list[str], value: Any, name: str = "") -> Any:
             raise InputError(f"has {len(node)} entries, counted from 0, so none is number {head}")
         with under_key(head):
             return [_set(x, rest, value) if n == int(head) else x for n, x in enumerate(node)]
-    table = unfolded(node)
+    is_power = name == "noise" and not isinstance(node, Mapping | Options)
+    table = {} if is_power else unfolded(node)  # a noise figure takes the power's place
     with under_key(head):
         table[head] = _set(table.get(head), rest, value, head)
     for key in _outdated_sizes(table, head) if name == "antenna" else ():

@@ -13,10 +13,11 @@ from simnf.precoders.base import solve_checked
 from simnf.precoders.rates import mean_rate, sinr
 from simnf.registry import Plugin, title
 from simnf.results.record import Record
+from simnf.system.capacity import Capacity
 from simnf.system.chance import Stream, derived_seed, generator
 from simnf.system.drop import Drop, Transmission
 from simnf.system.knowledge import Estimate, Sounding
-from simnf.system.observers import STANDARD_OBSERVERS, Observer
+from simnf.system.observers import FirstDrop, Observer, Rates
 from simnf.system.scheduling import Cell
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # slot stays in proportion to stations × users.
 _MOST_NEIGHBOURS = 48
 _NEIGHBOUR_DRAWS = 6
+_STANDARD_OBSERVERS = (Rates(), Capacity(), FirstDrop())
 
 
 def run_drop(scenario: "Scenario", index: int, extra: Sequence[Observer] = ()) -> Record:
@@ -37,7 +39,7 @@ def run_drop(scenario: "Scenario", index: int, extra: Sequence[Observer] = ()) -
 class _Engine:
     def __init__(self, scenario: "Scenario", index: int, extra: Sequence[Observer]) -> None:
         self.scenario = scenario
-        self.observers = (*STANDARD_OBSERVERS, *scenario.observers, *extra)
+        self.observers = (*_STANDARD_OBSERVERS, *scenario.observers, *extra)
         seed = derived_seed(scenario.seed, index, Stream.CHANNEL)
         models = [scenario.channel.for_drop(seed, index, s) for s in range(len(scenario.stations))]
         self.drop = Drop(scenario, index, models, self._tracks(index))
@@ -86,9 +88,10 @@ class _Engine:
         for station in scenario.stations if scenario.channel.users is None else ():
             offsets = drop.positions - station.antenna.pose.origin
             if np.vecdot(offsets, offsets).min() < station.antenna.fresnel**2:
-                drop.record.warning = (
+                drop.record.warn(
+                    "fresnel",
                     f"a user is closer than the Fresnel distance, {station.antenna.fresnel:.3g} m, "
-                    "inside which the channel model does not hold"
+                    "inside which the channel model does not hold",
                 )
 
     def _gains(self, station: int) -> Array:

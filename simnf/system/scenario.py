@@ -22,6 +22,7 @@ from simnf.system.describe import describe, library_versions
 from simnf.system.engine import run_drop
 from simnf.system.feasibility import check_scenario
 from simnf.system.mobility import Mobility
+from simnf.system.noise import Thermal, as_noise, noise_power
 from simnf.system.observers import Observer
 from simnf.system.placement import Placement, Unplaced, as_placement
 from simnf.system.scheduling import Scheduler
@@ -71,8 +72,7 @@ class Scenario(Options):
     stations: tuple[BaseStation, ...] = attrs.field(converter=_stations)
     users: Placement | None = attrs.field(default=None, converter=optional(as_placement))
     """A placement, or a list of users. A recorded channel brings its own."""
-    noise: float = attrs.field(converter=fields.power)
-    """σ² at each user, in watts, over all subcarriers."""
+    _noise: float | Thermal = attrs.field(converter=as_noise)
     drops: int = attrs.field(default=1, converter=fields.count)
     seed: int = attrs.field(default=0, converter=fields.whole)
     observers: tuple[Observer, ...] = attrs.field(default=(), converter=_observers)
@@ -92,6 +92,8 @@ class Scenario(Options):
         default=fields.typed("strongest"), converter=_association
     )
     mobility: Mobility = attrs.field(default=fields.typed("static"), converter=_mobility)
+    evm: float = attrs.field(default=0, converter=fields.evm)
+    """ε, the transmitters' distortion as a ratio of powers. It is given in dB or in %."""
 
     def __attrs_post_init__(self) -> None:
         first = self.stations[0].antenna
@@ -104,7 +106,13 @@ class Scenario(Options):
             recorded = self.channel.users
         if self.users is None and recorded is None:
             raise InputError("is missing; give a count, positions or a file", "users")
+        _ = self.noise
         check_scenario(self)
+
+    @cached_property
+    def noise(self) -> float:
+        """σ² at each user, in watts, over all subcarriers. It is given so, or by its `figure`."""
+        return noise_power(self._noise, self.bandwidth)
 
     @cached_property
     def placement(self) -> Placement:
