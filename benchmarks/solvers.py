@@ -24,7 +24,7 @@ def exhaustive(task: nf.Problem) -> float:
     gram = (task.channel @ task.channel.conj().T * task.snr)[None]
     subsets = (np.array(s) for s in itertools.product([0.0, 1.0], repeat=task.users) if any(s))
     return max(
-        allocate(gram, s[None] / s.sum(), s, False, 200, 1e-11)[0] for s in subsets
+        allocate(gram, s[None] / s.sum(), s, 0.0, False, 200, 1e-11)[0] for s in subsets
     ) / math.log(2)
 
 

@@ -96,7 +96,7 @@ class _PowerRatio(float):
 
 
 def evm(value: object) -> float:
-    """An error vector magnitude, as a ratio of powers ε. It is typed in dB, or in % of amplitude."""
+    """An error vector magnitude, typed in dB or in % of the amplitude, as a ratio of powers."""
     if isinstance(value, _PowerRatio):
         return value
     size, unit = units.split_quantity(str(value)) or (math.nan, "")

@@ -1,6 +1,7 @@
 """What every architecture has in common, and what a new one must say."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ from simnf import fields
 from simnf.antennas import derivatives
 from simnf.antennas.aperture import Aperture
 from simnf.antennas.band import at_carrier
+from simnf.antennas.budget import BUDGETS, Budget, supplied_shares
 from simnf.antennas.controls import Controls
 from simnf.antennas.coupling import Coupling
 from simnf.antennas.network import FullNetwork, Network, SplitNetwork, Wiring
@@ -18,7 +20,6 @@ from simnf.arrays import Array
 from simnf.errors import InputError, PluginError
 from simnf.registry import Plugin, is_built_in, title
 
-BUDGETS = ("uncoupled", "fed", "coupled", "supplied")
 _SHORTCUTS = ("gradient", "match", "frequency_flat")
 
 
@@ -38,9 +39,12 @@ class Antenna(Aperture, Plugin):
     plugin_kind: ClassVar[str] = "antenna"
     frequency_flat: ClassVar[bool] = False
     """Set to True if `response` ignores the frequency, to save work on wide bands."""
+    splits_power: ClassVar[bool] = False
+    """Set to True if `response` already shares each chain's power among the elements."""
 
     budget: str = attrs.field(default="uncoupled", validator=fields.one_of(*BUDGETS))
-    """What the power limits: ‖W‖² (uncoupled), ‖D‖² (fed) or tr(WᴴCW) (coupled)."""
+    """What the power limits: ‖W‖² (uncoupled), ‖D‖² (fed), tr(WᴴCW) (coupled), or what the
+    amplifiers put into a passive network (supplied)."""
     efficiency: float = attrs.field(default=0.95, converter=fields.efficiency)
     """η of an element, under the coupled budget."""
     bits: int | None = attrs.field(default=None, converter=_bits)
@@ -60,6 +64,10 @@ class Antenna(Aperture, Plugin):
             raise InputError(f"expected at most 24, got {self.bits}", "bits")
         if self.budget == "coupled":
             Coupling.check(self)
+        if self.budget == "supplied" and self.splits_power:
+            raise InputError(
+                f'"supplied" would split the power twice in the {title(self)}; use "fed"', "budget"
+            )
 
     def feeds(self) -> Array | None:
         """Say which chain feeds each element, (N,), or None if every chain feeds them all.
@@ -162,9 +170,36 @@ class Antenna(Aperture, Plugin):
             for k, frequency in enumerate(distinct):
                 responses[k] = self._flat_response(settings, frequency)
         responses = responses.reshape(-1, *self._response_shape)
+        if self.budget == "supplied" and not is_built_in(type(self)):
+            self._check_passive(responses)
         if self._wiring is None:
-            return FullNetwork(settings, responses, self.budget, self.couplings(band))
-        return SplitNetwork(settings, responses, self.budget, self.couplings(band), self._wiring)
+            return FullNetwork(settings, responses, self.power_budget(band))
+        return SplitNetwork(settings, responses, self.power_budget(band), self._wiring)
+
+    def _check_passive(self, responses: Array) -> None:
+        if (largest := np.abs(responses).max()) > 1 + 1e-9:
+            raise InputError(
+                f'"supplied" needs a passive network, but the {title(self)} has a response of '
+                f"{largest:.3g}, above 1",
+                "budget",
+            )
+
+    def focused(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:
+        """@private Return `match`, with no chain left spare where a spare one would cost power."""
+        if self.budget == "supplied" and self._wiring is None:
+            channels = channels[:, np.arange(self.rf_chains) % channels.shape[1]]
+        return np.asarray(self.match(channels, frequencies, rng), dtype=float)
+
+    def on_modes(self, channel: Array, frequency: float, change: Callable[[Array], Array]) -> Array:
+        """Return an (M, N) channel with `change` made to it, such as a cover or an error.
+
+        Under the coupled budget that is change(H·C^(−1/2))·C^(1/2), on the modes that radiate. A
+        change to the elements themselves would give gain to beams that cost almost no power.
+        """
+        for coupling in self.couplings([frequency]):
+            changed = change(coupling.power(-0.5, channel.T).T)
+            return coupling.power(0.5, changed.T).T
+        return change(channel)
 
     def try_out(self) -> None:
         """@private Call a plugin's methods once, so that a broken one stops no run halfway."""
@@ -184,6 +219,22 @@ class Antenna(Aperture, Plugin):
             raise
         except Exception as error:
             raise PluginError(f"{title(self)}: {type(error).__name__}: {error}") from error
+
+    def power_budget(self, frequencies: list[float]) -> Budget:
+        """@private Return what the power limit counts, over these subcarriers."""
+        return Budget(self.couplings(frequencies), self._supply)
+
+    @cached_property
+    def _supply(self) -> Array | None:
+        if not self.is_tunable or self.budget not in ("fed", "supplied"):
+            return None
+        if self.budget == "fed":
+            return np.ones(self.rf_chains)
+        if self._wiring is not None:
+            return np.bincount(self._wiring.feeds).astype(float)
+        rng = np.random.default_rng(0)
+        tries = [self._flat_response(self.controls.random(rng), self.frequency) for _ in range(4)]
+        return supplied_shares(np.any(tries, axis=0).reshape(self._response_shape))
 
     def couplings(self, frequencies: list[float]) -> list[Coupling]:
         """@private Return C at each frequency, or nothing unless the budget is coupled."""
@@ -210,7 +261,9 @@ class Antenna(Aperture, Plugin):
                 f"{title(self)}: feeds() must give each of the {self.elements} elements "
                 f"a chain, counted from 0, and use all {self.rf_chains} chains"
             )
-        return Wiring(feeds.astype(np.int64), self.rf_chains)
+        return Wiring(
+            feeds.astype(np.int64), self.rf_chains, self.columns if self.is_grid else None
+        )
 
     @cached_property
     def _response_shape(self) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """The power that neighbouring elements really radiate together."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from simnf.units import SPEED_OF_LIGHT
 
 _LARGEST_FACTORISED = 1024
 _LEAST_LOSS = 1e-9  # C is numerically singular without it
+_LEAST_LOSS_FOR_SERIES = 1e-4  # with less, a series for C's root needs thousands of terms
 
 
 class Coupling:
@@ -37,26 +39,51 @@ class Coupling:
         if array.pattern != "isotropic" and np.ptp(array.local_positions[:, 2]) > 1e-9:
             raise InputError('"coupled" needs a flat array, or isotropic elements', "budget")
 
+    @staticmethod
+    def is_factorised(array: Aperture) -> bool:
+        """Tell whether C is inverted through an N × N factor, which is kept."""
+        return not array.is_grid or array.elements <= _LARGEST_FACTORISED
+
     def _between(self, distance: Array) -> Array:
         argument = -((self._wavenumber * distance / 2) ** 2)
         return np.asarray(scipy.special.hyp0f1(self._order + 1, argument))
 
-    @cached_property
+    @property
     def matrix(self) -> Array:
         """C in full, (N, N)."""
+        array = self._array
+        if not array.is_grid:
+            return self._scattered_matrix
+        rows, columns = (scipy.linalg.toeplitz(range(n)) for n in (array.rows, array.columns))
+        blocks = self._table[rows[:, None, :, None], columns[None, :, None, :]]
+        return np.asarray(blocks.reshape(array.elements, -1))
+
+    @cached_property
+    def _scattered_matrix(self) -> Array:
         squares = sum((axis[:, None] - axis) ** 2 for axis in self._array.local_positions.T)
         return self._between(np.sqrt(squares)) + self._loss * np.eye(self._array.elements)
 
     @cached_property
-    def _spectrum(self) -> Array:
-        """The eigenvalues of the circulant matrix in which C is embedded."""
+    def _table(self) -> Array:
+        """C between two elements of a grid, by their offsets round a circle that holds them all."""
         offsets = []
         array = self._array
         for count, spacing in ((array.rows, array.row_spacing), (array.columns, array.spacing)):
             size = scipy.fft.next_fast_len(2 * count - 1)
             offsets.append(np.minimum(np.arange(size), size - np.arange(size)) * spacing)
-        first_row = self._between(np.hypot(offsets[0][:, None], offsets[1]))
-        return np.asarray(scipy.fft.fft2(first_row).real + self._loss)
+        table = self._between(np.hypot(offsets[0][:, None], offsets[1]))
+        table[0, 0] += self._loss
+        return table
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        """The eigenvalues of the circulant matrix in which C is embedded."""
+        return np.asarray(scipy.fft.fft2(self._table).real)
+
+    @cached_property
+    def row_spectra(self) -> Array:
+        """C between two rows of a grid, by their distance in rows and by spatial frequency."""
+        return np.ascontiguousarray(scipy.fft.fft(self._table[: self._array.rows]).real)
 
     def apply(self, weights: Array) -> Array:
         """Return C·weights for (N, M) weights."""
@@ -73,15 +100,16 @@ class Coupling:
 
     @cached_property
     def _factor(self) -> object:
-        return scipy.linalg.cho_factor(self.matrix)
+        return scipy.linalg.cho_factor(self.matrix, check_finite=False)
 
     def solve(self, right: Array) -> tuple[Array, bool]:
         """Return C⁻¹·right for (N, M), and whether it converged.
 
         Large grids use conjugate gradients, which stall when there is almost no loss.
         """
-        if not self._array.is_grid or self._array.elements <= _LARGEST_FACTORISED:
-            parts = scipy.linalg.cho_solve(self._factor, np.hstack([right.real, right.imag]))
+        if self.is_factorised(self._array):
+            parts = np.hstack([right.real, right.imag])
+            parts = scipy.linalg.cho_solve(self._factor, parts, check_finite=False)
             real, imaginary = np.hsplit(parts, 2)
             return real + 1j * imaginary, True
         solution, residual, direction = np.zeros_like(right), right.copy(), right.copy()
@@ -96,6 +124,28 @@ class Coupling:
             previous, size = size, np.sum(np.abs(residual) ** 2, axis=0)
             direction = residual + size / np.maximum(previous, 1e-300) * direction
         return solution, False
+
+    @cached_property
+    def _modes(self) -> tuple[Array, Array]:
+        needed = 32 * self._array.elements**2
+        limits.check_memory(needed, "the modes of an array with almost no loss", "efficiency")
+        values, vectors = np.linalg.eigh(self.matrix)
+        return np.maximum(values, self._loss), vectors
+
+    def power(self, exponent: float, weights: Array) -> Array:
+        """Return C^exponent·weights for (N, M). Large grids use a Chebyshev series in C."""
+        if self.is_factorised(self._array) or self._loss < _LEAST_LOSS_FOR_SERIES:
+            values, vectors = self._modes
+            scaled = _real_times(vectors.T, weights) * values[:, None] ** exponent
+            return _real_times(vectors, scaled)
+        low, high = self._loss, float(self._spectrum.max())
+        degree = math.ceil(10 * math.sqrt(high / low)) + 2  # for an error near 1e-9
+        series = np.polynomial.Chebyshev.interpolate(lambda x: x**exponent, degree, (low, high))
+        later, latest = np.zeros_like(weights), np.zeros_like(weights)
+        for coefficient in series.coef[::-1]:  # Clenshaw's recurrence
+            shifted = (2 * self.apply(latest) - (high + low) * latest) / (high - low)
+            later, latest = latest, coefficient * weights + 2 * shifted - later
+        return np.asarray(latest - shifted)
 
 
 def _real_times(matrix: Array, weights: Array) -> Array:

@@ -23,4 +23,4 @@ class FullyDigital(Antenna, name="fully-digital"):
 
     def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
         band = [self.frequency] if frequencies is None else frequencies.tolist()
-        return DirectNetwork(None, self.budget, self.couplings(band))
+        return DirectNetwork(None, self.power_budget(band))

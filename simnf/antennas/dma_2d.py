@@ -1,5 +1,7 @@
 """The dynamic metasurface antenna on a two-dimensional waveguide."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 import scipy
@@ -23,6 +25,8 @@ class DMA2D(Metasurface, FullyConnected, name="dma-2d"):
     A = diag(q)·G with G[n,r] = H₀⁽²⁾(β·d)·e^{−α·d}, and d the distance from feed r to
     element n, at least half the spacing. Settings are the phases θ of q, (rows, columns).
     """
+
+    splits_power: ClassVar[bool] = True
 
     feed_positions: tuple[Point, ...] | None = attrs.field(
         default=None, converter=optional(fields.points)

@@ -1,31 +1,30 @@
 """The analog network A at fixed settings, in the three shapes that it can have."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from simnf.antennas.coupling import Coupling
+from simnf.antennas.budget import Budget
+from simnf.antennas.row_coupling import RowParts
 from simnf.antennas.split_kernels import as_reals, chain_powers, gather, scatter
 from simnf.arrays import Array, adjoint
 
 _RIDGE = 1e-11  # keeps AᴴA invertible when two chains do the same
 _ROUNDING = 1e-14  # and this keeps it so beside leaks that are far larger
+_ALIKE = 1e-9  # chains whose overlap has an eigenvalue this small count as one
 
 
 class Network(ABC):
     """A, (N, R), at each of K subcarriers, with the power budget tr(Dᴴ·T·D) behind it.
 
-    T is AᴴA under the budget "uncoupled", I under "fed", and AᴴCA under "coupled". Methods
-    take arrays with a leading subcarrier axis, which a narrowband caller may leave out.
+    Methods take arrays with a leading subcarrier axis, which a narrowband caller may leave out.
     """
 
-    def __init__(self, settings: Array | None, budget: str, couplings: Sequence[Coupling]) -> None:
+    def __init__(self, settings: Array | None, budget: Budget) -> None:
         self.settings = settings
         """The settings that give this network; None for a fully digital antenna."""
         self._budget = budget
-        self._couplings = couplings
 
     def effective(self, channels: Array) -> Array:
         """Return H·A, (K, M, R): the channels as the RF chains see them."""
@@ -43,14 +42,14 @@ class Network(ABC):
         """Return what each column of D, (K, R, M), takes from the budget: (K, M)."""
         if digital.ndim == 2:
             return np.asarray(self.power_per_beam(digital[None])[0])
-        weights = digital if self._budget == "fed" else self._radiate(digital)
-        return np.asarray((weights.conj() * self._coupled(weights)).real.sum(axis=1))
+        if self._budget.supply is not None:
+            return np.asarray(self._budget.supply @ np.abs(digital) ** 2)
+        weights = self._radiate(digital)
+        return np.asarray((weights.conj() * self._budget.coupled(weights)).real.sum(axis=1))
 
-    def _coupled(self, weights: Array) -> Array:
-        """Return C·weights for (K or 1, N, M), or the weights if coupling is ignored."""
-        if not self._couplings:
-            return weights
-        return np.stack([c.apply(weights[k % len(weights)]) for k, c in enumerate(self._couplings)])
+    def received(self, channels: Array, digital: Array) -> Array:
+        """@private Return H·A·D, (K, J, M), rounded as `power_per_beam` rounds."""
+        return np.asarray(self._effective(channels) @ digital)
 
     @abstractmethod
     def _effective(self, channels: Array) -> Array: ...
@@ -84,19 +83,17 @@ class DirectNetwork(Network):
             beams, leaky = self.matched_beams(effective), self.matched_beams(leaks)
             core = np.eye(leaks.shape[1]) + _with_ridge(leaks @ leaky, _ROUNDING)
             return np.asarray(beams - leaky @ np.linalg.solve(core, leaks @ beams))
-        if not self._couplings:
+        if not self._budget.couplings:
             return adjoint(effective)
-        pairs = zip(self._couplings, adjoint(effective), strict=True)
+        pairs = zip(self._budget.couplings, adjoint(effective), strict=True)
         return np.stack([coupling.solve(right)[0] for coupling, right in pairs])
 
 
 class TunableNetwork(Network):
     """A network of tunable responses, (K, ...), or (1, ...) if they are flat in frequency."""
 
-    def __init__(
-        self, settings: Array, responses: Array, budget: str, couplings: Sequence[Coupling]
-    ) -> None:
-        super().__init__(settings, budget, couplings)
+    def __init__(self, settings: Array, responses: Array, budget: Budget) -> None:
+        super().__init__(settings, budget)
         self.responses = responses
 
     @property
@@ -116,12 +113,12 @@ class TunableNetwork(Network):
     @cached_property
     def _charged(self) -> Array:
         """C·A, (K or 1, N, R)."""
-        return self._coupled(self.matrix)
+        return self._budget.coupled(self.matrix)
 
     def _budget_matrix(self) -> Array:
         """Return T, (K or 1, R, R)."""
-        if self._budget == "fed":
-            return np.eye(self.matrix.shape[2])[None]
+        if self._budget.supply is not None:
+            return np.diag(self._budget.supply)[None]
         return np.asarray(adjoint(self.matrix) @ self._charged)
 
     def matched_beams(self, effective: Array, leaks: Array | None = None) -> Array:
@@ -149,15 +146,23 @@ class FullNetwork(TunableNetwork):
     def _radiate(self, digital: Array) -> Array:
         return np.asarray(self.responses @ digital)
 
+    def received(self, channels: Array, digital: Array) -> Array:
+        # Where chains cancel, (H·A)·D rounds unlike A·D, and would get power that is not counted.
+        return np.asarray(channels @ self._radiate(digital))
+
     def decorrelated_beams(self, effective: Array) -> tuple[Array, float]:
-        overlap = _with_ridge(adjoint(self.responses) @ self.responses)
-        size = float(np.diagonal(overlap, axis1=1, axis2=2).real.mean())
-        beams = np.linalg.solve(overlap / size, adjoint(effective))
-        return beams, 1.0 if self._budget == "fed" else size
+        supply = self._budget.supply
+        if supply is not None and supply.max() > 1:  # chains that cancel would waste their power
+            return adjoint(effective), float(supply.mean())
+        values, vectors = np.linalg.eigh(adjoint(self.responses) @ self.responses)
+        size = float(values.mean())
+        inverses = size / np.where(values > _ALIKE * size, values, np.inf)
+        beams = vectors * inverses[:, None] @ adjoint(effective @ vectors)
+        return beams, size if supply is None else 1.0
 
     def sensitivity(self, rows: Array, left: Array, right: Array, beams: Array) -> Array:
         result = self._over_subcarriers(rows.swapaxes(1, 2) @ left.swapaxes(1, 2))
-        if self._budget == "fed":
+        if self._budget.supply is not None:
             return result
         curvature = beams @ adjoint(right)
         if len(self._charged) == 1:
@@ -166,27 +171,32 @@ class FullNetwork(TunableNetwork):
 
 
 class Wiring:
-    """Which chain feeds each element, also as runs (first, end, chain) of neighbours."""
+    """Which chain feeds each element, also as runs (first, end, chain) of neighbours.
 
-    def __init__(self, feeds: Array, chains: int) -> None:
+    `columns` is the length of a row, if the elements form a grid.
+    """
+
+    def __init__(self, feeds: Array, chains: int, columns: int | None) -> None:
         self.feeds = feeds
         self.chains = chains
+        self._columns = columns
         first = np.flatnonzero(np.diff(feeds, prepend=-1))
         self.runs = np.column_stack([first, np.append(first[1:], feeds.size), feeds[first]])
+
+    @cached_property
+    def row_parts(self) -> RowParts | None:
+        """The parts of rows that each chain feeds, or None if they are too many to save work."""
+        if self._columns is None:
+            return None
+        parts, rows = RowParts(self.feeds, self._columns), self.feeds.size // self._columns
+        return parts if parts.count**2 <= 16 * rows * self.chains else None
 
 
 class SplitNetwork(TunableNetwork):
     """One chain feeds each element: responses (K or 1, N). AᴴA is diagonal."""
 
-    def __init__(
-        self,
-        settings: Array,
-        responses: Array,
-        budget: str,
-        couplings: Sequence[Coupling],
-        wiring: Wiring,
-    ) -> None:
-        super().__init__(settings, responses, budget, couplings)
+    def __init__(self, settings: Array, responses: Array, budget: Budget, wiring: Wiring) -> None:
+        super().__init__(settings, responses, budget)
         self._wiring = wiring
 
     @cached_property
@@ -206,22 +216,34 @@ class SplitNetwork(TunableNetwork):
 
     def _chain_powers(self) -> Array:
         """Return T's diagonal without coupling, (K or 1, R)."""
-        if self._budget == "fed":
-            return np.ones((1, self._wiring.chains))
+        if self._budget.supply is not None:
+            return self._budget.supply[None]
         return chain_powers(self.responses, self._wiring.runs, self._wiring.chains)
 
     def power_per_beam(self, digital: Array) -> Array:
-        if self._couplings or digital.ndim == 2:
+        if self._budget.couplings or digital.ndim == 2:
             return super().power_per_beam(digital)
         return np.asarray((self._chain_powers()[..., None] * np.abs(digital) ** 2).sum(axis=1))
 
+    @cached_property
+    def _row_waves(self) -> list[tuple[Array, Array]]:
+        """Each subcarrier's spectra of the rows' parts, with those of C."""
+        parts, count = self._wiring.row_parts, len(self.responses)
+        assert parts is not None
+        return [
+            (parts.waves(self.responses[k % count], c.row_spectra), c.row_spectra)
+            for k, c in enumerate(self._budget.couplings)
+        ]
+
     def _budget_matrix(self) -> Array:
-        if self._couplings:
+        if not self._budget.couplings:
+            return np.asarray(self._chain_powers()[..., None] * np.eye(self._wiring.chains))
+        if (parts := self._wiring.row_parts) is None:
             return super()._budget_matrix()
-        return np.asarray(self._chain_powers()[..., None] * np.eye(self._wiring.chains))
+        return np.array([parts.budget_matrix(*waves) for waves in self._row_waves])
 
     def matched_beams(self, effective: Array, leaks: Array | None = None) -> Array:
-        if self._couplings or leaks is not None:
+        if self._budget.couplings or leaks is not None:
             return super().matched_beams(effective, leaks)
         return adjoint(effective / self._chain_powers()[:, None])
 
@@ -229,13 +251,20 @@ class SplitNetwork(TunableNetwork):
         return adjoint(effective), float(self._chain_powers().mean())
 
     def sensitivity(self, rows: Array, left: Array, right: Array, beams: Array) -> Array:
-        charge = np.vecdot(beams, right).real * (self._budget == "uncoupled")
+        is_plain = self._budget.supply is None and not self._budget.couplings
+        charge = np.vecdot(beams, right).real * is_plain
         left = np.ascontiguousarray(left)
         result = scatter(as_reals(rows), left, charge, self.responses, self._wiring.runs)
-        if self._couplings:
-            curvature = (right @ adjoint(beams))[:, self._wiring.feeds]
-            result -= self._over_subcarriers(np.vecdot(self._charged, curvature))
+        if self._budget.couplings:
+            result -= self._over_subcarriers(self._own_columns(beams @ adjoint(right)).conj())
         return result
+
+    def _own_columns(self, mixing: Array) -> Array:
+        """Return (C·A·mixing)[n, r] for each element n and its own chain r, (K, N)."""
+        if (parts := self._wiring.row_parts) is None:
+            return np.asarray(np.vecdot(adjoint(mixing)[:, self._wiring.feeds], self._charged))
+        pairs = zip(self._row_waves, mixing, strict=True)
+        return np.array([parts.mixed(*waves, own) for waves, own in pairs])
 
 
 def _with_ridge(matrices: Array, share: float = _RIDGE) -> Array:

@@ -29,6 +29,14 @@ class Channel(Plugin):
         """Return the model as it is in one drop. `seed` is the drop's own, for all stations."""
         return self
 
+    def foreseeable(self) -> "Channel | None":
+        """Return the part of the model that positions reveal: all but what a drop draws at random.
+
+        A model with its own `for_drop` gives None, which stands for free space, unless it
+        overrides this too.
+        """
+        return self if type(self).for_drop is Channel.for_drop else None
+
     def matrices(self, antenna: Antenna, points: Array, frequencies: Array) -> Array:
         """Return H at each of (K,) frequencies, (K, M, N), checked."""
         shape = (len(points), antenna.elements)

@@ -57,4 +57,7 @@ class Blockage(Layered, name="blockage"):
         for obstacle in self.obstacles:
             hidden = hidden | obstacle.shadows(antenna.positions, as_points(points))
         passing = np.where(hidden, 0.0 if self.loss is None else self.loss**-0.5, 1.0)
-        return np.asarray(self.base.matrix(antenna, points, frequency) * passing)
+        channel = self.base.matrix(antenna, points, frequency)
+        if not hidden.any():
+            return channel
+        return antenna.on_modes(channel, frequency or antenna.frequency, lambda h: h * passing)

@@ -5,7 +5,9 @@ from typing import Self
 import attrs
 
 from simnf import fields
+from simnf.antennas import Antenna
 from simnf.channels.base import Channel, as_channel
+from simnf.channels.free_space import NearField
 from simnf.errors import InputError
 
 
@@ -23,3 +25,11 @@ class Layered(Channel):
     def for_drop(self, seed: int, drop: int, station: int) -> Self:
         base = self.base.for_drop(seed + 1, drop, station)
         return self if base is self.base else attrs.evolve(self, base=base)
+
+    def foreseeable(self) -> Channel | None:
+        if type(self).for_drop is not Layered.for_drop:  # this layer is random itself
+            return self.base.foreseeable()
+        return attrs.evolve(self, base=self.base.foreseeable() or NearField())
+
+    def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        self.base.check(antenna, subcarriers, drops, stations)

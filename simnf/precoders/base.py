@@ -23,6 +23,13 @@ class Precoder(Plugin):
         """Give the reason why such a problem cannot be solved, or None if it can."""
         return None
 
+    def heeds_interference(self, problem: Problem) -> bool:
+        """Say whether to solve again once the users have reported what other cells send them.
+
+        If so, the stations take turns until `problem.interference` settles.
+        """
+        return False
+
     def check(self, antenna: Antenna, users: int, subcarriers: int) -> None:
         """@private Raise `InputError` with the reason that `declines` gives, if any."""
         if reason := self.declines(antenna, users, subcarriers):

@@ -9,6 +9,7 @@ from simnf import fields
 from simnf.antennas.band import at_carrier
 from simnf.precoders import discrete
 from simnf.precoders.base import CONVERGED, Precoder, Trace
+from simnf.precoders.doubt import at_equal_noise
 from simnf.precoders.downlink import downlink_beams
 from simnf.precoders.landscape import Landscape, Point, best_of
 from simnf.precoders.leakage import find_leakage
@@ -38,7 +39,16 @@ class Direct(Precoder, name="direct"):
     quantise: str = attrs.field(default="search", validator=fields.one_of("search", "round"))
     """"round" only rounds the continuous optimum: a baseline."""
 
+    def heeds_interference(self, problem: Problem) -> bool:
+        return self.objective == "max-min"
+
     def solve(self, problem: Problem) -> Solution:
+        found = self._design(at_equal_noise(problem))
+        return problem.solution(
+            found.digitals, found.settings, trace=found.trace, stopped=found.stopped
+        )
+
+    def _design(self, problem: Problem) -> Solution:
         landscape, trace = self._landscape(problem), Trace(problem)
         if problem.antenna.is_tunable:
             point, stopped = self._tune(landscape, trace)
@@ -55,11 +65,11 @@ class Direct(Precoder, name="direct"):
         )
 
     def _landscape(self, problem: Problem) -> Landscape:
-        weights = np.array(problem.priorities)
-        objective: Objective = MaxMin(weights)
+        weights, evm = np.array(problem.priorities), float(problem.evm)
+        objective: Objective = MaxMin(weights, evm)
         if self.objective == "sum-rate":
             seeds, tries = math.ceil(2 * self.effort), math.ceil(4 * self.effort)
-            objective = SumRate(weights, problem.antenna.rf_chains, seeds, tries)
+            objective = SumRate(weights, evm, problem.antenna.rf_chains, seeds, tries)
         return Landscape(problem, objective, find_leakage(problem, self.draws, self.coordinate))
 
     def _tune(self, landscape: Landscape, trace: Trace) -> tuple[Point, str]:
@@ -94,6 +104,7 @@ def _at_carrier(problem: Problem) -> Problem:
         noise=problem.noise,
         seed=problem.seed,
         priorities=problem.priorities,
+        evm=problem.evm,
     )
 
 

@@ -47,26 +47,30 @@ class DMAAlternating(Precoder, name="dma-alternating"):
         digital = None if previous is None else previous.digitals
         phases = np.array(network.settings)
         radius = 1.0 if antenna.element == "phase-only" else 0.5
-        paths = problem.channel * antenna.guided_wave * (radius * np.sqrt(problem.snr))
+        # A budget that is a multiple of ‖D‖² needs no rescaling, if the multiple is known here.
+        supply = antenna.power_budget([]).supply
+        scale = 1.0 if supply is None else float(supply[0])
+        amplitude, evm = np.sqrt(problem.snr / scale), float(problem.evm)
+        paths = problem.channel * antenna.guided_wave * (radius * amplitude)
         paths = np.ascontiguousarray(paths.T).reshape(*phases.shape, -1)
         grid = self._grid(antenna)
         turns = phasor(grid)
         candidates = np.array([grid, turns.real, turns.imag])
         trace, stopped, last = Trace(problem), OUT_OF_ITERATIONS, 0.0
-        effective = network.effective(problem.channels) * np.sqrt(problem.snr)
+        effective = network.effective(problem.channels) * amplitude
         for _ in range(self.iterations):
             span = Span(effective, adjoint(effective))
             starts = span.starts("both") if digital is None else [span.coordinates(digital)]
-            beams, _ = best_run(span, starts, np.ones(users.size), self.rounds, self.tolerance)
+            beams, _ = best_run(span, starts, np.ones(users.size), evm, self.rounds, self.tolerance)
             digital = span.basis @ beams
             received = effective @ digital
             for row, feed in enumerate(digital[0]):
-                _search_row(paths[row], feed, candidates, phases[row], received[0])
+                _search_row(paths[row], feed, candidates, phases[row], received[0], evm)
             network = problem.network(phases)
-            effective = network.effective(problem.channels) * np.sqrt(problem.snr)
-            used = max(float(network.power_per_beam(digital).sum()), 1e-200)
-            trace.add(float(mean_rate(sinr(received, users, used)).sum()))
-            value = float(mean_rate(sinr(received, users, 1.0)).sum())
+            effective = network.effective(problem.channels) * amplitude
+            used = max(float(network.power_per_beam(digital).sum()) / scale, 1e-200)
+            trace.add(float(mean_rate(sinr(received, users, used, evm)).sum()))
+            value = float(mean_rate(sinr(received, users, 1.0, evm)).sum())
             if value - last <= self.tolerance * last:
                 stopped = CONVERGED
                 break
@@ -83,7 +87,7 @@ class DMAAlternating(Precoder, name="dma-alternating"):
 
 @kernel
 def _search_row(
-    paths: Array, feed: Array, candidates: Array, phases: Array, received: Array
+    paths: Array, feed: Array, candidates: Array, phases: Array, received: Array, evm: float
 ) -> None:
     """Give each element of one microstrip in turn the phase with the best sum rate.
 
@@ -111,6 +115,8 @@ def _search_row(
                         own, own_cross = level, cross
                     else:
                         rest, rest_cross = rest + level, rest_cross + cross
+                rest += evm * (own + rest - 1)
+                rest_cross += evm * (own_cross + rest_cross)
                 # Dividing by the present ratio keeps the products near one.
                 rest_now = max(rest + (rest_cross * now).real, 1.0)
                 keep = rest_now / (rest_now + own + (own_cross * now).real)

@@ -69,7 +69,7 @@ class Landscape:
         self.problem = problem
         self.objective = objective
         self.leakage = leakage
-        self._amplitude = math.sqrt(problem.snr)
+        self._amplitude = math.sqrt(problem.undistorted_snr)
         self._rows = problem.channels
         if leakage is not None:
             self._rows = np.concatenate([problem.channels, leakage.rows], axis=1)
@@ -106,7 +106,7 @@ class Landscape:
         With Γ = ∂f/∂G and X = T⁻¹Fᴴ: df = 2·Re tr(X·Γ·dF) − tr(X·Γ·Xᴴ·dT).
         """
         view, (_, powers, multipliers) = point
-        right = view.matched @ gram_gradient(view.grams, powers, multipliers)
+        right = view.matched @ gram_gradient(view.grams, powers, multipliers, self.objective.evm)
         right *= 2 / (len(powers) * math.log(2))
         left = right
         if view.leaks is not None:
@@ -137,4 +137,4 @@ class Landscape:
         count = min(problem.antenna.rf_chains, max(users.size, 32))
         targets = problem.channels[:, np.resize(users, count)]
         targets *= np.exp(2j * np.pi * rng.random((count, 1)))
-        return problem.antenna.match(targets, problem.frequencies, rng)
+        return problem.antenna.focused(targets, problem.frequencies, rng)

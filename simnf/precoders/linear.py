@@ -41,10 +41,11 @@ class RegularisedZeroForcing(Precoder, name="rzf"):
     """Regularised zero forcing: cancel interference only down to the noise.
 
     D ∝ Hᴴ(HHᴴ + Mσ²/P·I)⁻¹ on the effective channel H, with the power P/M for each user.
+    Distortion counts as it does everywhere, through the noise σ²/(1 + ε).
     """
 
     def solve(self, problem: Problem) -> Solution:
-        return _inverting(problem, problem.users * problem.noise / problem.power)
+        return _inverting(problem, problem.users * problem.subcarriers / problem.undistorted_snr)
 
 
 def _inverting(problem: Problem, loading: float) -> Solution:

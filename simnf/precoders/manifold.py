@@ -5,6 +5,7 @@ import numpy as np
 
 from simnf import fields
 from simnf.antennas import Antenna, HybridPS
+from simnf.antennas.budget import Budget
 from simnf.antennas.network import DirectNetwork
 from simnf.arrays import Array, adjoint
 from simnf.compiled import inlined, kernel, phasor, squared
@@ -48,9 +49,8 @@ class Manifold(Precoder, name="manifold"):
         for _ in range(self.iterations):
             analog = _fit_phases(analog, digital, target, self.steps)
             digital = _least_squares(analog, target)
-            weights = analog @ digital
-            trace.add(_weighted_rate(problem, weights))
-            residual = float(np.linalg.norm(weights - target)) ** 2
+            trace.add(_weighted_rate(problem, analog, digital))
+            residual = float(np.linalg.norm(analog @ digital - target)) ** 2
             if residual > last * (1 - self.tolerance) or residual < _EXACT_FIT:
                 stopped = CONVERGED
                 break
@@ -63,9 +63,9 @@ class Manifold(Precoder, name="manifold"):
 def _digital_beams(problem: Problem) -> Array:
     """Return Algorithm 1's beams at unit power, with the subcarriers side by side: (N, K·M)."""
     channels = problem.channels * np.sqrt(problem.snr)
-    couplings = problem.antenna.couplings(problem.frequencies.tolist())
-    span = Span(channels, DirectNetwork(None, "uncoupled", couplings).matched_beams(channels))
-    beams, _ = best_run(span, span.starts("both"), problem.priorities, 100, 1e-6)
+    budget = Budget(problem.antenna.couplings(problem.frequencies.tolist()))
+    span = Span(channels, DirectNetwork(None, budget).matched_beams(channels))
+    beams, _ = best_run(span, span.starts("both"), problem.priorities, problem.evm, 100, 1e-6)
     return np.ascontiguousarray(np.hstack(list(span.basis @ beams)))
 
 
@@ -73,10 +73,15 @@ def _by_subcarrier(problem: Problem, side_by_side: Array) -> Array:
     return side_by_side.reshape(-1, problem.subcarriers, problem.users).swapaxes(0, 1)
 
 
-def _weighted_rate(problem: Problem, weights: Array) -> float:
-    noise = max(float(np.linalg.norm(weights)) ** 2, 1e-200) / problem.snr
+def _weighted_rate(problem: Problem, analog: Array, digital: Array) -> float:
+    """Return the objective that the beams would have, once rescaled to the budget."""
+    weights = analog @ digital
+    supply = problem.antenna.power_budget([]).supply
+    used = np.abs(weights) ** 2 if supply is None else supply @ np.abs(digital) ** 2
+    noise = max(float(used.sum()), 1e-200) / problem.snr
     received = problem.channels @ _by_subcarrier(problem, weights)
-    return float(problem.priorities @ mean_rate(sinr(received, np.arange(problem.users), noise)))
+    ratios = sinr(received, np.arange(problem.users), noise, problem.evm)
+    return float(problem.priorities @ mean_rate(ratios))
 
 
 def _least_squares(analog: Array, target: Array) -> Array:

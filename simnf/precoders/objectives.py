@@ -8,7 +8,7 @@ import numpy as np
 
 from simnf.arrays import Array
 from simnf.precoders.selection import drop_losses, improve_selection, select_users
-from simnf.precoders.uplink import allocate, errors
+from simnf.precoders.uplink import allocate, errors, rates_of
 
 _RETUNING_GAIN = 2.5
 
@@ -29,6 +29,7 @@ class Objective(ABC):
     """Maps Gram matrices (K, M, M) to an `Allocation`. `weights` are the priorities, (M,)."""
 
     weights: Array
+    evm: float
 
     @abstractmethod
     def choose(self, grams: Array) -> Allocation:
@@ -70,14 +71,16 @@ class SumRate(Objective):
         served = np.flatnonzero(powers.any(axis=0))
         if served.size < 2:
             return []
-        losses = drop_losses(grams, powers, self.weights)[served]
+        losses = drop_losses(grams, powers, self.weights, self.evm)[served]
         # Retuning the network wins back a few nats at most.
         reach = _RETUNING_GAIN * len(grams) * self.weights[served].mean()
         return [int(served[i]) for i in np.argsort(losses, kind="stable") if losses[i] < reach]
 
     def choose(self, grams: Array) -> Allocation:
         powers = [
-            select_users(gram, self.weights, self.streams, seeds=self.seeds, tries=self.tries)
+            select_users(
+                gram, self.weights, self.evm, self.streams, seeds=self.seeds, tries=self.tries
+            )
             for gram in grams / len(grams)
         ]
         return self._allocate(grams, np.array(powers) / len(grams), 50, 1e-10)
@@ -91,13 +94,18 @@ class SumRate(Objective):
             if share > 0:
                 part = slice(k, k + 1)
                 improve_selection(
-                    grams[part] * share, powers[part], self.weights, self.streams, self.tries
+                    grams[part] * share,
+                    powers[part],
+                    self.weights,
+                    self.evm,
+                    self.streams,
+                    self.tries,
                 )
                 powers[k] *= share
         return self._allocate(grams, powers, 50, 1e-10)
 
     def _allocate(self, grams: Array, powers: Array, steps: int, tolerance: float) -> Allocation:
-        value, _ = allocate(grams, powers, self.weights, False, steps, tolerance)
+        value, _ = allocate(grams, powers, self.weights, self.evm, False, steps, tolerance)
         return Allocation(value, powers, self.weights)
 
 
@@ -127,16 +135,17 @@ class MaxMin(Objective):
         shares, rates = np.zeros_like(powers), np.zeros(powers.shape[1])
         for k, gram in enumerate(grams / count):
             need = wanted / (rates / np.where(wanted, self.weights, 1) + 1e-2 * rates.max() + 1e-30)
-            shares[k] = select_users(gram, need / (need.max() or 1), len(gram), seeds=0) / count
+            need /= need.max() or 1
+            shares[k] = select_users(gram, need, self.evm, len(gram), seeds=0) / count
             active, _, ratios, _ = errors(grams[k], shares[k])
-            rates[active] += np.log1p(ratios)
+            rates[active] += rates_of(ratios, self.evm)
         return np.asarray(shares + 1e-6 * powers * (rates == 0))
 
     def _reshape(self, grams: Array, best: Allocation, rounds: int) -> Allocation:
         """Move each user's power between subcarriers for as long as that lifts the minimum."""
         for _ in range(rounds if len(grams) > 1 else 0):
             filled = best.powers.copy()
-            allocate(grams, filled, best.multipliers, False, 1, 0.0)
+            allocate(grams, filled, best.multipliers, self.evm, False, 1, 0.0)
             trial = self._balance(grams, (filled + best.powers) / 2)
             if trial.value <= best.value * (1 + 1e-9):
                 break
@@ -147,7 +156,7 @@ class MaxMin(Objective):
         """Scale each user's powers until all rate/priority are equal, by Newton's method."""
         served = np.flatnonzero(powers.any(axis=0))
         weights, count = self.weights[served], served.size
-        rates, slopes = _rates_and_slopes(grams, powers, served)
+        rates, slopes = _rates_and_slopes(grams, powers, served, self.evm)
         if not count or rates.min() <= 0:
             return Allocation(0.0, powers, self.weights)
         system = np.zeros((count + 1, count + 1))
@@ -165,7 +174,7 @@ class MaxMin(Objective):
                 trial = powers.copy()
                 trial[:, served] *= np.exp(step)
                 trial /= trial.sum()
-                new_rates, new_slopes = _rates_and_slopes(grams, trial, served)
+                new_rates, new_slopes = _rates_and_slopes(grams, trial, served, self.evm)
                 if new_rates.min() > 0 and np.ptp(np.log(new_rates / weights)) < np.ptp(levels):
                     break
                 step /= 2
@@ -178,13 +187,16 @@ class MaxMin(Objective):
         return Allocation(value, powers, multipliers)
 
 
-def _rates_and_slopes(grams: Array, powers: Array, served: Array) -> tuple[Array, Array]:
+def _rates_and_slopes(
+    grams: Array, powers: Array, served: Array, evm: float
+) -> tuple[Array, Array]:
     """Return the served users' rates (n,), and ∂rate_i/∂ln(power_j), (n, n)."""
     rates, slopes = np.zeros(powers.shape[1]), np.zeros(grams.shape[1:])
     for gram, power in zip(grams, powers, strict=True):
         active, error, ratios, _ = errors(gram, power)
         block = -(np.abs(error) ** 2) / error.diagonal().real[:, None]
         np.fill_diagonal(block, ratios / (1 + ratios))
-        rates[active] += np.log1p(ratios)
+        block /= 1 + evm * (1 + ratios[:, None])
+        rates[active] += rates_of(ratios, evm)
         slopes[np.ix_(active, active)] += block
     return rates[served], slopes[np.ix_(served, served)]

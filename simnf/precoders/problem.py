@@ -16,7 +16,7 @@ from simnf.errors import InputError, shown, under_key
 from simnf.options import Options
 from simnf.precoders.rates import mean_rate, sinr
 
-_BUDGET_TOLERANCE = 1e-6
+_WITH_ROUNDING = 1 + 1e-6
 
 
 def _channels(value: ArrayLike) -> Array:
@@ -33,6 +33,13 @@ def _channels(value: ArrayLike) -> Array:
 
 def _priorities(value: ArrayLike | None) -> Array:
     return np.array(() if value is None else fields.amounts(value))
+
+
+def _amounts(value: ArrayLike | None) -> Array:
+    array = np.array(0 if value is None else value, dtype=float)
+    if not (np.isfinite(array) & (array >= 0)).all():
+        raise InputError("expected finite values of zero or more")
+    return array
 
 
 def _ignore(value: float) -> None:
@@ -67,6 +74,12 @@ class Problem(Options):
     """If there are other cells: gives the channels to their users, (K, J, N)."""
     progress: Callable[[float], None] = attrs.field(default=_ignore, repr=False)
     """An iterative solver calls this with each value that it adds to its trace."""
+    evm: float = attrs.field(default=0, converter=fields.evm)
+    """ε: each beam carries distortion of this share of its power. It is given in dB or in %."""
+    variance: Array = attrs.field(default=None, converter=_amounts, repr=False)
+    """If H has an error with no direction: its variance in one entry, for each user, (M,)."""
+    interference: Array = attrs.field(default=None, converter=_amounts, repr=False)
+    """What each user reports hearing from other cells, (K, M), in watts; zero by default."""
 
     def __attrs_post_init__(self) -> None:
         if self.channels.shape[2] != self.antenna.elements:
@@ -82,6 +95,10 @@ class Problem(Options):
                 f"expected {self.users}, one a user; got {priorities.size}", "priorities"
             )
         object.__setattr__(self, "priorities", read_only(priorities))
+        for key, shape in (("variance", (self.users,)), ("interference", self.channels.shape[:2])):
+            if getattr(self, key).shape not in (shape, shape[1:], ()):
+                raise InputError(f"expected shape {shape}, got {getattr(self, key).shape}", key)
+            object.__setattr__(self, key, np.broadcast_to(getattr(self, key), shape))
 
     @property
     def users(self) -> int:
@@ -113,6 +130,11 @@ class Problem(Options):
         """The whole power over the noise of one subcarrier: P·K/σ²."""
         return self.power * self.subcarriers / self.noise
 
+    @property
+    def undistorted_snr(self) -> float:
+        """@private `snr`·(1 + ε), where an undistorted SINR₀ gives 1/SINR = ε + (1 + ε)/SINR₀."""
+        return self.snr * (1 + self.evm)
+
     def network(self, settings: Array | None = None) -> Network:
         """Return the analog network at these settings, over this problem's band."""
         return self.antenna.network(settings, self.frequencies)
@@ -122,7 +144,7 @@ class Problem(Options):
         if not self.antenna.is_tunable:
             return self.network()
         rng = np.random.default_rng(self.seed)
-        settings = self.antenna.match(self.channels, self.frequencies, rng)
+        settings = self.antenna.focused(self.channels, self.frequencies, rng)
         is_free = self.antenna.bits is None and self.antenna.controls.periodic.all()
         return self.network(settings if is_free else self.antenna.quantise(settings))
 
@@ -144,16 +166,24 @@ class Problem(Options):
             network = self.network(self._checked_settings(settings))
         with under_key("digital"):
             beams = self._checked_digital(digital)
-            if rescale and beams.any():
-                beams /= np.abs(beams).max()  # so that squaring neither overflows nor vanishes
-            used = float(network.power_per_beam(beams).sum())
-            if not np.isfinite(used):
-                raise InputError("the power that it radiates is not finite")
             if rescale:
-                beams *= np.sqrt(self.power / used) if used > 1e-190 else 0
-            elif used > self.power * (1 + _BUDGET_TOLERANCE):
+                beams = self._at_full_power(network, beams)
+            elif not (used := network.power_per_beam(beams).sum()) <= self.power * _WITH_ROUNDING:
                 raise InputError(f"uses {used:.4g} W, above the budget of {self.power:.4g} W")
         return Solution(self, network, read_only(beams), np.array(trace, dtype=float), stopped)
+
+    def _at_full_power(self, network: Network, beams: Array) -> Array:
+        """Scale to the budget. Where chains nearly cancel, scaling changes how the power rounds."""
+        beams = beams / (np.abs(beams).max() or 1)  # so that squares neither overflow nor vanish
+        used = float(network.power_per_beam(beams).sum())
+        if not np.isfinite(used):
+            raise InputError("the power that it radiates is not finite")
+        if used <= 1e-190:
+            return 0 * beams
+        beams *= np.sqrt(self.power / used)
+        while (used := network.power_per_beam(beams).sum()) > self.power * (1 + 1e-9):
+            beams *= self.power / used
+        return np.asarray(beams)
 
     def _checked_settings(self, settings: ArrayLike | None) -> Array | None:
         shape = self.antenna.settings_shape
@@ -231,14 +261,20 @@ class Solution:
 
     def received(self, channels: Array) -> Array:
         """@private Return H·W, (K, J, M), for any (K, J, N) channels."""
-        return np.asarray(self.network.effective(channels) @ self.digitals)
+        return self.network.received(channels, self.digitals)
 
     @cached_property
     def rates(self) -> Array:
         """Each user's rate on the problem's channel, (M,), in bit/s/Hz."""
         problem = self.problem
-        noise = problem.noise / problem.subcarriers
-        return mean_rate(sinr(self.received(problem.channels), np.arange(problem.users), noise))
+        noise = problem.noise / problem.subcarriers + problem.interference
+        received, users = self.received(problem.channels), np.arange(problem.users)
+        return mean_rate(sinr(received, users, noise, problem.evm))
+
+    @cached_property
+    def transmit_power(self) -> float:
+        """What the beams take from the budget, in watts."""
+        return float(self.network.power_per_beam(self.digitals).sum())
 
     @property
     def sum_rate(self) -> float:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simnf.antennas.budget import Budget
 from simnf.antennas.network import DirectNetwork
 from simnf.arrays import Array, adjoint
 from simnf.compiled import phasor
@@ -12,6 +13,7 @@ from simnf.precoders.ascent import Ascent
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
 from simnf.precoders.jumps import jump
 from simnf.precoders.landscape import Landscape, Point, View, best_of, by_power
+from simnf.precoders.uplink import rates_of
 
 # Iterations at effort 1 fall from the most to the fewest as the channel grows. The budget
 # counts work and never seconds, so that results do not depend on the machine.
@@ -49,7 +51,14 @@ class Search:
     @cached_property
     def _ideal(self) -> View:
         """The users as a chain for every element would see them."""
-        return self._landscape.view(DirectNetwork(None, "uncoupled", []))
+        return self._landscape.view(DirectNetwork(None, self._ideal_budget))
+
+    @cached_property
+    def _ideal_budget(self) -> Budget:
+        """C⁻¹ is dear, and is worth it only for a network that can come close to any beams."""
+        problem = self._landscape.problem
+        is_free = problem.antenna.feeds() is None
+        return Budget(problem.antenna.couplings(problem.frequencies.tolist()) if is_free else ())
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -67,7 +76,10 @@ class Search:
         self._report(first)
         # No network passes a chain for every element, so reaching that ends the search.
         slack = min(1e-5 * ideal.value, _NEGLIGIBLE * problem.subcarriers)
-        ceiling = ideal.value - slack if problem.antenna.budget == "uncoupled" else np.inf
+        is_bound = (
+            problem.antenna.budget in ("uncoupled", "supplied") or self._ideal_budget.couplings
+        )
+        ceiling = ideal.value - slack if is_bound else np.inf
         best = best_of(first, plain, *given)
         if best.allocation.value >= ceiling or ideal.value <= 0:
             return best
@@ -103,7 +115,7 @@ class Search:
         yield best_of(first, self._matched(problem.channels[:, users], ideal))
         weights = landscape.objective.weights
         strengths = np.diagonal(self._ideal.grams, axis1=1, axis2=2).real.mean(axis=0)
-        alone = weights * np.log1p(np.maximum(strengths, 0) / len(ideal)) * len(ideal)
+        alone = rates_of(np.maximum(strengths, 0) / len(ideal), problem.evm) * weights * len(ideal)
         if users.size > 1 and alone.max() > first.allocation.value / 2:  # low SNR
             yield self._matched(problem.channels[:, [np.argmax(alone)]], None)
         for _ in range(round(self._effort) if users.size > 1 else round(self._effort) - 1):
@@ -115,8 +127,8 @@ class Search:
 
     def _matched(self, targets: Array, powers: Array | None) -> Point:
         problem = self._landscape.problem
-        settings = problem.antenna.match(targets, problem.frequencies, self._rng)
-        return self._landscape.at(np.asarray(settings, dtype=float), powers)
+        settings = problem.antenna.focused(targets, problem.frequencies, self._rng)
+        return self._landscape.at(settings, powers)
 
     def _aimed(self, powers: Array) -> Point:
         """Match the network to the beams that a fully digital array would use."""

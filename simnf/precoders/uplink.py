@@ -3,13 +3,31 @@
 G = H·A·T⁻¹·Aᴴ·Hᴴ is (M, M) for each subcarrier, at unit noise and unit total power. With
 uplink powers p and S = diag(√p), the MMSE receivers leave the errors E = (I + S·G·S)⁻¹, and
 user m gets −ln E_mm. The downlink reaches the same rates with the same total power.
+With an EVM of ε, G is taken at the noise σ²/(1 + ε), and the rate is ln((1 + ε)/(ε + E_mm)).
 Values here are in nats, summed over subcarriers.
 """
 
 import numpy as np
 
 from simnf.arrays import Array
-from simnf.compiled import squared, strict_kernel
+from simnf.compiled import inlined, squared, strict_kernel
+
+
+def rates_of(ratios: Array, evm: float) -> Array:
+    """Return `nats` for an array."""
+    return np.asarray(np.log1p(ratios / (1 + evm * (1 + ratios))))
+
+
+@inlined
+def nats(ratio: float, evm: float) -> float:
+    """Return the rate of a user whose SINR would be `ratio` without distortion."""
+    return float(np.log1p(ratio / (1 + evm * (1 + ratio))))
+
+
+@inlined
+def _slope(gain: float, power: float, evm: float) -> float:
+    """Return the derivative of nats(gain·power) by the power."""
+    return gain / ((1 + gain * power) * (1 + evm * (1 + gain * power)))
 
 
 @strict_kernel
@@ -87,7 +105,13 @@ def newcomer(
 
 @strict_kernel
 def margins(
-    grams: Array, powers: Array, weights: Array, ideal: bool, gains: Array, prices: Array
+    grams: Array,
+    powers: Array,
+    weights: Array,
+    evm: float,
+    ideal: bool,
+    gains: Array,
+    prices: Array,
 ) -> float:
     """Return the objective. Write each user's SINR per unit power, and its cost to the others.
 
@@ -100,8 +124,8 @@ def margins(
         active, error, ratios, lower = errors(grams[k], powers[k])
         tolls = np.empty(active.size)
         for i, m in enumerate(active):
-            tolls[i] = 0.0 if ideal else weights[m] / error[i, i].real
-            value += np.log1p(lower[i, i].real) if ideal else weights[m] * np.log1p(ratios[i])
+            tolls[i] = 0.0 if ideal else weights[m] / (evm + error[i, i].real)
+            value += np.log1p(lower[i, i].real) if ideal else weights[m] * nats(ratios[i], evm)
         for m in range(len(weights)):
             gains[k, m] = prices[k, m] = 0.0
             if powers[k, m] <= 0 and weights[m] > 0:
@@ -116,13 +140,16 @@ def margins(
 
 
 @strict_kernel
-def _water_fill(gains: Array, prices: Array, weights: Array, out: Array) -> None:
-    """Write p = [weight/(λ + price) − 1/gain]⁺, with the level λ that spends unit power."""
+def _water_fill(gains: Array, prices: Array, weights: Array, evm: float, out: Array) -> None:
+    """Write the powers at which each weighted slope is λ + price, with the λ that spends one.
+
+    Without distortion, p = [weight/(λ + price) − 1/gain]⁺. With it, p solves a quadratic.
+    """
     subcarriers, users = gains.shape
     level = 0.0
     for k in range(subcarriers):
         for m in range(users):
-            level = max(level, weights[m] * gains[k, m] / (1 + gains[k, m]) - prices[k, m])
+            level = max(level, weights[m] * _slope(gains[k, m], 1.0, evm) - prices[k, m])
     total = 0.0
     for _ in range(60):  # Newton, from below on a convex function
         total = slope = 0.0
@@ -130,10 +157,11 @@ def _water_fill(gains: Array, prices: Array, weights: Array, out: Array) -> None
             for m in range(users):
                 out[k, m] = 0.0
                 cost = level + prices[k, m]
-                if weights[m] * gains[k, m] > cost > 0:
-                    out[k, m] = max(weights[m] / cost - 1 / gains[k, m], 0.0)
+                if weights[m] * gains[k, m] > cost * (1 + evm) and cost > 0:
+                    root = np.sqrt(1 + 4 * evm * weights[m] * gains[k, m] / cost)
+                    out[k, m] = max(2 * weights[m] / (cost * (1 + root)) - 1 / gains[k, m], 0.0)
                     total += out[k, m]
-                    slope += weights[m] / (cost * cost)
+                    slope += weights[m] / (cost * cost * root)
         if total <= 1 + 1e-10:
             break
         level += (total - 1) / slope
@@ -144,7 +172,13 @@ def _water_fill(gains: Array, prices: Array, weights: Array, out: Array) -> None
 
 @strict_kernel
 def allocate(
-    grams: Array, powers: Array, weights: Array, ideal: bool, steps: int, tolerance: float
+    grams: Array,
+    powers: Array,
+    weights: Array,
+    evm: float,
+    ideal: bool,
+    steps: int,
+    tolerance: float,
 ) -> tuple[float, float]:
     """Improve `powers`, (K, M), in place by priced water-filling, never going downhill.
 
@@ -154,14 +188,14 @@ def allocate(
     new_gains, new_prices = np.empty(powers.shape), np.empty(powers.shape)
     goal, trial = np.empty(powers.shape), np.empty(powers.shape)
     subcarriers, users = powers.shape
-    value = margins(grams, powers, weights, ideal, gains, prices)
+    value = margins(grams, powers, weights, evm, ideal, gains, prices)
     stride, gap = 1.0, 0.0
     for step in range(steps + 1):
-        _water_fill(gains, prices, weights, goal)
+        _water_fill(gains, prices, weights, evm, goal)
         promise = steepest = mean = 0.0
         for k in range(subcarriers):
             for m in range(users):
-                slope = weights[m] * gains[k, m] / (1 + gains[k, m] * powers[k, m]) - prices[k, m]
+                slope = weights[m] * _slope(gains[k, m], powers[k, m], evm) - prices[k, m]
                 promise += slope * (goal[k, m] - powers[k, m])
                 steepest, mean = max(steepest, slope), mean + slope * powers[k, m]
         gap = max(steepest - mean, 0.0)
@@ -172,7 +206,7 @@ def allocate(
             for k in range(subcarriers):
                 for m in range(users):
                     trial[k, m] = (1 - stride) * powers[k, m] + stride * goal[k, m]
-            new_value = margins(grams, trial, weights, ideal, new_gains, new_prices)
+            new_value = margins(grams, trial, weights, evm, ideal, new_gains, new_prices)
             if new_value > value + 0.1 * stride * promise:
                 break
             stride /= 2
@@ -187,13 +221,13 @@ def allocate(
 
 
 @strict_kernel
-def gram_gradient(grams: Array, powers: Array, weights: Array) -> Array:
-    """Return ∂(Σ weights·rates)/∂G = S·E·diag(weights/E_mm)·E·S, (K, M, M)."""
+def gram_gradient(grams: Array, powers: Array, weights: Array, evm: float) -> Array:
+    """Return ∂(Σ weights·rates)/∂G = S·E·diag(weights/(ε + E_mm))·E·S, (K, M, M)."""
     out = np.zeros(grams.shape, dtype=np.complex128)
     for k in range(len(grams)):
         active, error, _, _ = errors(grams[k], powers[k])
         for i, m in enumerate(active):
-            scale = np.sqrt(weights[m] / error[i, i].real)
+            scale = np.sqrt(weights[m] / (evm + error[i, i].real))
             for j, other in enumerate(active):
                 error[j, i] *= scale * np.sqrt(powers[k, other])
         for i, m in enumerate(active):

@@ -19,7 +19,8 @@ class WMMSE(Precoder, name="wmmse"):
     """The paper's Algorithm 1: alternate receivers, weights and beams.
 
     u_m = (HW)_mm/(Σ_j |(HW)_mj|² + σ²), v_m = priority_m/MSE_m, and
-    W = (Hᴴ·diag(v|u|²)·H + μI)⁻¹·Hᴴ·diag(u·v), with μ ≥ 0 set by the budget.
+    W = (Hᴴ·diag(v|u|²)·H + μI)⁻¹·Hᴴ·diag(u·v), with μ ≥ 0 set by the budget. Distortion
+    multiplies each |(HW)_mj|², and so each v|u|², by 1 + ε.
     """
 
     iterations: int = attrs.field(default=100, converter=fields.count)
@@ -35,7 +36,9 @@ class WMMSE(Precoder, name="wmmse"):
         starts = span.starts(self.start)
         if problem.previous is not None:
             starts.append(span.coordinates(problem.previous.digitals))
-        beams, values = best_run(span, starts, problem.priorities, self.iterations, self.tolerance)
+        beams, values = best_run(
+            span, starts, problem.priorities, problem.evm, self.iterations, self.tolerance
+        )
         trace = Trace(problem)
         for value in values.tolist():
             trace.add(value)
@@ -80,19 +83,25 @@ class Span:
 
 
 def best_run(
-    span: Span, starts: Sequence[Array], priorities: Array, rounds: int, tolerance: float
+    span: Span,
+    starts: Sequence[Array],
+    priorities: Array,
+    evm: float,
+    rounds: int,
+    tolerance: float,
 ) -> tuple[Array, Array]:
     """Iterate from each start, and return the best beams with their trace in bit/s/Hz."""
     runs = []
     for start in starts:
         beams = np.array(start, order="C")
-        runs.append((beams, iterate(span.channels, beams, np.array(priorities), rounds, tolerance)))
+        trace = iterate(span.channels, beams, np.array(priorities), float(evm), rounds, tolerance)
+        runs.append((beams, trace))
     return max(runs, key=lambda run: run[1][-1])
 
 
 @kernel
 def iterate(
-    channels: Array, beams: Array, priorities: Array, rounds: int, tolerance: float
+    channels: Array, beams: Array, priorities: Array, evm: float, rounds: int, tolerance: float
 ) -> Array:
     """Improve `beams`, (K, r, M), in place, at unit noise and power. Return the trace."""
     subcarriers, users, rank = channels.shape
@@ -102,7 +111,7 @@ def iterate(
     values, energies = np.empty((subcarriers, rank)), np.empty((subcarriers, rank))
     bases = np.empty((subcarriers, rank, rank), dtype=np.complex128)
     targets = np.empty((subcarriers, rank, users), dtype=np.complex128)
-    last = _receivers(channels, beams, priorities, gains, loads)
+    last = _receivers(channels, beams, priorities, evm, gains, loads)
     for done in range(rounds):
         for k in range(subcarriers):
             _diagonalise(channels[k], gains[k], loads[k], values[k], bases[k], targets[k])
@@ -121,7 +130,7 @@ def iterate(
         if used > 0:
             for k in range(subcarriers):
                 np.dot(bases[k], targets[k], beams[k])
-        trace[done] = _receivers(channels, beams, priorities, gains, loads)
+        trace[done] = _receivers(channels, beams, priorities, evm, gains, loads)
         if tolerance > 0 and trace[done] - last <= tolerance * last:
             return trace[: done + 1]
         last = trace[done]
@@ -130,7 +139,7 @@ def iterate(
 
 @inlined
 def _receivers(
-    channels: Array, beams: Array, priorities: Array, gains: Array, loads: Array
+    channels: Array, beams: Array, priorities: Array, evm: float, gains: Array, loads: Array
 ) -> float:
     """Write u·v to `gains` and v·|u|² to `loads`, and return the weighted rate."""
     total = 0.0
@@ -140,8 +149,9 @@ def _receivers(
             signal, rest = squared(received[m, m]), 1.0
             for j in range(len(received)):
                 rest += squared(received[m, j]) if j != m else 0.0
+            rest += evm * (signal + rest - 1)
             gains[k, m] = received[m, m] * (priorities[m] / rest)
-            loads[k, m] = priorities[m] * signal / (rest * (rest + signal))
+            loads[k, m] = (1 + evm) * priorities[m] * signal / (rest * (rest + signal))
             total += priorities[m] * np.log1p(signal / rest)
     return float(total / (len(channels) * np.log(2)))
 

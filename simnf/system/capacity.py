@@ -1,33 +1,33 @@
 """The capacity column."""
 
+import numpy as np
+
 from simnf.precoders.bound import sum_capacity
-from simnf.system.drop import Drop
+from simnf.system.drop import Drop, Transmission
 from simnf.system.observers import Observer
 
 
 class Capacity(Observer):
-    """The sum capacity of each cell as if the others were silent, averaged over the slots."""
+    """The sum capacity of each cell's scheduled users, as if the other cells were silent.
+
+    It is averaged over the slots, and left out if a slot has no known bound.
+    """
 
     def on_slot(self, drop: Drop) -> None:
-        channels, serving, bound = drop.memory.get(self, (None, None, None))
-        if channels is not drop.channels or serving is not drop.serving:
-            bound = self._bound(drop)
-            drop.memory[self] = drop.channels, drop.serving, bound
-        drop.memory.setdefault("capacities", []).append(bound)
+        bounds = [self._bound(drop, sent) for sent in drop.transmissions]
+        drop.memory.setdefault(self, []).append(np.sum(np.array(bounds, dtype=float)))
 
     def on_drop(self, drop: Drop) -> None:
-        bounds = drop.memory["capacities"]
-        if None not in bounds:
-            drop.record.metrics["capacity"] = sum(bounds) / len(bounds)
+        if not np.isnan(mean := np.mean(drop.memory[self])):
+            drop.record.metrics["capacity"] = float(mean)
 
-    def _bound(self, drop: Drop) -> float | None:
-        scenario, total = drop.scenario, 0.0
-        for s, station in enumerate(scenario.stations):
-            if (own := drop.serving == s).any():
-                snr = station.power * scenario.subcarriers / scenario.noise
-                channels = drop.channels[s] if own.all() else drop.channels[s][:, own]
-                bound = sum_capacity(station.antenna, channels, scenario.frequencies, snr)
-                if bound is None:
-                    return None
-                total += bound
-        return total
+    def _bound(self, drop: Drop, sent: Transmission) -> float | None:
+        channels, problem = drop.channels[sent.station], sent.solution.problem
+        bound: float | None
+        seen, users, bound = drop.memory.get((self, sent.station), (None, None, None))
+        if seen is not channels or not np.array_equal(users, sent.users):
+            own = channels if sent.users.size == channels.shape[1] else channels[:, sent.users]
+            band = problem.frequencies
+            bound = sum_capacity(problem.antenna, own, band, problem.snr, problem.evm)
+            drop.memory[self, sent.station] = channels, sent.users, bound
+        return bound

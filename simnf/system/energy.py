@@ -1,12 +1,20 @@
 """Consumed power and energy efficiency."""
 
+import math
+from typing import TYPE_CHECKING
+
 import attrs
 from attrs.converters import optional
 
 from simnf import fields
+from simnf.errors import PluginError, shown, suggestion
+from simnf.registry import title
 from simnf.system.drop import Drop
 from simnf.system.observers import Observer
 from simnf.system.station import BaseStation
+
+if TYPE_CHECKING:
+    from simnf.system.scenario import Scenario
 
 _PAPER_BANDWIDTH = 120e3
 
@@ -15,8 +23,8 @@ _PAPER_BANDWIDTH = 120e3
 class Energy(Observer, name="energy"):
     """`consumed_power` in W, and `energy_efficiency` in bit/J, over all the stations.
 
-    A station consumes P/η + baseband + Σ count·draw over its parts. The defaults are round,
-    illustrative figures for mmWave hardware: set your own before you compare.
+    A station consumes (what it sends)/η + baseband + Σ count·draw over its parts. The defaults are
+    round, illustrative figures for mmWave hardware: set your own before you compare.
     """
 
     amplifier_efficiency: float = attrs.field(default=0.3, converter=fields.efficiency)
@@ -29,19 +37,33 @@ class Energy(Observer, name="energy"):
     bandwidth: float | None = attrs.field(default=None, converter=optional(fields.bandwidth))
     """Turns bit/s/Hz into bit/s; by default the scenario's, or 120 kHz if it has none."""
 
-    def consumed(self, station: BaseStation) -> float:
-        """Return what one station draws, in watts."""
+    def circuits(self, station: BaseStation) -> float:
+        """Return what one station draws whether it sends or not, in watts."""
         draws = {
             "phase_shifters": self.phase_shifter,
             "delays": self.delay,
             "tunable_elements": self.tunable_element,
         }
-        parts = sum(count * draws[name] for name, count in station.antenna.components().items())
-        chains = station.antenna.rf_chains * self.rf_chain
-        return station.power / self.amplifier_efficiency + self.baseband + chains + parts
+        counts = station.antenna.components()
+        for name in counts.keys() - draws.keys():
+            raise PluginError(
+                f"{title(station.antenna)}: components() counts {shown(name)}, whose draw is not "
+                f"known; {suggestion(name, draws)}"
+            )
+        parts = sum(count * draws[name] for name, count in counts.items())
+        return self.baseband + station.antenna.rf_chains * self.rf_chain + parts
+
+    def check(self, scenario: "Scenario") -> None:
+        for station in scenario.stations:
+            self.circuits(station)
+
+    def on_slot(self, drop: Drop) -> None:
+        sent = sum(transmission.solution.transmit_power for transmission in drop.transmissions)
+        drop.memory.setdefault(id(self), []).append(sent)
 
     def on_drop(self, drop: Drop) -> None:
-        consumed = sum(map(self.consumed, drop.scenario.stations))
+        consumed = sum(drop.memory[id(self)]) / drop.scenario.slots / self.amplifier_efficiency
+        consumed += sum(map(self.circuits, drop.scenario.stations))
         bandwidth = self.bandwidth or drop.scenario.bandwidth or _PAPER_BANDWIDTH
         drop.add_metric("consumed_power", consumed)
-        drop.add_metric("energy_efficiency", bandwidth * drop.rates.sum() / consumed)
+        drop.add_metric("energy_efficiency", bandwidth * drop.rates.sum() / (consumed or math.inf))

@@ -1,8 +1,11 @@
 """One drop from start to end: the unit of work."""
 
+import math
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from simnf.arrays import Array, read_only
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 # slot stays in proportion to stations × users.
 _MOST_NEIGHBOURS = 48
 _NEIGHBOUR_DRAWS = 6
+_MOST_TURNS = 20
+_SETTLED = 0.005  # the change in any user's noise and interference
 _STANDARD_OBSERVERS = (Rates(), Capacity(), FirstDrop())
 
 
@@ -47,6 +52,7 @@ class _Engine:
         self.priorities = np.array(scenario.placement.priorities or np.ones(users))
         self.totals = np.zeros(users)
         self.data_share = np.ones(users)
+        self.sounded = np.zeros(len(scenario.stations), dtype=int)
 
     def run(self) -> Record:
         scenario, drop = self.scenario, self.drop
@@ -124,6 +130,7 @@ class _Engine:
             noise=scenario.noise,
             seed=derived_seed(scenario.seed, drop.index, stream, drop.slot, s),
         )
+        self.sounded[s] += users.size
         estimate = station.knowledge.estimate(sounding)
         if not isinstance(estimate, Estimate):
             raise PluginError(f"{title(station.knowledge)} must return an Estimate")
@@ -133,23 +140,76 @@ class _Engine:
     def _design(self) -> None:
         """Let every station learn and schedule, and then design, knowing who else is served."""
         scenario, drop = self.scenario, self.drop
-        symbols = scenario.slot_symbols * scenario.refresh
         plans = []
         served = np.zeros(len(self.priorities), dtype=bool)
-        for s, station in enumerate(scenario.stations):
+        self.sounded[:] = 0
+        for s in range(len(scenario.stations)):
             if not (users := np.flatnonzero(drop.serving == s)).size:
                 continue
             estimate = self._sound(s, users, Stream.KNOWLEDGE)
-            overhead = station.knowledge.overhead(station.antenna, users.size)
-            self.data_share[users] = max(1 - overhead / symbols, 0)
             priorities = self._schedule(s, users, estimate)
             served[users] = priorities > 0
             if priorities.any():
                 plans.append((s, users, estimate, priorities))
-        drop.transmissions = [self._solve(*plan, served) for plan in plans]
+        drop.transmissions = [self._solve(*self._pose(*plan, served)) for plan in plans]
+        self._take_turns()
+        self._charge_overhead()
         for transmission in drop.transmissions:
             for observer in self.observers:
                 observer.on_solution(drop, transmission)
+
+    def _charge_overhead(self) -> None:
+        """Take each station's sounding off the slots that its beams will really last."""
+        scenario, drop = self.scenario, self.drop
+        symbols = scenario.slot_symbols * min(scenario.refresh, scenario.slots - drop.slot)
+        for s in np.flatnonzero(self.sounded).tolist():
+            station = scenario.stations[s]
+            overhead = station.knowledge.overhead(station.antenna, int(self.sounded[s]))
+            if not 0 <= overhead < math.inf:
+                raise PluginError(f"{title(station.knowledge)} gave an overhead of {overhead}")
+            self.data_share[drop.serving == s] = max(1 - overhead / symbols, 0)
+            if overhead >= symbols:
+                drop.record.warn(
+                    "overhead",
+                    f"the overhead of station {s} needs {overhead:,} symbols, and leaves its users "
+                    f"none of the {symbols:,} for data; raise slot_symbols, refresh or slots",
+                )
+
+    def _take_turns(self) -> None:
+        """Let stations that heed the other cells' interference answer it, until it settles."""
+        scenario, drop = self.scenario, self.drop
+        noise = scenario.noise / scenario.subcarriers
+        heeding = [
+            n
+            for n, sent in enumerate(drop.transmissions)
+            if scenario.stations[sent.station].precoder.heeds_interference(sent.solution.problem)
+        ]
+        for _ in range(_MOST_TURNS):
+            settled = True
+            for n in heeding:
+                sent = drop.transmissions[n]
+                problem, heard = sent.solution.problem, self._interference(sent)
+                if np.allclose(heard + noise, problem.interference + noise, _SETTLED, 0):
+                    continue
+                problem = attrs.evolve(problem, interference=heard, previous=sent.solution)
+                drop.transmissions[n] = self._solve(sent.station, sent.users, problem)
+                settled = False
+            if settled:
+                return
+        drop.record.warn(
+            "turns",
+            f"the cells' interference had not settled after {_MOST_TURNS} turns, so the beams "
+            "answer an earlier one; coordinate = true lessens it",
+        )
+
+    def _interference(self, own: Transmission) -> Array:
+        """Return what a station's users hear of the other cells, distortion included, (K, M)."""
+        drop, total = self.drop, np.zeros(own.solution.problem.interference.shape)
+        for sent in drop.transmissions:
+            if sent is not own:
+                received = sent.solution.received(drop.channels[sent.station][:, own.users])
+                total += np.vecdot(received, received).real
+        return total * (1 + self.scenario.evm)
 
     def _schedule(self, s: int, users: Array, estimate: Estimate) -> Array:
         scenario, slot = self.scenario, self.drop.slot
@@ -160,15 +220,16 @@ class _Engine:
             priorities=self.priorities[users],
             mean_rates=self.totals[users] / max(slot, 1),
             turn=slot // scenario.refresh,
+            evm=float(scenario.evm),
         )
         priorities = _checked(scenario.scheduler, scenario.scheduler.schedule(cell), users.shape)
         if priorities.min() < 0:
             raise PluginError(f"{title(scenario.scheduler)} gave a negative priority")
         return priorities
 
-    def _solve(
+    def _pose(
         self, s: int, cell: Array, estimate: Estimate, priorities: Array, served: Array
-    ) -> Transmission:
+    ) -> tuple[int, Array, Problem]:
         scenario, drop, station = self.scenario, self.drop, self.scenario.stations[s]
         chosen = np.flatnonzero(priorities)
         users, others = cell[chosen], np.flatnonzero(served & (drop.serving != s))
@@ -192,12 +253,17 @@ class _Engine:
             priorities=priorities[chosen],
             previous=previous,
             plausible=None if doubt is None else lambda count: doubt(chosen, count),
-            neighbours=(lambda: self._neighbours(s, others)) if others.size else None,
+            neighbours=cache(lambda: self._neighbours(s, others)) if others.size else None,
             progress=progress,
+            evm=scenario.evm,
+            variance=np.broadcast_to(estimate.variance, cell.shape)[chosen],
         )
+        return s, users, problem
+
+    def _solve(self, s: int, users: Array, problem: Problem) -> Transmission:
         start = solver_clock()
-        solution = solve_checked(station.precoder, problem)
-        drop.seconds += solver_clock() - start
+        solution = solve_checked(self.scenario.stations[s].precoder, problem)
+        self.drop.seconds += solver_clock() - start
         return Transmission(s, users, solution)
 
     def _neighbours(self, s: int, others: Array) -> Array:
@@ -220,7 +286,7 @@ class _Engine:
         own_beams = np.full(len(self.priorities), -1)
         own_beams[users] = np.arange(users.size)
         noise = scenario.noise / scenario.subcarriers
-        rates = mean_rate(sinr(np.concatenate(received, axis=2), own_beams, noise))
+        rates = mean_rate(sinr(np.concatenate(received, axis=2), own_beams, noise, scenario.evm))
         drop.gross_rates += rates
         drop.slot_rates[drop.slot] = rates * self.data_share
         self.totals += drop.slot_rates[drop.slot]

@@ -61,10 +61,10 @@ def _check_station(scenario: "Scenario", station: BaseStation) -> None:
     with under_key("knowledge"):
         station.knowledge.check(scenario.channel, scenario.located)
         overhead = station.knowledge.overhead(station.antenna, cell)
-        if overhead >= (symbols := scenario.slot_symbols * scenario.refresh):
+        if overhead >= (symbols := scenario.slot_symbols * min(scenario.refresh, scenario.slots)):
             raise InputError(
                 f"needs {overhead:,} symbols, and leaves none of the {symbols:,} between "
-                "refreshes for data; raise slot_symbols or refresh"
+                "refreshes for data; raise slot_symbols, or refresh and slots"
             )
 
 

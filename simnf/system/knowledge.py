@@ -12,7 +12,7 @@ from attrs.converters import optional
 from simnf import fields
 from simnf.antennas import Antenna
 from simnf.arrays import Array
-from simnf.channels import Channel
+from simnf.channels import Channel, NearField
 from simnf.channels.base import as_channel
 from simnf.errors import InputError, PluginError
 from simnf.registry import Plugin, title
@@ -52,6 +52,8 @@ class Estimate:
     """Its best guess of H, (K, M, N)."""
     plausible: Callable[[Array, int], Array] | None = None
     """Given m users' indices and S, draws channels that could be the true ones, (K, m, S, N)."""
+    variance: Array | float = 0.0
+    """Of an error with no direction, in one entry of H: for all users, or for each, (M,)."""
 
 
 class Knowledge(Plugin):
@@ -86,7 +88,8 @@ class Positions(Knowledge, name="positions"):
     error: float = attrs.field(default=0.0, converter=fields.distance)
     """The standard deviation of the Gaussian error on each axis."""
     channel: Channel | None = attrs.field(default=None, converter=optional(as_channel))
-    """The model that the station assumes; by default the true one."""
+    """The model that the station assumes; by default the true one. What a drop draws at random,
+    such as scatterers, is left out of it."""
 
     def check(self, channel: Channel, located: bool) -> None:
         if not located:
@@ -95,7 +98,7 @@ class Positions(Knowledge, name="positions"):
             raise InputError('expected a model such as "near-field", not a file', "channel")
 
     def estimate(self, sounding: Sounding) -> Estimate:
-        model, rng = self.channel or sounding.model, sounding.rng
+        model, rng = (self.channel or sounding.model).foreseeable() or NearField(), sounding.rng
         believed = rng.normal(sounding.positions, self.error)
 
         def plausible(users: Array, count: int) -> Array:
@@ -134,5 +137,9 @@ class Pilots(Knowledge, name="pilots"):
     def estimate(self, sounding: Sounding) -> Estimate:
         subcarriers, users, elements = sounding.channels.shape
         variance = sounding.noise / ((self.power or sounding.power) * self.symbols)
-        error = sounding.unit_noise(users, subcarriers, elements).swapaxes(0, 1)
-        return Estimate(sounding.channels + math.sqrt(variance) * error)
+        errors = math.sqrt(variance) * sounding.unit_noise(users, subcarriers, elements)
+        band = zip(
+            sounding.channels, sounding.frequencies.tolist(), errors.swapaxes(0, 1), strict=True
+        )
+        noisy = [sounding.antenna.on_modes(h, f, error.__add__) for h, f, error in band]
+        return Estimate(np.array(noisy), variance=variance)

@@ -9,9 +9,11 @@ from attrs.converters import optional
 
 from simnf import fields, limits
 from simnf.arrays import Array
+from simnf.channels import NearField
 from simnf.errors import InputError
 from simnf.geometry import Point, widest_axes
-from simnf.system.drop import Drop
+from simnf.precoders import Problem
+from simnf.system.drop import Drop, Transmission
 from simnf.system.observers import Observer
 from simnf.system.probes import Probe
 
@@ -38,10 +40,12 @@ class Probing(Observer):
             raise InputError("would give a table of over 1 GB; use fewer, or nf.Probe", "points")
 
     def on_drop(self, drop: Drop) -> None:
-        if drop.index < self.drops and drop.transmissions:
-            sent = drop.transmissions
+        if drop.index < self.drops and (sent := self._senders(drop)):
             probe = Probe([t.solution for t in sent], [drop.models[t.station] for t in sent])
             self._measure(drop, probe, np.concatenate([t.users for t in sent]))
+
+    def _senders(self, drop: Drop) -> list[Transmission]:
+        return drop.transmissions
 
     def _size(self) -> int:
         raise NotImplementedError
@@ -158,10 +162,31 @@ class PowerMap(PlaneProbing, name="power-map"):
 class Coverage(PlaneProbing, name="coverage"):
     """The rate that a newcomer could get at each point of a plane, as the table "coverage"."""
 
+    def _senders(self, drop: Drop) -> list[Transmission]:
+        """An idle station is there to serve a newcomer too."""
+        sending = {sent.station: sent for sent in drop.transmissions}
+        return [sending.get(s) or _silence(drop, s) for s in range(len(drop.models))]
+
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
         plane = self._plane(drop)
         x, y, z = plane.T
         drop.add_rows("coverage", x=x, y=y, z=z, rate=probe.coverage(plane))
+
+
+def _silence(drop: Drop, s: int) -> Transmission:
+    scenario, station = drop.scenario, drop.scenario.stations[s]
+    problem = Problem(
+        antenna=station.antenna,
+        channel=drop.channels[s][:, :1],
+        power=station.power,
+        noise=scenario.noise,
+        bandwidth=scenario.bandwidth,
+        evm=scenario.evm,
+    )
+    nothing = np.zeros((scenario.subcarriers, station.antenna.rf_chains, 1))
+    return Transmission(
+        s, np.array([-1]), problem.solution(nothing, problem.matched_network().settings)
+    )
 
 
 def overview_maps(scenario: "Scenario", work: float) -> list[Observer]:
@@ -169,6 +194,8 @@ def overview_maps(scenario: "Scenario", work: float) -> list[Observer]:
     if scenario.channel.users is not None:
         return []
     elements = sum(station.antenna.elements for station in scenario.stations)
+    if any(station.antenna.budget == "coupled" for station in scenario.stations):
+        elements *= 1 if scenario.channel == NearField() else 30  # a cover then acts through C
     points = min(math.isqrt(int(work / (elements * min(scenario.subcarriers, 3)))), 110)
     if points < 24 or any(isinstance(observer, Probing) for observer in scenario.observers):
         return []

@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from simnf import limits
 from simnf.arrays import Array
 from simnf.channels import Channel, NearField
+from simnf.channels.free_space import on_elements
 from simnf.geometry import as_points
-from simnf.precoders import Solution
-from simnf.precoders.rates import mean_rate
+from simnf.precoders import Problem, Solution
+from simnf.precoders.rates import distorted, mean_rate
+
+_FOCUSED_POINTS = 256
 
 
 class Probe:
@@ -67,24 +71,60 @@ class Probe:
         total: Array = np.zeros(())
         for k in range(subcarriers):
             power = np.abs(self.field(points, k)) ** 2
-            total = total + mean_rate((power / (_of_the_others(power) + noise))[None])
+            ratios = distorted(power, _of_the_others(power), noise, self._problem.evm)
+            total = total + mean_rate(ratios[None])
         return total / subcarriers
 
     def coverage(self, points: ArrayLike) -> Array:
         """Return the rate, (P,), of a newcomer on whom its best station focused all its power.
 
-        The other stations keep their beams, and interfere.
+        The other stations keep their beams, and interfere. What an analog network or a budget
+        adds to the bare elements' gain is exact up to 256 points. On more, it is taken from the
+        nearest of 256.
         """
-        subcarriers = self._problem.subcarriers
-        powers = np.array([solution.problem.power for solution in self._solutions]) / subcarriers
+        world, subcarriers = as_points(points), self._problem.subcarriers
+        pairs = zip(self._solutions, self._channels, strict=True)
+        focusing = [_focusing(solution.problem, channel, world) for solution, channel in pairs]
         total: Array = np.zeros(())
         for k in range(subcarriers):
-            fields = self._fields(points, k)
+            fields = self._fields(world, k)
             heard = np.column_stack([(np.abs(field) ** 2).sum(axis=1) for field, _ in fields])
-            signal = np.column_stack([gains for _, gains in fields]) * powers
-            ratios = signal / (_of_the_others(heard) + self._problem.noise / subcarriers)
+            signal = np.column_stack(
+                [
+                    gains * own[k, nearest]
+                    for (_, gains), (own, nearest) in zip(fields, focusing, strict=True)
+                ]
+            )
+            noise = self._problem.noise / subcarriers
+            ratios = distorted(signal, _of_the_others(heard), noise, self._problem.evm)
             total = total + mean_rate(ratios[None])
         return np.asarray(total.max(axis=1) / subcarriers)
+
+
+def _focusing(problem: Problem, channel: Channel, points: Array) -> tuple[Array, Array]:
+    """Return the power that a matched beam brings, over ‖h‖², at S points, (K, S), in watts.
+
+    With it comes the index of the nearest of those S for each of the (P, 3) points.
+    """
+    antenna, band, power = problem.antenna, problem.frequencies, problem.power / problem.subcarriers
+    ideal = np.full((len(band), 1), power), np.zeros(len(points), dtype=int)
+    if not antenna.is_tunable and antenna.budget != "coupled":
+        return ideal
+    rng = np.random.default_rng(0)
+    sites = points[rng.permutation(len(points))[:_FOCUSED_POINTS]]
+    conditions = {k: getattr(problem, k) for k in ("antenna", "power", "noise", "bandwidth")}
+    found = {}
+    for site in np.delete(sites, on_elements(antenna, sites), axis=0):
+        rows = channel.matrices(antenna, site[None], band)
+        if (bare := np.vecdot(rows, rows).real[:, 0]).all():
+            network = Problem(channel=rows, **conditions).matched_network()
+            effective = network.effective(rows)
+            gains = (effective @ network.matched_beams(effective)).real[:, 0, 0]
+            found[tuple(site)] = power * gains / bare
+    if not found:
+        return ideal
+    _, nearest = scipy.spatial.KDTree(list(found)).query(points)
+    return np.column_stack(list(found.values())), nearest
 
 
 def _of_the_others(power: Array) -> Array:

@@ -12,6 +12,7 @@ from simnf.antennas import Antenna
 from simnf.arrays import Array, adjoint
 from simnf.errors import PluginError
 from simnf.precoders.selection import select_users
+from simnf.precoders.uplink import rates_of
 from simnf.registry import Plugin, title
 
 
@@ -30,6 +31,8 @@ class Cell:
     """Each user's rate so far, averaged over the slots, (M,)."""
     turn: int
     """How many times beams have been designed before."""
+    evm: float = 0.0
+    """ε, the transmitters' distortion."""
 
     @cached_property
     def gram(self) -> Array:
@@ -90,11 +93,12 @@ class ProportionalFair(Grouping, name="proportional-fair"):
     """
 
     def schedule(self, cell: Cell) -> Array:
-        alone = np.log1p(np.maximum(cell.gram.diagonal().real, 0)) / np.log(2)
+        gram = cell.gram * (1 + cell.evm)
+        alone = rates_of(np.maximum(gram.diagonal().real, 0), cell.evm) / np.log(2)
         # A small head start stands in for the rate of a user who has had nothing yet.
         so_far = cell.mean_rates + 0.01 * alone / (1 + cell.turn)
         weights = cell.priorities / np.where(alone > 0, so_far, np.inf)
-        chosen = weights * (select_users(cell.gram, weights, self._size(cell)) > 0)
+        chosen = weights * (select_users(gram, weights, cell.evm, self._size(cell)) > 0)
         return np.asarray(chosen / (chosen.max() or 1))
 
 

@@ -116,7 +116,7 @@ def _radiated(training: Training, key: _ByIdentity, first: int, end: int) -> Arr
     for wave in _steering(antenna, training._codewords(antenna)[0][first:end], antenna.frequency):
         target = wave[None, None]
         settings = (
-            antenna.quantise(antenna.match(target, carrier, rng)) if antenna.is_tunable else None
+            antenna.quantise(antenna.focused(target, carrier, rng)) if antenna.is_tunable else None
         )
         network = antenna.network(settings)
         beam, _ = network.decorrelated_beams(network.effective(target))

@@ -1,0 +1,37 @@
+"""Designing for a channel that is only an estimate, and for users who hear other cells."""
+
+import attrs
+import numpy as np
+
+from simnf.arrays import Array
+from simnf.precoders.problem import Problem
+
+_LEAST_TRUST = 1e-3
+
+
+def at_equal_noise(problem: Problem) -> Problem:
+    """Return the problem with the same SINRs in which every user has the noise σ² alone.
+
+    An estimate with a white error of variance v is shrunk by ρ = 1 − N·v/‖ĥ‖², the share of it
+    that is channel. What is left of the error, ρ·v, makes a noise of that times the power.
+    """
+    if not problem.variance.any() and not problem.interference.any():
+        return problem
+    strengths = np.vecdot(problem.channels, problem.channels).real.mean(axis=0)
+    errors = problem.antenna.elements * problem.variance
+    trust = np.maximum(1 - errors / np.maximum(strengths, 1e-300), _LEAST_TRUST)
+    heard = trust * problem.variance * problem.power + problem.interference * problem.subcarriers
+    scales = (trust / np.sqrt(1 + heard / problem.noise))[..., None]
+    plausible = problem.plausible
+
+    def scaled(count: int) -> Array:
+        assert plausible is not None
+        return np.asarray(plausible(count) * scales[..., None])
+
+    return attrs.evolve(
+        problem,
+        channel=problem.channels * scales,
+        plausible=plausible and scaled,
+        variance=None,
+        interference=None,
+    )

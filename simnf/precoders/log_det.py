@@ -1,0 +1,97 @@
+"""An upper bound on max Σ_k ln det(I + H_kᴴ·diag(p_k)·H_k), over powers p that sum to one.
+
+It holds at any SNR and for any number of users. The work is in the dimensions that the users
+span, in their singular basis, where the determinant keeps its digits.
+"""
+
+import numpy as np
+import scipy
+
+from simnf.arrays import Array, adjoint
+
+_TOLERANCE = 1e-6
+_UNHEARD = 1e-9  # of the SNR of a mode, or of the strongest mode's if that is below one
+_MOST_CANDIDATES = 1000  # Newton's method costs their cube
+_ROUNDS, _STEPS = 8, 50
+
+
+def log_det_bound(rows: Array) -> float:
+    """Return the bound, in nats, for (K, M, r) channels at unit noise."""
+    left, sizes, _ = np.linalg.svd(rows, full_matrices=False)
+    if not sizes.any():
+        return 0.0
+    rows = left * sizes[:, None]
+    rank = np.count_nonzero(sizes.max(axis=0) ** 2 > _UNHEARD * min(sizes.max() ** 2, 1))
+    # By Fischer's inequality, the modes that are left out add no more than their best user's SNR.
+    unheard = float(np.vecdot(rows[..., rank:], rows[..., rank:]).real.max())
+    rows = rows[..., :rank]
+    powers = np.full(rows.shape[:2], 1 / rows[..., 0].size)
+    if rows.shape[1] <= _MOST_CANDIDATES:
+        return _interior_point(rows, powers)[0] + unheard
+    return _in_crowds(rows, powers) + unheard
+
+
+def _whitened(rows: Array, powers: Array) -> tuple[float, Array]:
+    """Return the objective, and rows X with X·Xᴴ = H·(I + Hᴴ·diag(p)·H)⁻¹·Hᴴ."""
+    heard = adjoint(rows) * powers[:, None] @ rows
+    value, whitened = 0.0, np.empty_like(rows)
+    for k, own in enumerate(heard):
+        lower = np.linalg.cholesky(own + np.eye(len(own)))
+        # The squared pivots less one, without the subtraction that would lose a low SNR
+        excess = own.diagonal().real - (np.abs(np.tril(lower, -1)) ** 2).sum(axis=1)
+        value += np.log1p(np.maximum(excess, 0)).sum()
+        solved = scipy.linalg.solve_triangular(lower, adjoint(rows[k]), lower=True)
+        whitened[k] = adjoint(solved)
+    return float(value), whitened
+
+
+def _certified(value: float, slopes: Array, powers: Array, rank: int) -> float:
+    """Return the dual's value at the best multiple of (I + Hᴴ·diag(p)·H)⁻¹: a bound for any p."""
+    gap, modes = max(slopes.max() - np.vdot(slopes, powers), 0), rank * len(powers)
+    return float(value + modes * np.log1p(gap / modes))
+
+
+def _interior_point(rows: Array, powers: Array) -> tuple[float, Array]:
+    """Return the bound and the best powers, by a primal-dual Newton method."""
+    bound, slack, level = np.inf, None, 0.0
+    for _ in range(_STEPS):
+        value, whitened = _whitened(rows, powers)
+        slopes = np.vecdot(whitened, whitened).real
+        bound = min(bound, _certified(value, slopes, powers, rows.shape[2]))
+        if bound - value <= _TOLERANCE * value:
+            break
+        if slack is None:
+            level = 1.1 * slopes.max()
+            slack = level - slopes
+        barrier = 0.1 * np.mean(slack * powers)
+        system = np.abs(whitened @ adjoint(whitened)) ** 2
+        system += (slack / powers)[..., None] * np.eye(powers.shape[1])
+        sides = np.stack([slopes - level + barrier / powers, np.ones_like(powers)], axis=2)
+        climb, spread = np.moveaxis(np.linalg.solve(system, sides), 2, 0)
+        rise = climb.sum() / spread.sum()
+        step = climb - rise * spread
+        slack_step = (barrier - slack * (powers + step)) / powers
+        stride = 0.95 / max(0.95, (-step / powers).max(), (-slack_step / slack).max())
+        powers, slack = powers + stride * step, slack + stride * slack_step
+        level += stride * rise
+    return bound, powers
+
+
+def _in_crowds(rows: Array, powers: Array) -> float:
+    """Solve among the most promising users, and take in those whom the answer undervalues."""
+    bound, subcarriers = np.inf, np.arange(len(rows))[:, None]
+    for round_ in range(3 * _ROUNDS):
+        value, whitened = _whitened(rows, powers)
+        slopes = np.vecdot(whitened, whitened).real
+        bound = min(bound, _certified(value, slopes, powers, rows.shape[2]))
+        if bound - value <= 100 * _TOLERANCE * value:
+            break
+        if round_ < 2 * _ROUNDS:  # cheap steps that show who matters
+            powers = powers * slopes / np.vdot(powers, slopes)
+            continue
+        worth = slopes / np.vdot(powers, slopes) + 1e3 * powers
+        chosen = subcarriers, np.argsort(-worth, kind="stable")[:, :_MOST_CANDIDATES]
+        even = np.full(chosen[1].shape, 1 / chosen[1].size)
+        powers = 1e-9 * powers
+        powers[chosen] += (1 - 1e-9) * _interior_point(rows[chosen], even)[1]
+    return bound
