@@ -89,14 +89,28 @@ class Coupling:
         """Return C·weights for (N, M) weights."""
         if not self._array.is_grid:
             return _real_times(self.matrix, weights)
+        return self._filtered(weights, self._spectrum)
+
+    def _filtered(self, weights: Array, spectrum: Array) -> Array:
         rows, columns = self._array.rows, self._array.columns
-        height, width = self._spectrum.shape
+        height, width = spectrum.shape
         # One axis at a time, which skips the rows that are only padding.
         waves = scipy.fft.fft(weights.T.reshape(-1, rows, columns), width, axis=2)
-        waves = scipy.fft.fft(waves, height, axis=1) * self._spectrum
+        waves = scipy.fft.fft(waves, height, axis=1)
+        waves *= spectrum
         waves = scipy.fft.ifft(waves, axis=1, overwrite_x=True)[:, :rows]
         waves = scipy.fft.ifft(waves, axis=2)[:, :, :columns]
         return np.asarray(waves.reshape(-1, rows * columns).T)
+
+    @cached_property
+    def _rough_inverse(self) -> Array:
+        """One over the spectrum of the circulant matrix of C's own size that is nearest to C."""
+        table = self._table
+        for count in (self._array.rows, self._array.columns):
+            offsets = np.arange(count)
+            share = offsets[:, None] / count
+            table = ((1 - share) * table[offsets] + share * table[-offsets % count]).T
+        return np.asarray(1 / np.maximum(scipy.fft.fft2(table).real, self._loss))
 
     @cached_property
     def _factor(self) -> object:
@@ -105,24 +119,25 @@ class Coupling:
     def solve(self, right: Array) -> tuple[Array, bool]:
         """Return C⁻¹·right for (N, M), and whether it converged.
 
-        Large grids use conjugate gradients, which stall when there is almost no loss.
+        Large grids use preconditioned conjugate gradients, which stall with almost no loss.
         """
         if self.is_factorised(self._array):
             parts = np.hstack([right.real, right.imag])
             parts = scipy.linalg.cho_solve(self._factor, parts, check_finite=False)
             real, imaginary = np.hsplit(parts, 2)
             return real + 1j * imaginary, True
-        solution, residual, direction = np.zeros_like(right), right.copy(), right.copy()
-        size = start = np.sum(np.abs(residual) ** 2, axis=0)
+        solution, residual, direction = np.zeros_like(right), right.copy(), np.zeros_like(right)
+        start, size = np.sum(np.abs(residual) ** 2, axis=0), np.ones(right.shape[1])
         for _ in range(500):
-            if (size <= 1e-22 * start).all():
+            if (np.sum(np.abs(residual) ** 2, axis=0) <= 1e-22 * start).all():
                 return solution, True
+            guess = self._filtered(residual, self._rough_inverse)
+            previous, size = size, np.vecdot(residual, guess, axis=0).real
+            direction = guess + size / np.maximum(previous, 1e-300) * direction
             image = self.apply(direction)
-            step = size / np.maximum(np.sum(direction.conj() * image, axis=0).real, 1e-300)
+            step = size / np.maximum(np.vecdot(direction, image, axis=0).real, 1e-300)
             solution += step * direction
             residual -= step * image
-            previous, size = size, np.sum(np.abs(residual) ** 2, axis=0)
-            direction = residual + size / np.maximum(previous, 1e-300) * direction
         return solution, False
 
     @cached_property

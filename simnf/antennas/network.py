@@ -268,5 +268,7 @@ class SplitNetwork(TunableNetwork):
 
 
 def _with_ridge(matrices: Array, share: float = _RIDGE) -> Array:
-    size = np.trace(matrices, axis1=1, axis2=2).real.mean() / matrices.shape[1]
-    return np.asarray(matrices + (share * size + 1e-200) * np.eye(matrices.shape[1]))
+    ridged = matrices.copy()
+    diagonals = ridged.reshape(len(ridged), -1)[:, :: ridged.shape[1] + 1]
+    diagonals += share * diagonals.real.sum() / diagonals.size + 1e-200
+    return ridged

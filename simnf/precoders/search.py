@@ -47,6 +47,8 @@ class Search:
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
         # With leakage the objective only stands in for the rate, so its last digits are idle.
         self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
+        if problem.antenna.budget == "coupled":  # the last 0.05% would take as long as the rest
+            self._tolerance *= 10
 
     @cached_property
     def _ideal(self) -> View:
