@@ -1,15 +1,29 @@
 """Look-up by name, the same for built-in classes and for plugins."""
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from typing import Any, ClassVar, Self
 
-from simnf.errors import InputError, shown, suggestion
+from simnf.errors import InputError, SimnfWarning, shown, suggestion
 from simnf.options import Options, build
 
 REGISTERED: dict[str, dict[str, type["Plugin"]]] = {}
+# The built-in names of release 1.0.0, which plugins cannot take. A later one may be in use
+# by a plugin already, and so gives way to it.
+_RESERVED = {
+    "antenna": "dma dma-2d fully-digital hybrid ttd",
+    "association": "balanced strongest",
+    "channel": "blockage far-field file near-field reflections scatterers",
+    "knowledge": "far-field perfect pilots positions training",
+    "mobility": "static straight waypoints",
+    "observer": "boundaries coverage energy power-map rate-line record",
+    "placement": "box disc fixed hotspots line sector",
+    "precoder": "auto direct dma-alternating dma-focus manifold mrt paper rzf wmmse zf",
+    "scheduler": "all colouring proportional-fair round-robin",
+}
 
 
 class Plugin(Options):
@@ -28,12 +42,8 @@ class Plugin(Options):
         if name is None:
             return
         known = REGISTERED.setdefault(cls.plugin_kind, {})
-        if name in known and is_built_in(known[name]) and not is_built_in(cls):
-            raise InputError(
-                f'"{name}" is a built-in {cls.plugin_kind}; give {cls.__name__} another name'
-            )
         cls.plugin_name = name
-        known[name] = cls
+        known[name] = _winner(name, known.get(name, cls), cls)
 
     def contents(self) -> dict[str, object]:
         """Return what the results depend on besides options and code, such as a file's data.
@@ -48,7 +58,9 @@ class Plugin(Options):
         if isinstance(name, type) and issubclass(name, cls):
             return name
         known = REGISTERED.setdefault(cls.plugin_kind, {})
-        if str(name) not in known:
+        if not _is_reserved(cls.plugin_kind, str(name)) and (
+            str(name) not in known or is_built_in(known[str(name)])
+        ):
             load_installed_plugins()
         if str(name) not in known:
             raise InputError(
@@ -70,6 +82,22 @@ class Plugin(Options):
         if name is None:
             raise InputError(f"is missing; {suggestion('', REGISTERED[cls.plugin_kind])}", "type")
         return build(cls.named(name), options)
+
+
+def _is_reserved(kind: str, name: str) -> bool:
+    return name in _RESERVED.get(kind, "").split()
+
+
+def _winner(name: str, old: type[Plugin], new: type[Plugin]) -> type[Plugin]:
+    """Return which of two classes gets a name."""
+    if is_built_in(old) == is_built_in(new):
+        return new
+    plugin, kind = new if is_built_in(old) else old, new.plugin_kind
+    if _is_reserved(kind, name):
+        raise InputError(f'"{name}" is a built-in {kind}; give {plugin.__name__} another name')
+    message = f'the plugin {plugin.__name__} takes the place of the built-in {kind} "{name}"'
+    warnings.warn(message, SimnfWarning, stacklevel=3)
+    return plugin
 
 
 def is_built_in(cls: type) -> bool:

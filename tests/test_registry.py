@@ -4,6 +4,7 @@ import attrs
 import pytest
 
 import simnf as nf
+from simnf.registry import REGISTERED
 from tests.support import simnf, write
 
 
@@ -27,6 +28,36 @@ def test_a_plugin_cannot_take_a_built_in_name():
 
         class Impostor(nf.Precoder, name="zf"):
             pass
+
+
+def later_built_in():
+    return type("Later", (nf.Precoder,), {"__module__": "simnf.precoders.later"}, name="later")
+
+
+@pytest.mark.parametrize("plugin_comes_first", [False, True])
+def test_a_plugin_keeps_a_name_that_a_later_release_has_built_in(plugin_comes_first):
+    def plugin():
+        @attrs.frozen
+        class Mine(nf.Precoder, name="later"):
+            pass
+
+    first, second = (plugin, later_built_in) if plugin_comes_first else (later_built_in, plugin)
+    first()
+    with pytest.warns(nf.SimnfWarning, match='Mine takes the place of .* "later"') as caught:
+        second()
+    assert len(caught) == 1
+    assert type(nf.precoder("later")).__name__ == "Mine"
+
+
+def test_installed_plugins_get_their_chance_at_a_later_built_in_name(monkeypatch):
+    loads = []
+    monkeypatch.setattr("simnf.registry.load_installed_plugins", lambda: loads.append(1))
+    nf.precoder("zf")
+    assert not loads
+    later_built_in()
+    nf.precoder("later")
+    del REGISTERED["precoder"]["later"]
+    assert loads
 
 
 def test_wrong_names_and_keys_suggest_the_nearest():
