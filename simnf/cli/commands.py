@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import shlex
 import sys
 import warnings
 from importlib import resources
@@ -12,6 +11,7 @@ from typing import Annotated
 import typer
 
 from simnf.cli import terminal
+from simnf.cli.quoting import command_line
 from simnf.errors import InputError, PluginError, RunError, SimnfWarning, suggestion
 from simnf.version import __version__
 
@@ -49,7 +49,7 @@ def new(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
             opened.write(starter)
     except OSError as error:
         raise InputError(f"{file}: cannot be created: {error.strerror}") from None
-    print(f"Wrote {file}. Run it with: simnf run {shlex.quote(str(file))}")
+    print(f"Wrote {file}. Run it with: {command_line(['simnf', 'run', str(file)])}")
 
 
 @app.command()
@@ -89,7 +89,7 @@ def run(
         words = ["simnf", "run", str(file)]
         words += [word for setting in settings or [] for word in ("--set", setting)]
         words += [word for plugin in plugins or [] for word in ("--plugin", str(plugin))]
-        replayed_by(study, shlex.join(words))
+        replayed_by(study, command_line(words))
         folder = out or Path("results") / file.stem
         with terminal.progress_bar(stop) as progress:
             results = study.run(

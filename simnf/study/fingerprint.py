@@ -6,9 +6,7 @@ import hashlib
 import importlib.util
 import inspect
 import json
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -19,15 +17,12 @@ import attrs
 
 from simnf.errors import shown
 from simnf.options import Options
+from simnf.study.libraries import is_library
 from simnf.system import Scenario
 from simnf.system.describe import describe, engine_version
 
 # Set by whoever loads a file as a module: its digest, or "" if only its classes count.
 SOURCE_DIGEST = "__simnf_source__"
-_LIBRARY_FOLDERS = tuple(
-    {sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")}
-    | {*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parents[1]) + "/"}
-)
 _WRAPPERS = ("__func__", "__wrapped__", "fget", "func", "py_func")
 _before_running: dict[str, dict[str, str]] = {}
 
@@ -180,7 +175,7 @@ def _users_file(module: str) -> Path | None:
         stem = folder.joinpath(*module.split("."))
         for path in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")):
             if path.is_file():
-                return None if str(path).startswith(_LIBRARY_FOLDERS) else path
+                return None if is_library(str(path)) else path
     return None
 
 
@@ -189,7 +184,7 @@ def _is_users(module: str) -> bool:
     if module == "__main__" or module not in sys.modules:
         return True
     path = getattr(sys.modules[module], "__file__", None)
-    return bool(path) and not str(path).startswith(_LIBRARY_FOLDERS)
+    return bool(path) and not is_library(str(path))
 
 
 def _source_digest(module: ModuleType) -> str:
