@@ -2,12 +2,13 @@
 
 import io
 import re
+import shutil
 import signal
 import sys
 import textwrap
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -101,32 +102,48 @@ def progress_bar(stop: Interruption) -> Iterator[Callable[[int, int], None]]:
         yield update
 
 
+def _width() -> int:
+    return max(shutil.get_terminal_size((100, 0)).columns, 80)
+
+
 def _show(title: str, display: "Display") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, name in enumerate(display.header):
-        table.add_column(Text(name), justify="left" if index < display.labels else "right")
-    for row in display.rows[:_MOST_ROWS]:
-        table.add_row(*(Text(_printable(cell)) for cell in row))
-    print(f"\n{title}")
-    Console(width=1000).print(table)  # numbers are never cut to fit
+    print(f"\n{title}", end="")
+    for part in display._replace(rows=display.rows[:_MOST_ROWS]).split(_width()):
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for index, name in enumerate(part.header):
+            heading = Text("\n".join(map(_printable, name.split("\n"))))
+            table.add_column(heading, justify="left" if index < part.labels else "right")
+        for row in part.rows:
+            table.add_row(*(Text(_printable(cell)) for cell in row))
+        print()
+        Console(width=1000).print(table)  # numbers are never cut to fit
     if len(display.rows) > _MOST_ROWS:
         print(f"... and {len(display.rows) - _MOST_ROWS} more rows")
 
 
+def _show_notes(title: str, notes: Collection[str]) -> None:
+    if notes:
+        print(f"\n{title}")
+    for note in map(_printable, notes):
+        print(textwrap.fill(note, _width(), initial_indent="- ", subsequent_indent="  "))
+
+
 def show_results(results: "Results", page: Path) -> None:
-    """Print the summary, any failures, and where the report is."""
+    """Print what the results assume, the summary, any failures, and where the report is."""
     from simnf.report import display
 
+    _show_notes("Assumptions", results.assumptions)
     _show("Summary (rates in bit/s/Hz; ± is the 95% interval)", display.summary(results))
     if results.summary["drops"].max() == 1 and len(results.cdf) <= _FEW_USERS:
         _show("Users", display.users(results))
     elif (differences := display.differences(results)).rows:
-        _show("Paired differences in sum rate", differences)
+        _show("Paired differences", differences)
+    _show_notes("Warnings", results.cautions.values())
     print(f"\nReport: {page}")
     if (results.summary["sum_rate"] == 0).any():
         complain("warning: in some cases nobody gets any rate; are the users behind the array?")

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from simnf import fields, units
 from simnf.arrays import Array
 from simnf.errors import InputError, shown, suggestion
+from simnf.report.scales import scale_of
 from simnf.report.style import (
     axes_or_new,
     axis_label,
@@ -40,6 +41,23 @@ def _column(results: Results, name: str) -> str:
         hint = suggestion(name, map(str, results.summary.columns))
         raise InputError(f"{shown(name)} is not a column of the summary; {hint}")
     return name
+
+
+def _values(results: Results, rows: pd.DataFrame, y: str) -> tuple[Array, Array, Array]:
+    """Return a column of the summary in its shown unit, and its interval, NaN if it has none."""
+    if not pd.api.types.is_numeric_dtype(rows[y]):
+        raise InputError(f"{shown(y)} holds text, so it can only be x")
+    values = rows[y].to_numpy(float)
+    low = high = np.full_like(values, np.nan)
+    if metric := results.metrics.get(y):
+        low, high = rows[metric.low].to_numpy(float), rows[metric.high].to_numpy(float)
+    scale, _ = scale_of(results, y)
+    return values / scale, low / scale, high / scale
+
+
+def label_of(results: Results, y: str) -> str:
+    """Return the label of a column of the summary, with the unit in which it is shown."""
+    return axis_label(y, scale_of(results, y)[1])
 
 
 def _numbers(values: list[Any]) -> tuple[Array, str] | None:
@@ -71,7 +89,7 @@ def _numbers(values: list[Any]) -> tuple[Array, str] | None:
 def sweep(
     results: Results, ax: Axes | None = None, *, x: str | None = None, y: str = "sum_rate"
 ) -> Axes:
-    """Plot a column of the summary against a swept key, the sum rate with its 95% band.
+    """Plot a column of the summary against a swept key, with its 95% band if it has one.
 
     `x` is the first swept key by default, and may be any column.
     """
@@ -88,9 +106,9 @@ def sweep(
         places = part[x].map(dict(zip(values, numbers, strict=True))).to_numpy(float)
         order = np.argsort(places)
         style = line_style(index, markevery=max(1, len(part) // 12))
-        entries.append((ax.plot(places[order], part[y].to_numpy(float)[order], **style)[0], name))
-        if f"{y}_low" in part:
-            low, high = (part[f"{y}_{end}"].to_numpy(float)[order] for end in ("low", "high"))
+        means, low, high = _values(results, part.iloc[order], y)
+        entries.append((ax.plot(places[order], means, **style)[0], name))
+        if y in results.metrics:
             ax.fill_between(places[order], low, high, color=style["color"], alpha=0.15, lw=0)
     if unit is None:
         width = max(48 // len(values), 6)
@@ -103,26 +121,24 @@ def sweep(
         ax.xaxis.set_major_formatter("{x:g}")
     elif numbers.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return finish(ax, axis_label(x, unit or ""), axis_label(y), entries)
+    return finish(ax, axis_label(x, unit or ""), label_of(results, y), entries)
 
 
 @styled
 def comparison(
     results: Results, ax: Axes | None = None, *, y: str = "sum_rate", at: At = None
 ) -> Axes:
-    """Draw a bar for each variant at one sweep point, the sum rate with its 95% interval."""
+    """Draw a bar for each variant at one sweep point, with its 95% interval if it has one."""
     ax, y = axes_or_new(ax), _column(results, y)
     rows = where(results.summary, at, results.keys)
-    places, values = np.arange(len(rows)), rows[y].to_numpy(float)
-    spread = (
-        (rows[f"{y}_high"] - rows[y]).fillna(0).to_numpy(float) if f"{y}_high" in rows else None
-    )
+    places, (values, _, high) = np.arange(len(rows)), _values(results, rows, y)
+    spread = np.nan_to_num(high - values) if y in results.metrics else None
     bars = ax.barh(
         places, np.nan_to_num(values), 0.6, xerr=spread, color="#8FBBDA", ec="black", lw=0.5
     )
     ax.bar_label(bars, ["" if np.isnan(value) else f"{value:.4g}" for value in values], padding=2)
     ax.set_yticks(places, [literal(name) for name in rows["variant"]])
-    ax.set(xlabel=axis_label(y), ylim=(len(rows) - 0.4, -0.6))
+    ax.set(xlabel=label_of(results, y), ylim=(len(rows) - 0.4, -0.6))
     ax.margins(x=0.16)
     return ax
 
@@ -181,8 +197,15 @@ def rate_line(results: Results, ax: Axes | None = None, *, at: At = None) -> Axe
 
 @styled
 def timeline(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """Plot the sum rate in each slot of the first drop. `at={"user": 0}` follows one user."""
+    """Plot the sum rate in each slot of the first drop.
+
+    `at={"user": 0}` follows one user, and `at={"metric": "name"}` what an observer gave each slot.
+    """
     ax = axes_or_new(ax)
+    if at and "metric" in at:
+        frame = where(table(results, "metric_timeline"), at, results.keys)
+        lines = _lines(ax, frame, "time", "value", ["variant"])
+        return finish(ax, "Time (s)", axis_label(at["metric"]), lines)
     frame = where(table(results, "timeline"), at, results.keys)
     totals = frame.groupby(["variant", "time"], sort=False)["rate"].sum().reset_index()
     entries = _lines(ax, totals, "time", "rate", ["variant"])

@@ -77,6 +77,8 @@ def _page(results: Results, figures: list[dict[str, object]]) -> str:
     template: jinja2.Template = jinja2.Template(source, autoescape=True, trim_blocks=True)
     return template.render(
         name=results.name,
+        assumptions=results.assumptions,
+        cautions=results.cautions.values(),
         summary=summary,
         differences=display.differences(results),
         figures=figures,

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.image import AxesImage
+from matplotlib.patheffects import withStroke
 
 from simnf.arrays import Array
 from simnf.geometry import widest_axes
@@ -79,6 +80,7 @@ def _image(results: Results, ax: Axes, frame: pd.DataFrame, value: str, **limits
     if frame["drop"].iloc[0] == 0:
         own = users["user"] == (frame["user"].iloc[0] if "user" in frame else -1)
         marks: Any = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
+        marks["path_effects"] = [withStroke(linewidth=1.5, foreground="black")]  # on a bright beam
         ax.plot(users[across][~own], users[up][~own], marker="x", color="white", **marks)
         ax.plot(users[across][own], users[up][own], marker="o", ms=6, color="cyan", **marks)
     ax.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", xlim=extent[:2], ylim=extent[2:])

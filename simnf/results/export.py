@@ -25,7 +25,7 @@ def write_tables(results: "Results", folder: Folder) -> None:
     folder.write("users.csv", partial(_csv, header, rows))
     frames = {
         "summary.csv": results.summary,
-        "differences.csv": results.differences(),
+        "differences.csv": results.all_differences(),
         "failures.csv": results.failures,
     }
     for name, frame in frames.items():
@@ -55,7 +55,7 @@ def export(results: "Results", path: Path) -> None:
     frames = results.tables | {
         "summary": results.summary,
         "users": results.users,
-        "differences": results.differences(),
+        "differences": results.all_differences(),
     }
     arrays = {f"{name}_{c}": _plain(frame[c]) for name, frame in frames.items() for c in frame}
     for (row, drop), found in results.arrays.items():

@@ -20,12 +20,13 @@ class Row(NamedTuple):
     users: str
     failure: str | None
     details: bytes | None
+    warnings: str | None
 
     @classmethod
     def failed(cls, drop: int, error: str, traceback: str, replay: str) -> "Row":
         """Return the row of a drop that raised."""
         failure = json.dumps({"error": error, "traceback": traceback, "replay": replay})
-        return cls(drop, "{}", "{}", failure, None)
+        return cls(drop, "{}", "{}", failure, None, None)
 
 
 @attrs.define
@@ -36,15 +37,17 @@ class Record:
     users: dict[str, list[Any]] = attrs.Factory(dict)
     tables: dict[str, list[Table]] = attrs.Factory(dict)
     arrays: dict[str, Array] = attrs.Factory(dict)
-    warning: str = ""
+    warnings: dict[str, str] = attrs.Factory(dict)
 
     def warn(self, topic: str, text: str) -> None:
         """Say that a figure of this drop deserves a look. A run gives one warning a topic."""
-        self.warning = self.warning or text
+        self.warnings.setdefault(topic, text)
 
     def row(self, drop: int) -> Row:
         """Return the stored form."""
-        return Row(drop, json.dumps(self.metrics), json.dumps(self.users), None, self._details())
+        metrics, users = json.dumps(self.metrics), json.dumps(self.users)
+        warnings = json.dumps(self.warnings) if self.warnings else None
+        return Row(drop, metrics, users, None, self._details(), warnings)
 
     def _details(self) -> bytes | None:
         entries: list[tuple[list[str], Array]] = [([k], v) for k, v in self.arrays.items()]

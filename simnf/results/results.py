@@ -11,12 +11,24 @@ import numpy as np
 
 from simnf.arrays import Array
 from simnf.errors import InputError, shown, suggestion
+from simnf.results.columns import (
+    USER_COLUMNS,
+    Metric,
+    clashes,
+    labelled,
+    metric_columns,
+    stored_names,
+)
+from simnf.results.differences import Difference, paired_differences
+from simnf.results.notes import assumption_notes, warning_notes
 from simnf.results.record import Table, read_details
 from simnf.results.store import STORE_NAME, Case, Store
-from simnf.results.summary import USER_COLUMNS, Digest, difference_rows, digests, labelled
+from simnf.results.summary import Digest, digests
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MEANS_WITHOUT_INTERVAL = ("seconds", "capacity", "fairness")
 
 
 class Results:
@@ -29,6 +41,7 @@ class Results:
         self._store = store
         self._cases = store.cases()
         self._study = store.study()
+        self._differences: dict[str, dict[Case, dict[str, Difference]]] = {}
 
     @property
     def name(self) -> str:
@@ -65,9 +78,34 @@ class Results:
         return digests(self._store, self._cases)
 
     @cached_property
+    def _stored_metrics(self) -> dict[str, None]:
+        return dict.fromkeys(name for digest in self._digests for name in digest.means)
+
+    @cached_property
+    def _stored_user_columns(self) -> dict[str, None]:
+        return dict.fromkeys(name for digest in self._digests for name in digest.user_columns)
+
+    @cached_property
+    def metrics(self) -> dict[str, Metric]:
+        """@private The columns of `summary` that have an interval, the sum rate first."""
+        return metric_columns(self._stored_metrics, self.keys)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """The idealisations that these figures rest on, naming the variants unless all do."""
+        return assumption_notes(self._digests, self._study.get("assumptions", {}))
+
+    @property
+    def cautions(self) -> dict[str, str]:
+        """@private The warnings of the stored drops by topic, and those about columns' names."""
+        names = [*clashes(self._stored_metrics, self.metrics)]
+        names += clashes(self._stored_user_columns, {})
+        return warning_notes(self._digests) | {text: text for text in names}
+
+    @cached_property
     def summary(self) -> "pd.DataFrame":
         """A row for each variant and sweep point, over the drops that all variants finished."""
-        return _frame([digest.row for digest in self._digests])
+        return _frame([digest.row(self.metrics) for digest in self._digests])
 
     @cached_property
     def users(self) -> "pd.DataFrame":
@@ -77,31 +115,64 @@ class Results:
 
     def user_rows(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         """@private Return the header of `users`, and its rows one at a time to save memory."""
-        found = (name for digest in self._digests for name in digest.user_columns)
-        columns = list(dict.fromkeys([*USER_COLUMNS[2:], *found]))
+        columns = stored_names([*USER_COLUMNS[2:], *self._stored_user_columns])
 
         def rows() -> Iterator[tuple[Any, ...]]:
             for case in self._cases:
                 labels = tuple(case.labels.values())
                 for drop, _, users in self._store.outcomes(case):
                     unknown = [np.nan] * len(users["rate"])
-                    values = zip(*(users.get(name, unknown) for name in columns), strict=True)
+                    values = zip(*(users.get(n, unknown) for n in columns.values()), strict=True)
                     yield from ((*labels, drop, user, *row) for user, row in enumerate(values))
 
         header = labelled(self._cases[0].labels, dict.fromkeys([*USER_COLUMNS[:2], *columns]))
         return list(header), rows()
 
-    def differences(self, baseline: str | None = None) -> "pd.DataFrame":
-        """Return each variant's sum rate minus the baseline's, paired by drop, with 95% intervals.
+    def user_rates(self, labels: dict[str, Any], drop: int) -> list[float]:
+        """@private Return the users' rates in one finished drop, without loading the others."""
+        case = next(case for case in self._cases if case.labels == labels)
+        return next(users["rate"] for n, _, users in self._store.outcomes(case) if n == drop)
 
-        The baseline is the first variant unless named.
+    def differences(
+        self, baseline: str | None = None, *, metric: str = "sum_rate"
+    ) -> "pd.DataFrame":
+        """Return each variant's `metric` minus the baseline's, paired by drop, with 95% intervals.
+
+        The baseline is the first variant unless named. `drops` counts the drops in which both
+        have the metric.
         """
         baseline = self.variants[0] if baseline is None else baseline
         if baseline not in self.variants:
             hint = suggestion(baseline, self.variants)
             raise InputError(f"{shown(baseline)} is not a variant; {hint}", "baseline")
-        columns = ["baseline", "drops", "difference", "difference_low", "difference_high"]
-        return _frame(difference_rows(self._digests, baseline), ["variant", *self.keys, *columns])
+        stored = {name: name for name in _MEANS_WITHOUT_INTERVAL}
+        stored |= {name: found.stored for name, found in self.metrics.items()}
+        if metric not in stored:
+            hint = suggestion(metric, stored)
+            raise InputError(f"{shown(metric)} is not a metric of each drop; {hint}", "metric")
+        rows = [
+            (*case.labels.values(), baseline, *found[stored[metric]])
+            for case, found in self._differences_from(baseline).items()
+            if stored[metric] in found
+        ]
+        return _frame(rows, ["variant", *self.keys, "baseline", *Difference._fields])
+
+    def all_differences(self) -> "pd.DataFrame":
+        """@private Return `differences()`, and beside it each other metric's, as `<metric>_…`."""
+        baseline, rows = self.variants[0], []
+        for case, found in self._differences_from(baseline).items():
+            row = case.labels | {"baseline": baseline}
+            for name, metric in self.metrics.items():
+                if metric.stored in found:
+                    prefix = "" if name == "sum_rate" else f"{name}_"
+                    row |= {prefix + k: v for k, v in found[metric.stored]._asdict().items()}
+            rows += [row] * bool(found)
+        return _frame(rows) if rows else self.differences()
+
+    def _differences_from(self, baseline: str) -> dict[Case, dict[str, Difference]]:
+        if baseline not in self._differences:
+            self._differences[baseline] = paired_differences(self._store, self._digests, baseline)
+        return self._differences[baseline]
 
     @cached_property
     def cdf(self) -> "pd.DataFrame":

@@ -10,9 +10,9 @@ from simnf.arrays import Array
 
 def mean_with_interval(values: Array) -> tuple[float, float, float]:
     """Return the mean and its 95% Student-t interval; NaN for what too few values leave open."""
-    if values.size < 2:
-        return (float(values[0]) if values.size else math.nan), math.nan, math.nan
-    mean = float(values.mean())
+    mean = float(values.mean()) if values.size else math.nan
+    if values.size < 2 or not math.isfinite(mean):
+        return mean, math.nan, math.nan
     error = float(values.std(ddof=1)) / math.sqrt(values.size)
     half = float(scipy.special.stdtrit(values.size - 1, 0.975)) * error
     return mean, mean - half, mean + half

@@ -1,12 +1,14 @@
 """The SQLite store. Its format is described in docs/studies.md."""
 
 import json
+import os
 import sqlite3
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 import attrs
 import numpy as np
@@ -15,7 +17,7 @@ from simnf.arrays import Array
 from simnf.errors import InputError, RunError, from_source
 from simnf.results.record import Row
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE_NAME = "results.sqlite"
 _APPLICATION_ID = int.from_bytes(b"SMNF", "big")
 _SCHEMA = f"""
@@ -29,11 +31,20 @@ CREATE TABLE cases (
 );
 CREATE TABLE drops (
     case_id INTEGER NOT NULL REFERENCES cases, number INTEGER NOT NULL, metrics TEXT NOT NULL,
-    users TEXT NOT NULL, failure TEXT, details BLOB, PRIMARY KEY (case_id, number)
+    users TEXT NOT NULL, failure TEXT, details BLOB, warnings TEXT,
+    PRIMARY KEY (case_id, number)
 );
 CREATE TABLE files (path TEXT NOT NULL, digest TEXT NOT NULL, PRIMARY KEY (path, digest));
 COMMIT;
 """
+# What takes a store from each format to the next
+_MIGRATIONS = {1: "ALTER TABLE drops ADD COLUMN warnings TEXT"}
+
+
+def file_uri(path: PurePath) -> str:
+    """Return an absolute path as SQLite reads it: a network share's host is part of the path."""
+    text = path.as_posix()
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), "/:")
 
 
 @attrs.frozen(eq=False)
@@ -63,13 +74,14 @@ class Store:
     """Cases and their drops, in a file or, without a path, in a private temporary database.
 
     The default rollback journal is kept, since write-ahead logging fails on the network
-    file systems of clusters.
+    file systems of clusters. A file of an earlier format is changed only by `begin`, and
+    is read through its `snapshot`.
     """
 
     def __init__(self, path: Path | None = None, *, create: bool = False) -> None:
         self._name = str(path or "temporary results")
         mode = "rwc" if create else "rw"
-        address = "" if path is None else f"{path.absolute().as_uri()}?mode={mode}"
+        address = "" if path is None else f"{file_uri(path.absolute())}?mode={mode}"
         with from_source(self._name), self._reporting_failures():
             self._db = sqlite3.connect(address, uri=True, timeout=60, check_same_thread=False)
             self.close = weakref.finalize(self, self._db.close)
@@ -92,6 +104,15 @@ class Store:
                 f"has format {version}, newer than the {FORMAT_VERSION} that this simnf reads; "
                 "upgrade simnf"
             )
+        if version < 1:
+            raise InputError("is not a simnf store, or is damaged")
+
+    def _migrate(self) -> None:
+        with self._reporting_failures():
+            for version in range(self._value("PRAGMA user_version"), FORMAT_VERSION):
+                self._db.executescript(
+                    f"BEGIN; {_MIGRATIONS[version]}; PRAGMA user_version = {version + 1}; COMMIT;"
+                )
 
     @contextmanager
     def _reporting_failures(self) -> Iterator[None]:
@@ -118,10 +139,11 @@ class Store:
         copy = Store()
         with copy._reporting_failures():
             self._db.backup(copy._db)
+        copy._migrate()
         return copy
 
     def study(self) -> dict[str, Any]:
-        """Return the study's name, swept keys, plots and library versions."""
+        """Return the study's name, swept keys, plots, assumptions and library versions."""
         return {key: json.loads(value) for key, value in self._select("SELECT * FROM study")}
 
     def cases(self, *, retired: bool = False) -> list[Case]:
@@ -139,6 +161,7 @@ class Store:
         self, study: dict[str, Any], cases: Sequence[Case], discard: Iterable[int] = ()
     ) -> list[Case]:
         """Make `cases` the current ones, after deleting the drops of the ids in `discard`."""
+        self._migrate()
         with self._transaction() as db:
             db.executemany("DELETE FROM drops WHERE case_id = ?", [(id_,) for id_ in discard])
             db.executemany(
@@ -157,7 +180,7 @@ class Store:
         """Write finished drops, each with its case's id, all or none."""
         with self._transaction() as db:
             values = ((case, *row) for case, row in rows)
-            db.executemany("REPLACE INTO drops VALUES (?, ?, ?, ?, ?, ?)", values)
+            db.executemany("REPLACE INTO drops VALUES (?, ?, ?, ?, ?, ?, ?)", values)
 
     def has_results(self, case: Case) -> bool:
         """Tell whether any drop of a case has succeeded."""
@@ -182,6 +205,16 @@ class Store:
             case, "number, metrics, users", "failure IS NULL"
         ):
             yield number, json.loads(metrics), json.loads(users)
+
+    def metrics(self, case: Case) -> Iterator[tuple[int, dict[str, float]]]:
+        """Yield the number and the metrics of each drop that succeeded."""
+        for number, metrics in self._drops(case, "number, metrics", "failure IS NULL"):
+            yield number, json.loads(metrics)
+
+    def warnings(self, case: Case) -> Iterator[dict[str, str]]:
+        """Yield the warnings, by topic, of each drop that has any."""
+        for (warnings,) in self._drops(case, "warnings", "warnings IS NOT NULL"):
+            yield json.loads(warnings)
 
     def details(self, case: Case) -> Iterator[tuple[int, bytes]]:
         """Yield the number and the packed tables and arrays of each drop that has any."""

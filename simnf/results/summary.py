@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,15 +10,12 @@ import attrs
 import numpy as np
 
 from simnf.arrays import Array
+from simnf.results.columns import PEAK_SINR, SUMMARY_COLUMNS, Metric
 from simnf.results.statistics import distribution, mean_with_interval
 from simnf.results.store import Case, Store
 
-SUMMARY_COLUMNS = (
-    "drops", "sum_rate", "sum_rate_low", "sum_rate_high", "seconds", "capacity", "rate_p5",
-    "fairness", "failed",
-)  # fmt: skip
-USER_COLUMNS = ("drop", "user", "x", "y", "z", "sinr_db", "rate", "station")
 _CDF_POINTS = 1000
+_UNKNOWN = (math.nan,) * 3
 
 
 @attrs.frozen(eq=False)
@@ -26,15 +23,24 @@ class Digest:
     """A case, reduced over the drops that every variant at its sweep point has finished."""
 
     case: Case
-    row: dict[str, Any]
-    sum_rates: Array
+    paired: Array
+    """Marks those drops."""
+    totals: dict[str, float]
+    """The columns that are not means over the drops."""
+    means: dict[str, tuple[float, float, float]]
+    """Each metric's mean and interval, by its stored name."""
     cdf: tuple[Array, Array]
     user_columns: list[str]
+    highest_sinr_db: float
+    warnings: dict[str, tuple[str, int]]
+    """For each topic, its first text and the number of drops that gave it."""
 
-
-def labelled(labels: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
-    """Put labels before columns. A column named like a swept key gets the suffix `_observed`."""
-    return labels | {f"{k}_observed" if k in labels else k: v for k, v in columns.items()}
+    def row(self, metrics: dict[str, Metric]) -> dict[str, Any]:
+        """Return the case's row of the summary."""
+        row = {name: self.means.get(name, _UNKNOWN)[0] for name in SUMMARY_COLUMNS} | self.totals
+        for name, (stored, low, high) in metrics.items():
+            row |= zip((name, low, high), self.means.get(stored, _UNKNOWN), strict=True)
+        return self.case.labels | row
 
 
 def digests(store: Store, cases: Sequence[Case]) -> list[Digest]:
@@ -48,42 +54,37 @@ def digests(store: Store, cases: Sequence[Case]) -> list[Digest]:
 
 
 def _digest(store: Store, case: Case, paired: Array) -> Digest:
-    totals: dict[str, float] = defaultdict(float)
-    counts: dict[str, int] = defaultdict(int)
+    values: dict[str, array[float]] = defaultdict(lambda: array("d"))
     columns: dict[str, None] = {}
-    sum_rates, rates = array("d"), array("d")
+    rates, highest = array("d"), -math.inf
     for number, metrics, users in store.outcomes(case):
         columns.update(dict.fromkeys(users))
         if number < paired.size and paired[number]:
-            sum_rates.append(metrics["sum_rate"])
             rates.extend(users["rate"])
+            highest = max(highest, metrics.pop(PEAK_SINR, highest), *users["sinr_db"])
             for name, value in metrics.items():
-                totals[name] += value
-                counts[name] += 1
-    mean, low, high = mean_with_interval(np.asarray(sum_rates))
-    row = dict.fromkeys(SUMMARY_COLUMNS, math.nan) | {k: totals[k] / counts[k] for k in totals}
-    row |= {"drops": len(sum_rates), "sum_rate": mean, "sum_rate_low": low, "sum_rate_high": high}
-    row["rate_p5"] = float(np.percentile(np.asarray(rates), 5)) if rates else math.nan
-    row["failed"] = sum(1 for _ in store.failures(case))
+                values[name].append(value)
+    totals = {
+        "drops": len(values["sum_rate"]),
+        "rate_p5": float(np.percentile(np.asarray(rates), 5)) if rates else math.nan,
+        "failed": sum(1 for _ in store.failures(case)),
+    }
     return Digest(
         case,
-        labelled(case.labels, row),
-        np.asarray(sum_rates),
+        paired,
+        totals,
+        {name: mean_with_interval(np.asarray(found)) for name, found in values.items()},
         distribution(np.asarray(rates), _CDF_POINTS),
         list(columns),
+        highest,
+        _warnings(store, case),
     )
 
 
-def difference_rows(reduced: Sequence[Digest], baseline: str) -> list[dict[str, Any]]:
-    """Return each other variant's sum rate minus the baseline's, drop by drop, with intervals."""
-    bases = {d.case.key[1]: d.sum_rates for d in reduced if d.case.variant == baseline}
-    rows = []
-    for digest in reduced:
-        base = bases[digest.case.key[1]]
-        if digest.case.variant != baseline and base.size and digest.sum_rates.size:
-            mean, low, high = mean_with_interval(digest.sum_rates - base)
-            statistics = {"difference": mean, "difference_low": low, "difference_high": high}
-            rows.append(
-                digest.case.labels | {"baseline": baseline, "drops": base.size} | statistics
-            )
-    return rows
+def _warnings(store: Store, case: Case) -> dict[str, tuple[str, int]]:
+    texts: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for given in store.warnings(case):
+        texts = given | texts
+        counts.update(given.keys())
+    return {topic: (texts[topic], count) for topic, count in counts.items()}

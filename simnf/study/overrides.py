@@ -1,14 +1,12 @@
 """Dotted keys, such as "station.antenna.length", applied to a scenario's table of keys."""
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
-
-import attrs
 
 from simnf.errors import InputError, shown, under_key
 from simnf.options import Options, values_of
 from simnf.registry import Plugin
+from simnf.system.describe import is_default
 from simnf.system.placement import implied_type
 from simnf.system.station import STATION_OVER_ANTENNA
 
@@ -26,17 +24,8 @@ def unfolded(node: object) -> dict[str, Any]:
         return {"type": node}
     if not isinstance(node, Options):
         raise InputError(f"is {shown(node)}, which has no keys")
-    table = {k: v for k, v in values_of(node).items() if not _is_default(type(node), k, v)}
+    table = {k: v for k, v in values_of(node).items() if not is_default(type(node), k, v)}
     return {"type": type(node), **table} if isinstance(node, Plugin) else table
-
-
-def _is_default(cls: type, key: str, value: object) -> bool:
-    for field in getattr(cls, "__attrs_attrs__", ()):
-        default = field.default
-        if field.alias == key and default is not attrs.NOTHING and not hasattr(default, "factory"):
-            converted = field.converter(default) if inspect.isfunction(field.converter) else default
-            return (converted == value) is True
-    return False
 
 
 def flattened(overrides: Mapping[str, Any], above: str = "") -> dict[str, Any]:

@@ -4,7 +4,6 @@ import itertools
 import queue
 import time
 import uuid
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from simnf.errors import SimnfWarning
+from simnf.results.notes import warn_once
 from simnf.results.record import Row
 from simnf.results.store import Case, Store
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
@@ -68,7 +67,7 @@ class Runner:
                 self._done -= left
         self._unwritten: list[tuple[int, Row]] = []
         self._written_at = time.monotonic()
-        self._warned = False
+        self.warned: set[str] = set()
 
     def run(self, workers: int, *, only_if_worth_it: bool, cluster: Pool | None) -> None:
         """Run on the cluster if there is one, and else here or on local workers."""
@@ -151,7 +150,7 @@ class Runner:
             if batch.deaths < _DEATHS_ALLOWED:
                 return [_Batch(batch.task, [d], True, batch.deaths + 1) for d in batch.drops]
             error = "the worker process died on this drop: a crash, or too little memory"
-            finished = Finished([batch.task.job.failed(batch.drops[0], error)], 0.0, "")
+            finished = Finished([batch.task.job.failed(batch.drops[0], error)], 0.0, {})
         if finished is None:
             return [batch._replace(with_job=True)]
         self._accept(batch.task, finished)
@@ -166,9 +165,7 @@ class Runner:
         if time.monotonic() - self._written_at > _BATCH_SECONDS:
             self._write()
         self._progress(self._done, self._total)
-        if finished.warning and not self._warned:
-            self._warned = True
-            warnings.warn(finished.warning, SimnfWarning, stacklevel=2)
+        warn_once(finished.warnings, self.warned)
 
     def _write(self) -> None:
         if self._unwritten:

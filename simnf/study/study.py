@@ -13,36 +13,30 @@ from simnf import fields, limits
 from simnf.errors import InputError, SimnfWarning, shown, under_key
 from simnf.options import Options, build
 from simnf.results import Results
+from simnf.results.columns import stored_names
 from simnf.results.export import write_tables
 from simnf.results.folder import OUTPUTS, open_folder
+from simnf.results.notes import warn_once
 from simnf.results.store import Case, Store
 from simnf.study.cases import Plan, label, plan_cases
+from simnf.study.curves import Curve, check_curves
 from simnf.study.fingerprint import Fingerprint, first_difference
 from simnf.study.overrides import unfolded
 from simnf.study.pools import ClusterPool, cores
 from simnf.study.runner import Runner
 from simnf.study.work import Job
 from simnf.system import Observer, Scenario
+from simnf.system.assumptions import assumptions
 from simnf.system.describe import library_versions
 from simnf.system.engine import run_drop
 from simnf.system.feasibility import memory_needed
+from simnf.system.idle import warn_of_idle_keys
 from simnf.system.maps import overview_maps
 from simnf.system.observers import Recorder
 
 _OVERVIEW_WORK = 5e7  # element-points: a few hundredths of a second
 _OVERVIEW_VARIANTS = 6
 _OVERVIEW_ENTRIES = 1e6
-
-
-@attrs.frozen(kw_only=True)
-class Curve(Options):
-    """An extra figure: one column of the summary against another."""
-
-    y: str
-    x: str | None = None
-    """By default the first swept key."""
-    log: bool = False
-    """Whether y is on a logarithmic scale."""
 
 
 def _table(value: object) -> dict[str, Any]:
@@ -104,6 +98,7 @@ class Study(Options):
             raise InputError(f"expected a Scenario, got {shown(self.scenario)}", "scenario")
         plans = plan_cases(unfolded(self.scenario), self.compare, self.sweep)
         object.__setattr__(self, "_plans", plans)
+        check_curves(self.plots, self.scenarios, self.sweep)
 
     @property
     def scenarios(self) -> list[Scenario]:
@@ -129,6 +124,7 @@ class Study(Options):
             progress: Called with the drops done and the drops in all.
         """
         workers = self._workers(jobs, cluster)
+        warn_of_idle_keys(self.scenarios)
         prints = [Fingerprint(plan.scenario) for plan in self._plans]
         with ExitStack() as stack:
             pool = None if cluster is None else stack.enter_context(closing(ClusterPool(cluster)))
@@ -152,6 +148,7 @@ class Study(Options):
                 write_tables(results, folder)
         for observer, _ in watching:
             observer.on_run_end(results)
+        warn_once(results.cautions, runner.warned)  # such as those of an earlier run's drops
         if len(failures := results.failures) and not self._command:
             message = f"{len(failures)} drops failed, the first with {failures['error'][0]}"
             warnings.warn(f"{message}; see results.failures", SimnfWarning, stacklevel=2)
@@ -166,7 +163,9 @@ class Study(Options):
             raise InputError(
                 f"expected a case from 0 to {len(self._plans) - 1}, and a drop", "replay"
             )
-        return run_drop(self.scenarios[case], drop, () if drop else self._overview(case)).metrics
+        record = run_drop(self.scenarios[case], drop, () if drop else self._overview(case))
+        warn_once(record.warnings, set())
+        return {name: record.metrics[key] for name, key in stored_names(record.metrics).items()}
 
     def _workers(self, jobs: int | None, cluster: Any) -> int:
         if jobs is not None and cluster is not None:
@@ -199,6 +198,7 @@ class Study(Options):
             "name": self.name,
             "keys": list(self.sweep),
             "plots": [attrs.asdict(curve) for curve in self.plots],
+            "assumptions": assumptions(self.scenarios),
             "versions": library_versions(),
         }
         return store.begin(about, cases, outdated)

@@ -26,11 +26,11 @@ _KEPT_JOBS = 32
 
 
 class Finished(NamedTuple):
-    """Rows for the store, the seconds that they took, and any warning."""
+    """Rows for the store, the seconds that they took, and their warnings by topic."""
 
     rows: list[Row]
     seconds: float
-    warning: str
+    warnings: dict[str, str]
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -44,17 +44,18 @@ class Job:
 
     def run(self, drops: Iterable[int]) -> Finished:
         """Run drops. One that raises gives a row with its traceback."""
-        rows, warning, start = [], "", solver_clock()
+        rows, start = [], solver_clock()
+        warnings: dict[str, str] = {}
         for drop in drops:
             try:
                 record = run_drop(self.scenario, drop, () if drop else self.first_drop_observers)
                 rows.append(record.row(drop))
-                warning = warning or record.warning
+                warnings = record.warnings | warnings
             except (Exception, SystemExit) as error:
                 rows.append(
                     self.failed(drop, f"{type(error).__name__}: {error}", traceback.format_exc())
                 )
-        return Finished(rows, solver_clock() - start, warning)
+        return Finished(rows, solver_clock() - start, warnings)
 
     def failed(self, drop: int, error: str, trace: str = "") -> Row:
         """Return the row of a failed drop."""

@@ -1,6 +1,7 @@
 """A scenario as plain data, for the store and the report."""
 
 import hashlib
+import inspect
 import platform
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -8,6 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from simnf.options import Options, values_of
@@ -44,6 +46,16 @@ def describe(value: object, meet: Callable[[object], None] = lambda _: None) -> 
     if isinstance(value, Plugin):
         options = {"type": name_of(type(value)), **options, **value.contents()}
     return describe(options, meet)
+
+
+def is_default(cls: type, key: str, value: object) -> bool:
+    """Tell whether a key of an attrs class has the value that it would have if left out."""
+    for field in getattr(cls, "__attrs_attrs__", ()):
+        default = field.default
+        if field.alias == key and default is not attrs.NOTHING and not hasattr(default, "factory"):
+            converted = field.converter(default) if inspect.isfunction(field.converter) else default
+            return (converted == value) is True
+    return False
 
 
 @cache

@@ -11,8 +11,8 @@ from simnf.arrays import Array
 from simnf.channels import Channel
 from simnf.errors import PluginError
 from simnf.precoders import Solution
+from simnf.results.columns import STANDARD, SUMMARY_COLUMNS, USER_COLUMNS
 from simnf.results.record import Record
-from simnf.results.summary import SUMMARY_COLUMNS, USER_COLUMNS
 
 if TYPE_CHECKING:
     from simnf.system.scenario import Scenario
@@ -58,6 +58,8 @@ class Drop:
     """The users' stations in each slot so far, (T, M)."""
     gross_rates: Array = attrs.field(init=False)
     """@private The users' true rates before overhead, summed over the slots so far, (M,)."""
+    _slot_metrics: dict[str, dict[int, float]] | None = attrs.field(init=False, factory=dict)
+    """Each metric's value by slot; None once the slots have ended."""
 
     def __attrs_post_init__(self) -> None:
         self.slot_rates = np.zeros(self.tracks.shape[:2])
@@ -75,11 +77,50 @@ class Drop:
         return np.asarray(self.slot_rates[: self.slot + 1].sum(axis=0) / (self.slot + 1))
 
     def add_metric(self, name: str, value: float) -> None:
-        """Add a column to the summary, which holds its mean over the drops."""
+        """Add a column to the summary, which holds its mean over the drops, with an interval.
+
+        Before `on_drop`, the value is the present slot's, and the drop's value is the mean over
+        the slots that have one. Another value for the same slot, or one in `on_drop` for a name
+        that has any, replaces what was there, with a warning.
+        """
         _refuse_taken(name, ("variant", *SUMMARY_COLUMNS))
         if not math.isfinite(value):
             raise PluginError(f'the metric "{name}" must be finite, got {value}')
-        self.record.metrics[name] = float(value)
+        value = float(value)
+        if self._slot_metrics is None:
+            earlier, span = self.record.metrics.get(name, value), "drop"
+            self.record.metrics[name] = value
+        else:
+            values = self._slot_metrics.setdefault(name, {})
+            earlier, span = values.get(self.slot, value), "slot"
+            values[self.slot] = value
+        if earlier != value:
+            self.record.warn(
+                f"metric {name}",
+                f'the metric "{name}" is given again for the same {span}, and only the last value '
+                "counts; give it once, or under two names",
+            )
+
+    def end_slots(self) -> None:
+        """@private Average the slots' metrics, and keep the first drop's as a table."""
+        metrics, self._slot_metrics = self._slot_metrics or {}, None
+        for name, values in metrics.items():
+            self.record.metrics[name] = math.fsum(values.values()) / len(values)
+            if self.index == 0 and self.scenario.slots > 1:
+                slots = np.array(list(values))
+                times = slots * self.scenario.slot_duration
+                self.add_rows(
+                    "metric_timeline", metric=name, slot=slots, time=times, value=[*values.values()]
+                )
+
+    def add_standard_metric(self, name: str, value: float) -> None:
+        """@private Give the drop's value of a built-in metric, which yields to a plugin's."""
+        if not math.isnan(value):
+            self.record.metrics[STANDARD + name] = float(value)
+
+    def add_standard_user_column(self, name: str, values: ArrayLike) -> None:
+        """@private Give a built-in column of the users' table, (M,), which yields to a plugin's."""
+        self.record.users[STANDARD + name] = np.asarray(values).tolist()
 
     def add_user_column(self, name: str, values: ArrayLike) -> None:
         """Add a column to the users' table, with one number or text for each user."""
@@ -106,7 +147,9 @@ class Drop:
 
 
 def _refuse_taken(name: str, taken: tuple[str, ...]) -> None:
-    if name in taken:
+    if not isinstance(name, str):
+        raise PluginError(f"a column's name must be text, got {name!r}")
+    if name in taken or name.startswith(STANDARD):
         raise PluginError(f'"{name}" is a built-in column; give the new one another name')
 
 

@@ -11,6 +11,7 @@ from simnf import fields
 from simnf.errors import InputError, suggestion
 from simnf.registry import Plugin
 from simnf.results import Results
+from simnf.results.columns import PEAK_SINR
 from simnf.results.statistics import jain_fairness
 from simnf.system.drop import Drop, Transmission
 
@@ -58,9 +59,10 @@ class Observer(Plugin):
 
 
 class Rates(Observer):
-    """The users' standard columns, the sum rate, fairness and solver time."""
+    """The users' standard columns, the sum rate, throughput, fairness and solver time."""
 
     def on_drop(self, drop: Drop) -> None:
+        drop.end_slots()  # this is the first observer to hear of it
         rates = drop.rates
         # The one SINR that would give the same rate over all subcarriers and slots
         ratio = np.expm1(drop.gross_rates * (np.log(2) / drop.scenario.slots))
@@ -73,6 +75,11 @@ class Rates(Observer):
         drop.record.metrics |= {"sum_rate": float(rates.sum()), "seconds": drop.seconds}
         if rates.any():
             drop.record.metrics["fairness"] = jain_fairness(rates)
+        if drop.scenario.slots > 1 and rates.any():  # `sinr_db` hides the peaks of those who wait
+            peak = np.expm1(drop.slot_rates.max() * np.log(2))
+            drop.record.metrics[PEAK_SINR] = float(10 * np.log10(peak))
+        if bandwidth := drop.scenario.bandwidth:
+            drop.add_standard_metric("throughput", bandwidth * rates.sum())
 
 
 class FirstDrop(Observer):

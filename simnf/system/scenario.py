@@ -1,6 +1,5 @@
 """The Scenario: stations, users and strategies, wired together."""
 
-import warnings
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -13,14 +12,17 @@ from simnf.antennas.band import subcarrier_frequencies
 from simnf.arrays import Array, read_only
 from simnf.channels import Channel
 from simnf.channels.base import as_channel
-from simnf.errors import InputError, SimnfWarning, under_key
+from simnf.errors import InputError, under_key
 from simnf.options import Options, build, in_metres
 from simnf.results import Results
+from simnf.results.notes import warn_once
 from simnf.results.store import Case, Store
 from simnf.system.association import Association
+from simnf.system.assumptions import assumptions
 from simnf.system.describe import describe, library_versions
 from simnf.system.engine import run_drop
 from simnf.system.feasibility import check_scenario
+from simnf.system.idle import warn_of_idle_keys
 from simnf.system.mobility import Mobility
 from simnf.system.noise import Thermal, as_noise, noise_power
 from simnf.system.observers import Observer
@@ -132,19 +134,20 @@ class Scenario(Options):
 
     def run(self) -> Results:
         """Run every drop here and now, raising any error. A `Study` stores, resumes and spreads."""
+        warn_of_idle_keys([self])
         store = Store()
         about: dict[str, Any] = {"name": "scenario", "versions": library_versions()}
+        about["assumptions"] = assumptions([self])
         (case,) = store.begin(about, [Case(DEFAULT_VARIANT, {}, describe(self), self.drops)])
         for observer in self.observers:
             observer.on_run_start(self)
-        warned = False
+        warned: set[str] = set()
         for index in range(self.drops):
             record = run_drop(self, index)
             store.add([(case.id, record.row(index))])
-            if record.warning and not warned:
-                warnings.warn(record.warning, SimnfWarning, stacklevel=2)
-                warned = True
+            warn_once(record.warnings, warned)
         results = Results(store)
+        warn_once(results.cautions, warned)
         for observer in self.observers:
             observer.on_run_end(results)
         return results

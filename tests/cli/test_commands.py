@@ -1,3 +1,4 @@
+import os
 import shlex
 import subprocess
 import sys
@@ -63,3 +64,16 @@ def test_import_and_help_load_nothing_heavy():
         "import sys, simnf, simnf.cli; print({'numba', 'pandas', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_terminal_shows_assumptions_and_stored_warnings_in_narrow_tables(here):
+    keys = 'bandwidth = "400 MHz"\nrefresh = 2\nobservers = ["energy", "boundaries"]\n'
+    text = keys + SCENARIO.replace('["20 cm", "1 m"]', '"2 cm"') + "[compare]\na = {}\nb = {}\n"
+    narrow = {"env": {**os.environ, "COLUMNS": "80"}}
+    run = simnf("run", write("s.toml", text), **narrow)
+    assert run.stderr.count("Fresnel") == run.stderr.count("refresh: has no effect") == 1
+    for shown in (run.stdout, simnf("report", "results/s", **narrow).stdout):
+        assert shown.startswith("\nAssumptions\n")
+        assert max(map(len, shown.splitlines())) <= 80
+        for words in ("(Gbit/s)", "energy_efficiency", "fresnel", '(6 drops, in "a", "b")'):
+            assert words in " ".join(shown.split())

@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import simnf as nf
+from simnf.report.figures import drawings
 from tests.support import scenario, station
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "a_b%$c", "_hidden $x^$", "../../escape"]
@@ -109,7 +110,69 @@ def test_powers_in_mixed_units_share_one_axis_and_flags_are_words():
         "station.power": ["1 mW", "-10 dBm", "0.01 W"],
         "station.precoder.coordinate": [True, False],
     }
-    results = nf.Study(scenario(2, [station(precoder="auto")]), sweep=sweep).run()
+    stations = [station(precoder="auto", position=[x, 0, 0]) for x in (0, 1)]
+    results = nf.Study(scenario(2, stations), sweep=sweep).run()
     ax = nf.plots.sweep(results, Figure().subplots())
     assert ax.lines[0].get_xdata() == pytest.approx([-10, 0, 10])
     assert ax.get_legend().get_texts()[0].get_text() == "coordinate true"
+
+
+MAP = {"type": "power-map", "points": 8}
+SWEEP = {"users.count": [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("observers", "options", "stem"),
+    [
+        ([MAP], {}, "power_map"),
+        ([], {}, "sum_rate"),
+        ([MAP], {"sweep": SWEEP}, "sum_rate"),
+        ([], {"sweep": SWEEP, "plots": [{"y": "seconds"}]}, "metric_seconds"),
+    ],
+)
+def test_the_first_figure_answers_the_studys_question(observers, options, stem):
+    stems = [d.stem for d in drawings(nf.Study(scenario(observers=observers), **options).run())]
+    assert stems[0] == stem
+    assert stems.count("power_map") == stems.count("sum_rate") == 1
+
+
+def test_the_page_opens_with_the_assumptions_and_the_first_figure(here):
+    nf.Study(scenario(bandwidth=1e8)).run("out")
+    tags = Page(nf.write_report("out")).tags
+    assert tags.index("aside") < tags.index("img") < tags.index("table")
+
+
+def test_beam_maps_carry_their_rates_and_show_who_has_no_beam():
+    compare = {"both": {}, "one": {"users.priorities": [1, 0]}}
+    results = nf.Study(scenario(observers=[MAP]), compare=compare).run()
+    axes = next(drawings(results)).figure.axes
+    rates = results.users["rate"]
+    assert axes[2].get_title() == f"user 1: {rates[1]:.1f} bit/s/Hz"
+    assert axes[1].texts[0].get_text() == f"one\n{rates[2]:.1f} bit/s/Hz in all"
+    assert (axes[3].get_title(), len(axes[3].images)) == ("user 1: 0 bit/s/Hz", 0)
+
+
+class Worst(nf.Observer):
+    def on_slot(self, drop):
+        drop.add_metric("worst", drop.rates.min() + drop.slot)
+
+
+def test_a_plugins_metric_is_drawn_with_a_band_and_over_time():
+    results = nf.Study(scenario(drops=3, slots=2, observers=[Worst()]), sweep=SWEEP).run()
+    figures = {drawing.stem: drawing.figure.axes[0] for drawing in drawings(results)}
+    band = figures["metric_worst"].collections[0].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx(results.summary["worst_high"].max())
+    assert np.diff(figures["timeline_worst"].lines[0].get_ydata()) == pytest.approx([1])
+
+
+def test_throughput_is_drawn_in_a_readable_unit():
+    results = scenario(bandwidth="400 MHz").run()
+    ax = nf.plots.comparison(results, Figure().subplots(), y="throughput")
+    assert ax.get_xlabel() == "Throughput (Gbit/s)"
+    assert ax.patches[0].get_width() == pytest.approx(0.4 * results.summary["sum_rate"][0])
+
+
+def test_a_plot_of_text_is_left_out_with_a_warning(here):
+    nf.Study(scenario(), plots=[{"y": "variant"}]).run("out")
+    with pytest.warns(nf.SimnfWarning, match="holds text"):
+        nf.write_report("out")

@@ -1,0 +1,69 @@
+"""What the columns are called, and who keeps a name that two of them want."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, NamedTuple
+
+# These names are refused to plugins. Later standard columns give way to a plugin's instead.
+SUMMARY_COLUMNS = (
+    "drops", "sum_rate", "sum_rate_low", "sum_rate_high", "seconds", "capacity", "rate_p5",
+    "fairness", "failed",
+)  # fmt: skip
+USER_COLUMNS = ("drop", "user", "x", "y", "z", "sinr_db", "rate", "station")
+# Marks a later standard column in the store, so that its values never mix with a plugin's.
+STANDARD = "simnf:"
+# Stored among a drop's metrics, but no column: the highest SINR of any slot, in dB.
+PEAK_SINR = f"{STANDARD}peak_sinr_db"
+
+
+class Metric(NamedTuple):
+    """A column of the summary: its name in the store, and the columns of its interval."""
+
+    stored: str
+    low: str
+    high: str
+
+
+def beside(labels: Collection[str], name: str) -> str:
+    """Return a column's name, with the suffix `_observed` if a swept key has that name too."""
+    return f"{name}_observed" if name in labels else name
+
+
+def labelled(labels: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
+    """Put labels before columns."""
+    return labels | {beside(labels, name): value for name, value in columns.items()}
+
+
+def stored_names(stored: Iterable[str]) -> dict[str, str]:
+    """Return, for each column, the stored name that fills it: a plugin's before a standard one."""
+    chosen: dict[str, str] = {}
+    for name in stored:
+        if not name.startswith(STANDARD):
+            chosen[name] = name
+        elif name != PEAK_SINR:
+            chosen.setdefault(name.removeprefix(STANDARD), name)
+    return chosen
+
+
+def metric_columns(stored: Iterable[str], labels: Collection[str]) -> dict[str, Metric]:
+    """Return the columns that have an interval: the sum rate, standard ones, and the rest."""
+    others = (name for name in stored if name not in SUMMARY_COLUMNS)
+    names = stored_names(["sum_rate", *sorted(others, key=lambda n: not n.startswith(STANDARD))])
+    columns = {beside(labels, name): source for name, source in names.items()}
+    taken, metrics = {*labels, *columns}, {}
+    for name, source in columns.items():
+        stem = name
+        while taken & {f"{stem}_low", f"{stem}_high"}:
+            stem += "_mean"
+        metrics[name] = Metric(source, f"{stem}_low", f"{stem}_high")
+        taken |= {f"{stem}_low", f"{stem}_high"}
+    return metrics
+
+
+def clashes(stored: Collection[str], metrics: dict[str, Metric]) -> Iterator[str]:
+    """Say which names a plugin has taken from simnf."""
+    for name in stored:
+        if STANDARD + name in stored:
+            yield f'a plugin\'s column "{name}" takes the place of the standard one'
+    for name, (_, low, high) in metrics.items():
+        if low != f"{name}_low":
+            yield f'the interval of "{name}" is in {low} and {high}, since a plugin has its names'

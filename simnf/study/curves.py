@@ -1,0 +1,55 @@
+"""The extra figures that a study asks for, and whether its summary will have their columns."""
+
+from collections.abc import Callable, Collection, Sequence
+
+import attrs
+
+from simnf.errors import InputError, shown, suggestion
+from simnf.options import Options
+from simnf.registry import is_built_in
+from simnf.results.columns import SUMMARY_COLUMNS, metric_columns
+from simnf.system import Observer, Scenario
+from simnf.system.energy import Energy
+from simnf.system.observers import Boundaries
+
+
+def _observed_by(kind: type[Observer]) -> Callable[[Scenario], bool]:
+    return lambda scenario: any(isinstance(observer, kind) for observer in scenario.observers)
+
+
+# The metrics that built-in parts give: their names, what they need, and whether a case has that.
+_METRICS: tuple[tuple[tuple[str, ...], str, Callable[[Scenario], bool]], ...] = (
+    (("throughput",), "a bandwidth", lambda scenario: scenario.bandwidth > 0),
+    (("consumed_power", "energy_efficiency"), 'the "energy" observer', _observed_by(Energy)),
+    (("aperture", "fraunhofer", "fresnel"), 'the "boundaries" observer', _observed_by(Boundaries)),
+)
+
+
+@attrs.frozen(kw_only=True)
+class Curve(Options):
+    """An extra figure: one column of the summary against another."""
+
+    y: str
+    x: str | None = None
+    """By default the first swept key."""
+    log: bool = False
+    """Whether y is on a logarithmic scale."""
+
+
+def check_curves(
+    curves: Sequence[Curve], scenarios: Sequence[Scenario], keys: Collection[str]
+) -> None:
+    """Refuse a column that the summary will not have, unless a plugin's observer could add it."""
+    if not curves or not all(is_built_in(type(o)) for s in scenarios for o in s.observers):
+        return
+    given = [name for names, _, has in _METRICS if any(map(has, scenarios)) for name in names]
+    columns = {"variant", *keys, *SUMMARY_COLUMNS}
+    for name, metric in metric_columns(given, keys).items():
+        columns |= {name, metric.low, metric.high}
+    needs = {name: f"it needs {need}" for names, need, _ in _METRICS for name in names}
+    for index, curve in enumerate(curves):
+        for axis, column in (("x", curve.x), ("y", curve.y)):
+            if column is not None and column not in columns:
+                hint = needs.get(column) or suggestion(column, columns)
+                message = f"{shown(column)} is not a column of the summary; {hint}"
+                raise InputError(message, f"plots.{index}.{axis}")

@@ -1,0 +1,103 @@
+"""The idealisations that a scenario's figures rest on, for the reader of its results."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy
+
+from simnf.antennas import Antenna
+from simnf.arrays import Array
+from simnf.precoders.direct import Direct
+from simnf.system.describe import is_default
+from simnf.system.energy import Energy
+
+if TYPE_CHECKING:
+    from simnf.system.scenario import Scenario
+
+_SLACK = 0.02  # a spacing or a gain this near to the ideal one counts as ideal
+PART_DRAWS = {
+    "phase_shifters": "phase_shifter",
+    "delays": "delay",
+    "tunable_elements": "tunable_element",
+}
+
+
+def assumptions(scenarios: Sequence["Scenario"]) -> dict[str, list[int]]:
+    """Return each assumption with the indices of the scenarios that make it."""
+    found: dict[str, list[int]] = {}
+    for index, scenario in enumerate(scenarios):
+        budgets = (text for station in scenario.stations for text in _of_budget(station.antenna))
+        for text in dict.fromkeys([*budgets, *_of_band(scenario), *_of_energy(scenario)]):
+            found.setdefault(text, []).append(index)
+    return found
+
+
+def _of_budget(antenna: Antenna) -> Iterator[str]:
+    # Without a network, what is fed is what is radiated.
+    budget = "uncoupled" if antenna.budget == "fed" and not antenna.is_tunable else antenna.budget
+    if antenna.is_tunable and budget in ("uncoupled", "fed"):
+        gains, passed = _power_gains(antenna)
+        is_lossless_split = np.allclose(passed, 1, atol=_SLACK)
+        if budget == "uncoupled" and gains.min() < 1 - _SLACK and not is_lossless_split:
+            yield 'The "uncoupled" budget makes the analog network\'s losses free'
+        if budget == "fed" and passed.max() > 1 + _SLACK:
+            yield (
+                'The "fed" budget flatters a network that does not split its power, '
+                "and so radiates more than it is fed"
+            )
+    if (
+        budget in ("uncoupled", "supplied")
+        and _gap(antenna) < (1 - _SLACK) * antenna.wavelength / 2
+    ):
+        yield (
+            f'The "{antenna.budget}" budget ignores coupling, which flatters an array '
+            "denser than λ/2"
+        )
+
+
+def _power_gains(antenna: Antenna) -> tuple[Array, Array]:
+    """Return |A|² of each connection, and its sum for each chain, (R,), at random settings."""
+    settings = antenna.controls.random(np.random.default_rng(0)).reshape(antenna.settings_shape)
+    gains = np.abs(antenna.response(settings, antenna.frequency)).reshape(antenna.elements, -1) ** 2
+    feeds = antenna.feeds()
+    passed = gains.sum(axis=0) if feeds is None else np.bincount(np.ravel(feeds), gains[:, 0])
+    return gains[gains > 0] if gains.any() else gains, passed
+
+
+def _gap(antenna: Antenna) -> float:
+    """Return the usual distance from an element to its nearest neighbour."""
+    if antenna.is_grid:
+        sides = ((antenna.spacing, antenna.columns), (antenna.row_spacing, antenna.rows))
+        return min((spacing for spacing, count in sides if count > 1), default=np.inf)
+    points = antenna.local_positions
+    return float(np.median(scipy.spatial.KDTree(points).query(points, [2])[0]))
+
+
+def _of_band(scenario: "Scenario") -> Iterator[str]:
+    if scenario.bandwidth and scenario.subcarriers == 1:
+        yield "One subcarrier stands for the whole band, so nothing is lost off the carrier"
+    for station in scenario.stations if scenario.subcarriers > 1 else ():
+        precoder = station.precoder
+        if (
+            station.antenna.is_tunable
+            and isinstance(precoder, Direct)
+            and precoder.tune == "carrier"
+        ):
+            yield "The analog network is tuned for the carrier alone, not for the band"
+
+
+def parts_in(scenario: "Scenario") -> set[str]:
+    """Return the kinds of parts that draw power in any station."""
+    counts = (station.antenna.components() for station in scenario.stations)
+    return {name for own in counts for name, count in own.items() if count}
+
+
+def _of_energy(scenario: "Scenario") -> Iterator[str]:
+    for energy in (observer for observer in scenario.observers if isinstance(observer, Energy)):
+        keys = ["amplifier_efficiency", "baseband", "rf_chain"]
+        keys += [key for part, key in PART_DRAWS.items() if part in parts_in(scenario)]
+        if any(is_default(type(energy), key, getattr(energy, key)) for key in keys):
+            yield "The energy figures rest on illustrative default draws; set your own"
+        if not energy.bandwidth and not scenario.bandwidth:
+            yield "The energy efficiency takes 120 kHz as a stand-in for the bandwidth"

@@ -1,0 +1,225 @@
+"""Keys that are set, but have no effect where they stand.
+
+Each rule yields keys with the reason why they would be idle, whether they are set or not. A
+rule holds only for built-in parts, and only if no plugin is likely to read the key.
+"""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from simnf.antennas import DMA, TTD
+from simnf.antennas.metasurface import Metasurface
+from simnf.channels import Blockage, Channel, Reflections, Scatterers
+from simnf.channels.layered import Layered
+from simnf.errors import SimnfWarning
+from simnf.options import Options, values_of
+from simnf.precoders.direct import Direct
+from simnf.registry import is_built_in, name_of
+from simnf.system.assumptions import PART_DRAWS, parts_in
+from simnf.system.describe import is_default
+from simnf.system.energy import Energy
+from simnf.system.knowledge import Perfect, Positions
+from simnf.system.mobility import Straight
+from simnf.system.scheduling import Colouring, Everyone, Grouping, RoundRobin
+from simnf.system.station import BaseStation
+from simnf.system.training import Training
+
+if TYPE_CHECKING:
+    from simnf.system.scenario import Scenario
+
+Reasons = Iterator[tuple[str, str]]
+
+_WITHOUT_PRIORITIES = ("mrt", "zf", "rzf", "dma-focus", "dma-alternating")
+_ONE_SLOT = "there is only one slot; set slots"
+_ONE_SUBCARRIER = "there is only one subcarrier"
+_NO_NETWORK = "a fully digital array has no analog settings"
+_MOST_NAMED = 3
+
+
+def warn_of_idle_keys(scenarios: Sequence["Scenario"]) -> None:
+    """Warn once of each key that is idle in every scenario that sets it."""
+    reasons = [dict(_reasons(scenario)) for scenario in scenarios]
+    cases = list(zip(scenarios, reasons, strict=True))
+    suspects = {key: why for s, own in cases for key, why in own.items() if _is_set(s, key)}
+    alike: dict[tuple[str, str], list[str]] = {}
+    for key, why in suspects.items():
+        if not any(key not in own and _is_set(scenario, key) for scenario, own in cases):
+            alike.setdefault((re.sub(r"\d+", "", key), why), []).append(key)
+    for (_, why), keys in alike.items():
+        named = ", ".join(keys[:_MOST_NAMED]) + ", …" * (len(keys) > _MOST_NAMED)
+        if all(len(scenario.stations) == 1 for scenario in scenarios):
+            named = named.replace("stations.0.", "station.")
+        warnings.warn(f"{named}: has no effect, since {why}", SimnfWarning, stacklevel=3)
+
+
+def _is_set(scenario: "Scenario", key: str) -> bool:
+    """Tell whether a scenario has a dotted key, with a value other than its default."""
+    owner: Any = None
+    value: Any = scenario
+    for name in key.split("."):
+        items = {str(n): item for n, item in enumerate(value)} if isinstance(value, tuple) else {}
+        items = values_of(value) if isinstance(value, Options) else items
+        if name not in items:
+            return False
+        owner, value = value, items[name]
+    return not is_default(type(owner), name, value)
+
+
+def _are_built_in(*parts: object) -> bool:
+    return all(is_built_in(type(part)) for part in parts)
+
+
+def _under(prefix: str, reasons: Iterable[tuple[str, str]]) -> Reasons:
+    return ((f"{prefix}.{key}", why) for key, why in reasons)
+
+
+def _each(keys: str, why: str) -> Reasons:
+    return ((key, why) for key in keys.split())
+
+
+def _reasons(scenario: "Scenario") -> Reasons:
+    if _are_built_in(*scenario.observers):
+        yield from _of_time(scenario)
+        yield from _of_priorities(scenario)
+    yield from _of_strategies(scenario)
+    yield from _under("channel", _of_channel(scenario.channel))
+    for index, station in enumerate(scenario.stations):
+        yield from _under(f"stations.{index}.antenna", _of_antenna(scenario, station))
+        yield from _under(f"stations.{index}.precoder", _of_precoder(scenario, station))
+        yield from _under(f"stations.{index}.knowledge", _of_knowledge(station))
+    for index, observer in enumerate(scenario.observers):
+        if type(observer) is Energy:
+            for part in sorted(PART_DRAWS.keys() - parts_in(scenario)):
+                why = f"no antenna has {part.replace('_', ' ')}"
+                yield f"observers.{index}.{PART_DRAWS[part]}", why
+
+
+def _of_time(scenario: "Scenario") -> Reasons:
+    is_free = all(
+        _are_built_in(station.knowledge) and not station.knowledge.overhead(station.antenna, 1)
+        for station in scenario.stations
+    )
+    if is_free:
+        yield "slot_symbols", "no station's knowledge takes symbols for pilots or training"
+    if scenario.slots == 1:
+        yield "slot_duration", _ONE_SLOT
+        if is_free:
+            yield "refresh", _ONE_SLOT
+
+
+def _of_priorities(scenario: "Scenario") -> Reasons:
+    def ignores(station: BaseStation) -> bool:
+        name = name_of(type(station.precoder))
+        is_papers_dma = name == "paper" and isinstance(station.antenna, DMA)
+        return _are_built_in(station.precoder) and (name in _WITHOUT_PRIORITIES or is_papers_dma)
+
+    placement, stations = scenario.placement, scenario.stations
+    if not _are_built_in(placement) or 0 in (placement.priorities or ()):
+        return
+    if type(scenario.scheduler) in (Everyone, RoundRobin, Colouring) and all(
+        map(ignores, stations)
+    ):
+        name = name_of(type(stations[0].precoder))
+        yield "users.priorities", f'"{name}" weighs all users alike; "auto" and "wmmse" do not'
+
+
+def _of_strategies(scenario: "Scenario") -> Reasons:
+    mobility, scheduler, users = scenario.mobility, scenario.scheduler, scenario.placement.size
+    if scenario.slots == 1:
+        yield "mobility", _ONE_SLOT
+    elif not scenario.located:
+        yield "mobility", "the users of this recorded channel have no positions"
+    elif type(mobility) is Straight and mobility.direction is not None:
+        yield "mobility.normal", "the direction is given"
+    if len(scenario.stations) == 1:
+        yield "association", "there is only one station"
+    if isinstance(scheduler, Grouping) and _are_built_in(scheduler):
+        chains = min(station.antenna.rf_chains for station in scenario.stations)
+        if users == 1:
+            yield "scheduler", "there is only one user"
+        elif type(scheduler) is RoundRobin and (scheduler.group or chains) >= users:
+            yield "scheduler", f"all {users} users fit in one group; set a smaller group"
+        elif min(scheduler.group or chains, chains) >= users:
+            yield "scheduler.group", f"there are only {users} users"
+
+
+def _layers(channel: Channel | None) -> Iterator[Channel]:
+    if channel is not None:
+        yield channel
+        yield from _layers(channel.base if isinstance(channel, Layered) else None)
+
+
+def _of_channel(channel: Channel) -> Reasons:
+    if type(channel) is Blockage:
+        if not channel.fraction and not channel.obstacles:
+            yield "loss", "nothing is blocked; give a fraction or obstacles"
+        elif channel.loss == 1:
+            yield from _each("fraction obstacles", "the loss is 0 dB")
+    if type(channel) is Scatterers:
+        if channel.positions is not None:
+            yield from _each("count distance", "the scatterers' positions are given")
+        elif not channel.count:
+            yield from _each("distance rician seed", "there are no scatterers")
+    if type(channel) is Reflections:
+        if not channel.order:
+            yield "planes", "the order is 0"
+        elif len(channel.planes) < 2:
+            yield "order", "a second reflection needs a second plane"
+    if isinstance(channel, Layered) and _are_built_in(channel):
+        yield from _under("base", _of_channel(channel.base))
+
+
+def _of_antenna(scenario: "Scenario", station: BaseStation) -> Reasons:
+    antenna, knowledge = station.antenna, station.knowledge
+    assumed = knowledge.channel if isinstance(knowledge, Positions) else None
+    readers = (station.precoder, knowledge, scenario.scheduler, *scenario.observers)
+    if not _are_built_in(antenna, *readers, *_layers(scenario.channel), *_layers(assumed)):
+        return
+    if antenna.budget != "coupled":
+        yield "efficiency", 'only the "coupled" budget uses it'
+        if scenario.channel.users is not None and assumed is None:
+            yield from _each("pattern exponent", "a recorded channel has its own pattern")
+    if antenna.pattern == "isotropic":
+        yield "exponent", "the elements are isotropic"
+    if not antenna.is_tunable:
+        yield "bits", _NO_NETWORK
+    if isinstance(antenna, Metasurface):
+        if antenna.element == "phase-only":
+            yield "quality", "a phase-only element has no resonance"
+        elif scenario.subcarriers == 1 and antenna.tuning_range is None:
+            yield "quality", f"{_ONE_SUBCARRIER}, and no tuning_range"
+    if isinstance(antenna, TTD) and scenario.subcarriers == 1:
+        yield "max_delay", _ONE_SUBCARRIER
+        if not any(isinstance(observer, Energy) for observer in scenario.observers):
+            yield "delays", _ONE_SUBCARRIER
+
+
+def _of_precoder(scenario: "Scenario", station: BaseStation) -> Reasons:
+    antenna, knowledge = station.antenna, station.knowledge
+    if not isinstance(station.precoder, Direct) or not _are_built_in(station.precoder):
+        return
+    if len(scenario.stations) == 1:
+        yield "coordinate", "there is only one station"
+    is_exact = isinstance(knowledge, Positions) and not knowledge.error
+    if _are_built_in(knowledge) and (is_exact or isinstance(knowledge, Perfect)):
+        yield "draws", f'the knowledge "{name_of(type(knowledge))}" has no doubt to draw from'
+    if not antenna.is_tunable:
+        yield from _each("tune quantise", _NO_NETWORK)
+        return
+    if scenario.subcarriers == 1:
+        yield "tune", _ONE_SUBCARRIER
+    if antenna.bits is None:
+        yield "quantise", "the antenna's settings are continuous; give it bits"
+
+
+def _of_knowledge(station: BaseStation) -> Reasons:
+    antenna, knowledge = station.antenna, station.knowledge
+    if type(knowledge) is Training:
+        if knowledge.codebook == "dft":
+            yield "rings", 'a "dft" codebook has none'
+        if antenna.is_grid and antenna.rows == 1:
+            yield "elevation", "one row cannot steer in elevation"
+    if isinstance(knowledge, Positions) and _are_built_in(knowledge) and knowledge.channel:
+        yield from _under("channel", _of_channel(knowledge.channel))

@@ -1,0 +1,73 @@
+import attrs
+import numpy as np
+import pytest
+
+import simnf as nf
+from tests.support import ARCHITECTURES, SMALL, WAVELENGTH, scenario, station
+
+QUIET = 1e-7  # a noise at which SINRs stay low
+WORDS = ("losses free", "denser", '"fed" budget flatters', "40 dB", "One subcarrier")
+WORDS += ("carrier alone", "illustrative", "120 kHz")
+DRAWS = {"type": "energy", "amplifier_efficiency": 0.2, "baseband": 1, "rf_chain": 1}
+
+
+@attrs.frozen(kw_only=True)
+class Scaled(nf.Antenna):
+    gain: float = 0.1
+
+    def response(self, settings, frequency):
+        return self.gain * np.exp(1j * settings)
+
+
+def said(antenna="digital", precoder="rzf", budget=None, noise=QUIET, **options):
+    stations = [station(ARCHITECTURES.get(antenna, antenna), precoder, budget=budget)]
+    texts = scenario(stations=stations, noise=noise, **options).run().assumptions
+    return [next(word for word in WORDS if word in text) for text in texts]
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, []),
+        ({"antenna": "hybrid"}, []),
+        ({"antenna": "ttd", "bandwidth": 1e8, "subcarriers": 2}, []),
+        ({"antenna": "dma"}, ["losses free", "denser"]),
+        ({"antenna": "dma", "budget": "supplied"}, ["denser"]),
+        ({"antenna": "dma", "budget": "coupled"}, []),
+        ({"antenna": Scaled(**SMALL)}, ["losses free"]),
+        ({"antenna": Scaled(**SMALL, gain=0.5)}, []),  # an even split over four columns
+        ({"antenna": Scaled(**SMALL, gain=0.5), "budget": "fed"}, []),
+        ({"antenna": "hybrid", "budget": "fed"}, ['"fed" budget flatters']),
+        ({"budget": "fed"}, []),
+        ({"noise": 1e-15}, ["40 dB"]),
+        ({"noise": 1e-15, "evm": "-60 dB"}, []),
+        ({"noise": 1e-15, "slots": 2, "scheduler": {"type": "round-robin", "group": 1}}, ["40 dB"]),
+        ({"bandwidth": 1e8}, ["One subcarrier"]),
+        ({"bandwidth": 1e8, "subcarriers": 2}, []),
+        ({"observers": ["energy"]}, ["illustrative", "120 kHz"]),
+        ({"observers": [DRAWS | {"bandwidth": 1e8}]}, []),
+        ({"observers": [DRAWS | {"bandwidth": 1e8}], "antenna": "hybrid"}, ["illustrative"]),
+    ],
+)
+def test_an_assumption_is_stated_only_where_it_applies(given, expected):
+    assert said(**given) == expected
+
+
+def test_a_design_for_the_carrier_alone_is_stated():
+    precoder = {"type": "auto", "tune": "carrier", "effort": 0.1}
+    assert said("hybrid", precoder, bandwidth=1e8, subcarriers=2) == ["carrier alone"]
+
+
+@pytest.mark.parametrize(("spacing", "expected"), [(0.3, ["denser"]), (0.5, [])])
+def test_density_is_measured_on_any_layout(spacing, expected):
+    layout = [[n * spacing * WAVELENGTH, 0, 0] for n in range(4)]
+    assert said(nf.FullyDigital(layout=layout, frequency=28e9)) == expected
+
+
+def test_an_assumption_names_its_variants_and_is_stored(here):
+    compare = {"a": {}, "b": {"station.antenna": "dma"}}
+    sweep = {"station.budget": ["uncoupled", "supplied"]}
+    nf.Study(scenario(noise=QUIET), compare=compare).run("one")
+    nf.Study(scenario(noise=QUIET), compare=compare, sweep=sweep).run("two")
+    assert nf.load("one").assumptions[0].endswith('losses free (only "b").')
+    assert nf.load("two").assumptions[0].endswith('(only "b", at some sweep points).')

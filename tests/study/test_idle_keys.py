@@ -1,0 +1,138 @@
+"""A key without an effect is warned of, and no other."""
+
+import warnings
+
+import attrs
+import pandas as pd
+import pytest
+
+import simnf as nf
+from simnf.system.idle import warn_of_idle_keys
+from tests.support import ROOT, scenario, station
+
+WALK = {"type": "straight", "speed": 1}
+WALL = {"point": [0, -1, 0], "normal": [0, 1, 0]}
+BAND = {"bandwidth": 1e9, "subcarriers": 2}
+AUTO = {"station.precoder": "auto"}
+DMA, TTD = ({"station.antenna": name} for name in ("dma", "ttd"))
+SHIPPED = [path for path in (ROOT / "scenarios").rglob("*") if path.suffix in (".toml", ".py")]
+
+# A key and its value, the rest of a scenario in which it is idle, and changes that wake it
+KEYS = [
+    ("mobility", WALK, {}, {"slots": 2}),
+    ("slot_duration", 1, {}, {"slots": 2}),
+    ("refresh", 2, {}, {"slots": 2}),
+    ("slot_symbols", 500, {}, {"station.knowledge": "pilots"}),
+    ("association", "balanced", {}, {"stations": [station(), station(position=[1, 0, 0])]}),
+    ("scheduler", "round-robin", {}, {"scheduler.group": 1}),
+    ("scheduler.group", 5, {"scheduler": "colouring"}, {"users.count": 6}),
+    (
+        "mobility.normal",
+        [1, 0, 0],
+        {"slots": 2, "mobility": WALK | {"direction": [0, 0, 1]}},
+        {"mobility.direction": None},
+    ),
+    ("users.priorities", [1, 2], {}, AUTO),
+    ("users.priorities", [1, 2], {}, {"users.priorities": [0, 2]}),
+    ("users.priorities", [1, 2], {}, {"scheduler": "proportional-fair"}),
+    ("station.antenna.efficiency", 0.5, {}, {"station.budget": "coupled"}),
+    ("station.antenna.bits", 2, {}, DMA),
+    (
+        "station.antenna.exponent",
+        3,
+        {"station.antenna.pattern": "isotropic"},
+        {"station.antenna.pattern": "cosine"},
+    ),
+    ("station.antenna.quality", 9, DMA, BAND),
+    ("station.antenna.quality", 9, DMA, {"station.antenna.tuning_range": 1e9}),
+    ("station.antenna.delays", 2, TTD, BAND),
+    ("station.antenna.delays", 2, TTD, {"observers": ["energy"]}),
+    ("station.precoder.coordinate", True, AUTO, {"stations": [station(precoder="auto")] * 2}),
+    (
+        "station.precoder.draws",
+        3,
+        AUTO | {"station.knowledge": "positions"},
+        {"station.knowledge.error": 0.01},
+    ),
+    ("station.precoder.tune", "carrier", AUTO | DMA, BAND),
+    ("station.precoder.tune", "carrier", AUTO | BAND, DMA),
+    ("station.precoder.quantise", "round", AUTO | DMA, {"station.antenna.bits": 2}),
+    (
+        "station.knowledge.rings",
+        2,
+        {"station.knowledge": {"type": "training", "codebook": "dft"}},
+        {"station.knowledge.codebook": "polar"},
+    ),
+    ("channel.loss", "9 dB", {"channel": "blockage"}, {"channel.fraction": 0.5}),
+    (
+        "channel.base.count",
+        3,
+        {"channel": "blockage", "channel.base": {"type": "scatterers", "positions": [[1, 0, 1]]}},
+        {"channel.base.positions": None},
+    ),
+    (
+        "channel.order",
+        2,
+        {"channel": {"type": "reflections", "planes": [WALL]}},
+        {"channel.planes": [WALL, WALL | {"point": [0, 1, 0], "normal": [0, -1, 0]}]},
+    ),
+    ("observers.0.delay", 1, {"observers": ["energy"]}, TTD),
+]
+
+
+def study(*variants, **options):
+    return nf.Study(scenario(), compare=dict(enumerate(variants)), **options)
+
+
+def warned(study):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warn_of_idle_keys(study.scenarios)
+    return [str(warning.message).partition(": has no effect, since ")[0] for warning in caught]
+
+
+@pytest.mark.parametrize(("key", "value", "rest", "waking"), KEYS, ids=[row[0] for row in KEYS])
+def test_a_key_is_warned_of_only_where_it_is_idle(key, value, rest, waking):
+    idle = rest | {key: value}
+    assert warned(study(rest)) == []
+    assert warned(study(idle, idle)) == [key]
+    assert warned(study(idle | waking)) == []
+    assert warned(study(idle, idle | waking)) == []
+    with pytest.warns(nf.SimnfWarning, match="has no effect"):
+        users = study(rest, idle).run(jobs=1).users.drop(columns="variant")
+    pd.testing.assert_frame_equal(users[:2], users[2:].reset_index(drop=True), rtol=1e-4)
+
+
+def test_the_warning_comes_when_the_run_starts():
+    made = scenario(mobility=WALK)
+    with pytest.warns(nf.SimnfWarning, match="^mobility: has no effect, since .* one slot"):
+        made.run()
+
+
+def test_a_key_at_its_default_is_not_warned_of():
+    assert warned(study({"slot_duration": "10 ms", "mobility": "static", "refresh": 1})) == []
+
+
+def test_the_stations_that_share_an_idle_key_share_one_warning():
+    many = {"stations": [station()] * 2, "stations.antenna.bits": 2}
+    assert warned(study(many)) == ["stations.0.antenna.bits, stations.1.antenna.bits"]
+
+
+def test_a_key_that_a_plugin_might_read_is_not_warned_of():
+    @attrs.frozen(kw_only=True)
+    class Mine(type(nf.precoder("auto"))):
+        pass
+
+    class Watching(nf.Observer):
+        pass
+
+    keys = {"station.antenna.bits": 2, "users.priorities": [1, 2]}
+    assert warned(study(keys | {"station.precoder": Mine(coordinate=True)})) == []
+    assert warned(study(keys | {"observers": [Watching()], "slot_duration": 1})) == []
+
+
+@pytest.mark.parametrize(
+    "path", [*sorted(SHIPPED), ROOT / "simnf/config/starter.toml"], ids=lambda path: path.stem
+)
+def test_no_shipped_scenario_has_an_idle_key(path):
+    assert warned(nf.read_study(path)) == []
