@@ -27,7 +27,7 @@ def signature(function):
 
 def is_private(cls, name):
     """The API reference leaves out what a docstring marks, here or in a parent."""
-    marked = re.compile(rf'\n    (def {name}\((?:(?!""").|\n)*|{name}: .*\s*)"""@private')
+    marked = re.compile(rf'\n    (def {name}\([^"]*("[\w.]+":\s*)?|{name}: .*\s*)"""@private')
     sources = (inspect.getsource(c) for c in cls.__mro__ if c.__module__.startswith("simnf"))
     return name.startswith("_") or any(map(marked.search, sources))
 

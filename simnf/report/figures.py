@@ -82,7 +82,7 @@ def _is_worth_drawing(results: Results, name: str) -> bool:
 def _beams(results: Results) -> Iterator[Drawing]:
     if "power_map" in results.tables:
         caption = (
-            "Where each beam's power goes, and the rates in that drop. "
+            "Where each beam's power goes in one drop, with the rates. "
             "A ring marks the beam's user, and crosses the others"
         )
         yield Drawing("power_map", caption, power_maps(results))

@@ -1,5 +1,6 @@
 """Figures that set the maps of several cases side by side."""
 
+import textwrap
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -69,7 +70,8 @@ def power_maps(results: Results) -> Figure:
             ax.set_ylabel(ax.get_ylabel() if case is cases[0] else "")
         for ax in axes[len(panels) :]:
             ax.set_visible(False)
-        heading = f"{_title(case, cases)}\n{_rate(total)} bit/s/Hz in all".strip()
+        name = textwrap.fill(_title(case, cases), 100 // len(cases), break_long_words=False)
+        heading = f"{name}\n{_rate(total)} bit/s/Hz in all".strip()
         place: Any = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
         axes[0].annotate(heading, (0.5, 1), (0, 16), weight="bold", fontsize=8.5, **place)
     images = [image for ax in grid.flat for image in ax.images]

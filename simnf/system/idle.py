@@ -20,7 +20,7 @@ from simnf.registry import is_built_in, name_of
 from simnf.system.assumptions import PART_DRAWS, parts_in
 from simnf.system.describe import is_default
 from simnf.system.energy import Energy
-from simnf.system.knowledge import Perfect, Positions
+from simnf.system.knowledge import Perfect, Pilots, Positions
 from simnf.system.mobility import Straight
 from simnf.system.scheduling import Colouring, Everyone, Grouping, RoundRobin
 from simnf.system.station import BaseStation
@@ -104,9 +104,7 @@ def _of_time(scenario: "Scenario") -> Reasons:
     if is_free:
         yield "slot_symbols", "no station's knowledge takes symbols for pilots or training"
     if scenario.slots == 1:
-        yield "slot_duration", _ONE_SLOT
-        if is_free:
-            yield "refresh", _ONE_SLOT
+        yield from _each("slot_duration refresh", _ONE_SLOT)
 
 
 def _of_priorities(scenario: "Scenario") -> Reasons:
@@ -205,6 +203,8 @@ def _of_precoder(scenario: "Scenario", station: BaseStation) -> Reasons:
     is_exact = isinstance(knowledge, Positions) and not knowledge.error
     if _are_built_in(knowledge) and (is_exact or isinstance(knowledge, Perfect)):
         yield "draws", f'the knowledge "{name_of(type(knowledge))}" has no doubt to draw from'
+    elif type(knowledge) is Pilots and station.precoder.draws:
+        yield "draws", "the error of pilots is known by its variance, and is not drawn"
     if not antenna.is_tunable:
         yield from _each("tune quantise", _NO_NETWORK)
         return

@@ -21,7 +21,7 @@ SHIPPED = [path for path in (ROOT / "scenarios").rglob("*") if path.suffix in ("
 KEYS = [
     ("mobility", WALK, {}, {"slots": 2}),
     ("slot_duration", 1, {}, {"slots": 2}),
-    ("refresh", 2, {}, {"slots": 2}),
+    ("refresh", 2, {"station.knowledge": "pilots"}, {"slots": 2}),
     ("slot_symbols", 500, {}, {"station.knowledge": "pilots"}),
     ("association", "balanced", {}, {"stations": [station(), station(position=[1, 0, 0])]}),
     ("scheduler", "round-robin", {}, {"scheduler.group": 1}),
@@ -53,6 +53,12 @@ KEYS = [
         3,
         AUTO | {"station.knowledge": "positions"},
         {"station.knowledge.error": 0.01},
+    ),
+    (
+        "station.precoder.draws",
+        3,
+        AUTO | {"station.knowledge": "pilots"},
+        {"station.knowledge": "training"},
     ),
     ("station.precoder.tune", "carrier", AUTO | DMA, BAND),
     ("station.precoder.tune", "carrier", AUTO | BAND, DMA),
