@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
 STUDIES := bandwidth beam_split bits compare_precoders density energy hall \
            position_error training walk
-BENCHMARKS := kernels solvers scaling hardware network studies
+BENCHMARKS := kernels solvers scaling hardware network links studies
 
 # $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
 draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)

@@ -86,8 +86,12 @@ def _mixed(waves: Array, spectra: Array, rows: Array, chains: Array, mixing: Arr
             c, d, far = waves[s, 0], waves[s, 1], spectra[abs(rows[p] - rows[s])]
             x, y = mixing[chains[q], chains[p]], mixing[chains[s], chains[p]] * (s - q)
             for f in range(size):
-                real[f] += near[f] * (x.real * a[f] - x.imag * b[f]) + far[f] * (y.real * c[f] - y.imag * d[f])
-                imaginary[f] += near[f] * (x.real * b[f] + x.imag * a[f]) + far[f] * (y.real * d[f] + y.imag * c[f])
+                real[f] += near[f] * (x.real * a[f] - x.imag * b[f]) + far[f] * (
+                    y.real * c[f] - y.imag * d[f]
+                )
+                imaginary[f] += near[f] * (x.real * b[f] + x.imag * a[f]) + far[f] * (
+                    y.real * d[f] + y.imag * c[f]
+                )
         for f in range(size):
             out[p, f] = complex(real[f], imaginary[f])
     return out

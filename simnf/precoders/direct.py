@@ -9,10 +9,11 @@ from simnf import fields
 from simnf.antennas.band import at_carrier
 from simnf.precoders import discrete
 from simnf.precoders.base import CONVERGED, Precoder, Trace
-from simnf.precoders.doubt import at_equal_noise
+from simnf.precoders.doubt import at_equal_noise, expected_rates
 from simnf.precoders.downlink import downlink_beams
 from simnf.precoders.landscape import Landscape, Point, best_of
 from simnf.precoders.leakage import find_leakage
+from simnf.precoders.linear import MaximumRatio, RegularisedZeroForcing
 from simnf.precoders.objectives import MaxMin, Objective, SumRate
 from simnf.precoders.problem import Problem, Solution
 from simnf.precoders.search import Search
@@ -43,10 +44,30 @@ class Direct(Precoder, name="direct"):
         return self.objective == "max-min"
 
     def solve(self, problem: Problem) -> Solution:
-        found = self._design(at_equal_noise(problem))
+        equal = at_equal_noise(problem)
+        found = self._safest(self._design(equal))
+        if equal is problem:
+            return found
         return problem.solution(
             found.digitals, found.settings, trace=found.trace, stopped=found.stopped
         )
+
+    def _safest(self, design: Solution) -> Solution:
+        """Where doubts are too wide for their charge to describe, a baseline may expect more."""
+        problem = design.problem
+        is_sparing = self.coordinate and problem.neighbours is not None
+        if (
+            problem.plausible is None
+            or not self.draws
+            or is_sparing
+            or not problem.priorities.any()
+        ):
+            return design
+        rivals = [design, RegularisedZeroForcing().solve(problem), MaximumRatio().solve(problem)]
+        rates, weights = expected_rates(rivals, self.draws), problem.priorities
+        if self.objective == "max-min":
+            return rivals[(rates[:, weights > 0] / weights[weights > 0]).min(axis=1).argmax()]
+        return rivals[(rates @ weights).argmax()]
 
     def _design(self, problem: Problem) -> Solution:
         landscape, trace = self._landscape(problem), Trace(problem)

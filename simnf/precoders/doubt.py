@@ -1,10 +1,13 @@
 """Designing for a channel that is only an estimate, and for users who hear other cells."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
 from simnf.arrays import Array
-from simnf.precoders.problem import Problem
+from simnf.precoders.problem import Problem, Solution
+from simnf.precoders.rates import mean_rate, sinr
 
 _LEAST_TRUST = 1e-3
 
@@ -35,3 +38,13 @@ def at_equal_noise(problem: Problem) -> Problem:
         variance=None,
         interference=None,
     )
+
+
+def expected_rates(solutions: Sequence[Solution], draws: int) -> Array:
+    """Return each solution's mean rates, (solutions, M), on fresh draws of one problem's channel."""
+    problem = solutions[0].problem
+    assert problem.plausible is not None
+    drawn = problem.plausible(draws).reshape(problem.subcarriers, problem.users * draws, -1)
+    own_beams, noise = np.arange(problem.users).repeat(draws), problem.noise / problem.subcarriers
+    ratios = (sinr(each.received(drawn), own_beams, noise, problem.evm) for each in solutions)
+    return np.array([mean_rate(own).reshape(-1, draws).mean(axis=1) for own in ratios])

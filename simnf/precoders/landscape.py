@@ -70,9 +70,9 @@ class Landscape:
         self.objective = objective
         self.leakage = leakage
         self._amplitude = math.sqrt(problem.undistorted_snr)
-        self._rows = problem.channels
+        self.rows = problem.channels
         if leakage is not None:
-            self._rows = np.concatenate([problem.channels, leakage.rows], axis=1)
+            self.rows = np.concatenate([problem.channels, leakage.rows], axis=1)
 
     def serving(self, users: Array) -> "Landscape":
         """Return the landscape in which only the users marked in (M,) count."""
@@ -82,7 +82,7 @@ class Landscape:
 
     def view(self, network: Network) -> View:
         """Look at the users through a network."""
-        rows = network.effective(self._rows) * self._amplitude
+        rows = network.effective(self.rows) * self._amplitude
         effective = rows[:, : self.problem.users]
         leaks = None if self.leakage is None else rows[:, self.problem.users :]
         matched = network.matched_beams(effective, leaks)
@@ -112,7 +112,7 @@ class Landscape:
         if view.leaks is not None:
             left = np.concatenate([right, -right @ adjoint(view.leaks @ view.matched)], axis=2)
         network = cast(TunableNetwork, view.network)
-        return network.sensitivity(self._rows, left * self._amplitude, right, view.matched)
+        return network.sensitivity(self.rows, left * self._amplitude, right, view.matched)
 
     def gradient(self, point: Point, settings: Array | None = None) -> Array:
         """Return ∂value/∂settings, flat.

@@ -13,6 +13,7 @@ from simnf.precoders.ascent import Ascent
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
 from simnf.precoders.jumps import jump
 from simnf.precoders.landscape import Landscape, Point, View, best_of, by_power
+from simnf.precoders.nulls import with_nulls
 from simnf.precoders.uplink import rates_of
 
 # Iterations at effort 1 fall from the most to the fewest as the channel grows. The budget
@@ -74,7 +75,7 @@ class Search:
         plain = Point(view, landscape.objective.guess(view.grams))
         self._report(plain)
         ideal = landscape.objective.choose(self._ideal.grams)
-        first = self._aimed(ideal.powers)
+        first = self._matched(self._ideal_beams(ideal.powers), ideal.powers)
         self._report(first)
         # No network passes a chain for every element, so reaching that ends the search.
         slack = min(1e-5 * ideal.value, _NEGLIGIBLE * problem.subcarriers)
@@ -113,6 +114,8 @@ class Search:
             controls = problem.antenna.controls
             nudged = self._rng.normal(point.settings, _NUDGE * controls.scale)
             yield landscape.at(np.clip(nudged, *controls.bounds()), point.allocation.powers)
+        if landscape.leakage is not None and problem.antenna.feeds() is None:
+            yield landscape.at(with_nulls(landscape, self._ideal_beams(ideal), self._rng), ideal)
         users = by_power(ideal)
         yield best_of(first, self._matched(problem.channels[:, users], ideal))
         weights = landscape.objective.weights
@@ -132,15 +135,15 @@ class Search:
         settings = problem.antenna.focused(targets, problem.frequencies, self._rng)
         return self._landscape.at(settings, powers)
 
-    def _aimed(self, powers: Array) -> Point:
-        """Match the network to the beams that a fully digital array would use."""
+    def _ideal_beams(self, powers: Array) -> Array:
+        """Return the beams that a fully digital array would use, as channels to match."""
         users = by_power(powers)
         grams = self._ideal.grams[:, users[:, None], users]
         loaded = powers[:, users, None] * grams
         loaded += np.eye(users.size) * (1 + 1e-13 * loaded.real.max())
         mixing = np.zeros((*powers.shape, users.size), dtype=complex)
         mixing[:, users] = np.linalg.inv(loaded)
-        return self._matched(adjoint(self._ideal.matched @ mixing), powers)
+        return adjoint(self._ideal.matched @ mixing)
 
     def _holograms(self, users: Array) -> Array:
         """Return for each chain its own random mixture of the users' channels, (K, R, N)."""

@@ -13,7 +13,7 @@ from simnf.compiled import one_blas_thread, solver_clock
 from simnf.errors import PluginError
 from simnf.precoders import Problem
 from simnf.precoders.base import solve_checked
-from simnf.precoders.rates import mean_rate, sinr
+from simnf.precoders.rates import distorted, mean_rate
 from simnf.registry import Plugin, title
 from simnf.results.record import Record
 from simnf.system.capacity import Capacity
@@ -281,12 +281,14 @@ class _Engine:
         drop.slot_stations[drop.slot] = drop.serving
         if not drop.transmissions:
             return
-        received = [t.solution.received(drop.channels[t.station]) for t in drop.transmissions]
-        users = np.concatenate([t.users for t in drop.transmissions])
-        own_beams = np.full(len(self.priorities), -1)
-        own_beams[users] = np.arange(users.size)
+        signal, others = np.zeros((2, scenario.subcarriers, len(self.priorities)))
+        for sent in drop.transmissions:  # one at a time, since all beams at all users are many
+            power = np.abs(sent.solution.received(drop.channels[sent.station])) ** 2
+            own = slice(None), sent.users, np.arange(sent.users.size)
+            signal[:, sent.users], power[own] = power[own], 0
+            others += power.sum(axis=2)
         noise = scenario.noise / scenario.subcarriers
-        rates = mean_rate(sinr(np.concatenate(received, axis=2), own_beams, noise, scenario.evm))
+        rates = mean_rate(distorted(signal, others, noise, scenario.evm))
         drop.gross_rates += rates
         drop.slot_rates[drop.slot] = rates * self.data_share
         self.totals += drop.slot_rates[drop.slot]

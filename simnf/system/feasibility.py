@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from simnf import limits
+from simnf.antennas.coupling import Coupling
 from simnf.channels.free_space import refuse_points_on_elements
 from simnf.errors import InputError, under_key
 from simnf.precoders.problem import check_band
@@ -69,15 +70,22 @@ def _check_station(scenario: "Scenario", station: BaseStation) -> None:
 
 
 def memory_needed(scenario: "Scenario") -> float:
-    """Estimate the bytes that one drop needs at its peak."""
+    """Estimate the bytes that one drop needs at its peak: what stays, and one station's work."""
     users, band = scenario.placement.size, scenario.subcarriers
-    held = working = 0.0
+    cell = math.ceil(users / len(scenario.stations))
+    generations = 1 + (scenario.slots > 1)  # a slot's arrays are made while the last ones live
+    held, working = 3.0 * scenario.slots * users, 0.0
     for station in scenario.stations:
         antenna = station.antenna
-        held += band * users * antenna.elements
-        shared = antenna.feeds() is None or antenna.budget == "coupled"
-        responses = antenna.elements * (antenna.rf_chains if shared and antenna.is_tunable else 1)
-        copies = 16 + 6 * (1 if antenna.frequency_flat else band)
-        cell = users / len(scenario.stations)
-        working = max(working, 5 * band * cell * antenna.elements + copies * responses)
-    return _COMPLEX_BYTES * (held + working + 8 * band * users**2 + 3 * scenario.slots * users)
+        served = min(cell, scenario.scheduler.most_served(antenna) or cell)
+        responses = antenna.is_tunable * antenna.elements
+        responses *= antenna.rf_chains if antenna.feeds() is None else 1
+        networks = responses * (1 if antenna.frequency_flat else band)
+        held += band * cell * antenna.elements
+        held += generations * (band * (users + 2 * served) * antenna.elements + networks)
+        if antenna.budget == "coupled" and Coupling.is_factorised(antenna):
+            held += band * antenna.elements**2 * (0.6 if antenna.is_grid else 1.1)
+        rows = 4 + 1.5 * getattr(station.precoder, "draws", 0) * station.knowledge.has_doubt
+        beams = band * served * (rows * antenna.elements + 8 * served + 2 * users)
+        working = max(working, beams + 16 * responses + 6 * networks + 2 * cell**2)
+    return _COMPLEX_BYTES * (held + working)

@@ -69,6 +69,11 @@ class Knowledge(Plugin):
         """Return the symbols that one sounding takes away from data."""
         return 0
 
+    @property
+    def has_doubt(self) -> bool:
+        """@private Whether estimates come with plausible channels, for the estimate of memory."""
+        return False
+
     def check(self, channel: Channel, located: bool) -> None:
         """Raise `InputError` if it cannot work on this channel, or without positions."""
 
@@ -90,6 +95,10 @@ class Positions(Knowledge, name="positions"):
     channel: Channel | None = attrs.field(default=None, converter=optional(as_channel))
     """The model that the station assumes; by default the true one. What a drop draws at random,
     such as scatterers, is left out of it."""
+
+    @property
+    def has_doubt(self) -> bool:
+        return self.error > 0
 
     def check(self, channel: Channel, located: bool) -> None:
         if not located:

@@ -50,6 +50,10 @@ class Scheduler(Plugin):
         """Return the priorities for this turn, (M,). Users with zero are left out."""
         raise PluginError(f"{title(self)} must define schedule(cell)")
 
+    def most_served(self, antenna: Antenna) -> int | None:
+        """@private Return the most users that a station serves at once, if there is a limit."""
+        return None
+
 
 @attrs.frozen
 class Everyone(Scheduler, name="all"):
@@ -66,8 +70,8 @@ class Grouping(Scheduler):
     group: int | None = attrs.field(default=None, converter=optional(fields.count))
     """The most users served at once; by default the number of RF chains."""
 
-    def _size(self, cell: Cell) -> int:
-        return self.group or cell.antenna.rf_chains
+    def most_served(self, antenna: Antenna) -> int:
+        return self.group or antenna.rf_chains
 
 
 def _only(cell: Cell, users: Array | list[int]) -> Array:
@@ -81,7 +85,7 @@ class RoundRobin(Grouping, name="round-robin"):
     """Serve the users in turn, a group at a time."""
 
     def schedule(self, cell: Cell) -> Array:
-        waiting, size = np.flatnonzero(cell.priorities), self._size(cell)
+        waiting, size = np.flatnonzero(cell.priorities), self.most_served(cell.antenna)
         return _only(cell, np.roll(waiting, -cell.turn * size)[:size])
 
 
@@ -98,7 +102,9 @@ class ProportionalFair(Grouping, name="proportional-fair"):
         # A small head start stands in for the rate of a user who has had nothing yet.
         so_far = cell.mean_rates + 0.01 * alone / (1 + cell.turn)
         weights = cell.priorities / np.where(alone > 0, so_far, np.inf)
-        chosen = weights * (select_users(gram, weights, cell.evm, self._size(cell)) > 0)
+        chosen = weights * (
+            select_users(gram, weights, cell.evm, self.most_served(cell.antenna)) > 0
+        )
         return np.asarray(chosen / (chosen.max() or 1))
 
 
@@ -120,7 +126,7 @@ class Colouring(Grouping, name="colouring"):
         np.fill_diagonal(conflicts, False)
         waiting = np.flatnonzero(cell.priorities * lengths).tolist()
         colours = nx.greedy_color(nx.from_numpy_array(conflicts), "largest_first")
-        size, groups = self._size(cell), []
+        size, groups = self.most_served(cell.antenna), []
         for colour in sorted({colours[m] for m in waiting}):
             alike = [m for m in waiting if colours[m] == colour]
             groups += [alike[first : first + size] for first in range(0, len(alike), size)]

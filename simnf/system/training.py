@@ -9,15 +9,19 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf import fields, limits
-from simnf.antennas import Antenna
+from simnf.antennas import Antenna, FullyDigital
 from simnf.antennas.band import at_carrier
 from simnf.arrays import Array
+from simnf.channels import NearField
 from simnf.compiled import phasor
 from simnf.precoders.linear import unit_beams
 from simnf.system.knowledge import Estimate, Knowledge, Sounding
 from simnf.units import SPEED_OF_LIGHT
 
 _BLOCK_ENTRIES = 2**22
+_ELEMENT = ("frequency", "pattern", "exponent")
+_DEFOCUS = 0.075  # a plane wave reaches a user at r with about 1/(1 + this·dF/r) of the amplitude
+_HEARD_ALIKE = 0.7  # the share of the array, as a near user sees it, whose directions it may pick
 
 
 @attrs.frozen(kw_only=True)
@@ -37,10 +41,17 @@ class Training(Knowledge, name="training"):
     rings: int = attrs.field(default=5, converter=fields.count)
     """Distances of a polar codebook besides infinity, evenly spaced in 1/r."""
     nearest: float | None = attrs.field(default=None, converter=optional(fields.length))
-    """The nearest ring; by default 0.04 dF."""
+    """The nearest ring, and the nearest that the station expects a user; 0.04 dF by default."""
+
+    @property
+    def has_doubt(self) -> bool:
+        return True
 
     def overhead(self, antenna: Antenna, users: int) -> int:
         return len(self._codewords(antenna)[0])
+
+    def _nearest(self, antenna: Antenna) -> float:
+        return self.nearest or max(0.04 * antenna.fraunhofer, antenna.wavelength)
 
     def _codewords(self, antenna: Antenna) -> tuple[Array, Array]:
         """Return (C, 3) direction cosines u and v and inverse distances, and their (3,) steps."""
@@ -52,10 +63,9 @@ class Training(Knowledge, name="training"):
             reach = math.floor((1 - 1e-9) / steps[-1]) if extent else 0
             limits.check_count(2 * reach, "codewords", "oversampling")
             axes.append(np.arange(-reach, reach + 1) * steps[-1])
-        nearest = self.nearest or max(0.04 * antenna.fraunhofer, antenna.wavelength)
         rings = self.rings if self.codebook == "polar" else 0
         limits.check_count(axes[0].size * axes[1].size * (rings + 1), "codewords", "codebook")
-        steps.append(1 / (nearest * rings) if rings else 0.0)
+        steps.append(1 / (self._nearest(antenna) * rings) if rings else 0.0)
         grid = np.stack(np.meshgrid(*axes, np.arange(rings + 1) * steps[-1]), axis=-1).reshape(
             -1, 3
         )
@@ -90,14 +100,39 @@ class Training(Knowledge, name="training"):
             return np.stack([scale[:, None] * _steering(antenna, words, f) for f in band])
 
         def plausible(users: Array, count: int) -> Array:
-            """The user is anywhere in its codeword's cell."""
-            words = chosen[users].repeat(count, axis=0)
-            words = words + steps * sounding.rng.uniform(-0.5, 0.5, words.shape)
-            words[:, 2] = np.abs(words[:, 2])
-            drawn = channels(words, gains[users].repeat(count))
+            words, scale = chosen[users].repeat(count, axis=0), gains[users].repeat(count)
+            words, scale = self._around(antenna, words, scale, steps, sounding.rng)
+            drawn = channels(words, scale)
             return drawn.reshape(len(drawn), len(users), count, -1)
 
         return Estimate(channels(chosen, gains), plausible)
+
+    def _around(
+        self, antenna: Antenna, words: Array, gains: Array, steps: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Draw where users could be who chose these (C, 3) codewords, with their gains (C,).
+
+        A user is anywhere in its codeword's cell. Plane waves tell no distance, so the path loss
+        stands in for it. A near user then hears a range of plane waves alike, each only in part.
+        """
+        drawn = words + steps * rng.uniform(-0.5, 0.5, words.shape)
+        drawn[:, 2] = np.abs(drawn[:, 2])
+        if steps[2]:
+            return drawn, gains
+        centre = FullyDigital(rows=1, columns=1, **{key: getattr(antenna, key) for key in _ELEMENT})
+        at_one_metre = np.abs(NearField().matrix(centre, _directions(words))[:, 0])
+        inverse = np.abs(gains) / np.maximum(at_one_metre, 1e-300)
+        defocus = 1 + _DEFOCUS * inverse * antenna.fraunhofer
+        inverse *= defocus * rng.uniform(0.7, 1.4, len(words))
+        drawn[:, 2] = np.minimum(inverse, 1 / self._nearest(antenna))
+        spread = (
+            np.ptp(antenna.local_positions, axis=0)[:2] * drawn[:, 2:] * (1 - words[:, :2] ** 2)
+        )
+        wider = np.maximum(_HEARD_ALIKE * spread - steps[:2], 0) * (steps[:2] > 0)
+        drawn[:, :2] += wider * rng.uniform(-0.5, 0.5, wider.shape)
+        waves = [_steering(antenna, own, antenna.frequency) for own in (words, drawn)]
+        overlap = np.vecdot(*waves) / antenna.elements
+        return drawn, gains * np.exp(-1j * np.angle(overlap)) / np.maximum(np.abs(overlap), 0.2)
 
 
 @attrs.frozen
@@ -124,10 +159,14 @@ def _radiated(training: Training, key: _ByIdentity, first: int, end: int) -> Arr
     return np.column_stack(columns)
 
 
+def _directions(codewords: Array) -> Array:
+    u, v, _ = codewords.T
+    return np.column_stack([u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))])
+
+
 def _steering(antenna: Antenna, codewords: Array, frequency: float) -> Array:
     """Return the unit-modulus channels e^{−jk(r_n − r)} of (C, 3) codewords, (C, N)."""
-    u, v, inverse = codewords.T
-    directions = np.column_stack([u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))])
+    directions, inverse = _directions(codewords), codewords[:, 2]
     elements = antenna.local_positions
     # r_n − r in a form that holds at infinity too
     excess = inverse[:, None] * np.vecdot(elements, elements) - 2 * directions @ elements.T
