@@ -4,6 +4,7 @@ import hypothesis
 import matplotlib as mpl
 import pytest
 
+import simnf as nf
 from simnf.compiled import one_blas_thread
 from simnf.registry import REGISTERED, is_built_in
 
@@ -27,10 +28,12 @@ def _one_thread():
 
 @pytest.fixture(autouse=True)
 def _plugins_do_not_outlive_their_test():
+    _ = nf.Scenario  # registers every built-in part
+    before = {kind: dict(classes) for kind, classes in REGISTERED.items()}
     yield
-    for classes in REGISTERED.values():
-        for name in [name for name, cls in classes.items() if not is_built_in(cls)]:
-            del classes[name]
+    for kind, classes in REGISTERED.items():
+        classes.clear()
+        classes.update({name: cls for name, cls in before[kind].items() if is_built_in(cls)})
 
 
 @pytest.fixture

@@ -42,7 +42,7 @@ class Antenna(Aperture, Plugin):
     splits_power: ClassVar[bool] = False
     """Set to True if `response` already shares each chain's power among the elements."""
 
-    budget: str = attrs.field(default="uncoupled", validator=fields.one_of(*BUDGETS))
+    budget: str = "uncoupled"
     """What the power limits: ‖W‖² (uncoupled), ‖D‖² (fed), tr(WᴴCW) (coupled), or what the
     amplifiers put into a passive network (supplied)."""
     efficiency: float = attrs.field(default=0.95, converter=fields.efficiency)
@@ -60,6 +60,7 @@ class Antenna(Aperture, Plugin):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
+        fields.one_of(*BUDGETS)(self, attrs.fields(Antenna).budget, self.budget)  # also a plugin's
         if self.bits is not None and self.bits > 24:
             raise InputError(f"expected at most 24, got {self.bits}", "bits")
         if self.budget == "coupled":

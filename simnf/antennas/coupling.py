@@ -132,10 +132,10 @@ class Coupling:
             if (np.sum(np.abs(residual) ** 2, axis=0) <= 1e-22 * start).all():
                 return solution, True
             guess = self._filtered(residual, self._rough_inverse)
-            previous, size = size, np.vecdot(residual, guess, axis=0).real
+            previous, size = size, np.vecdot(residual.T, guess.T).real
             direction = guess + size / np.maximum(previous, 1e-300) * direction
             image = self.apply(direction)
-            step = size / np.maximum(np.vecdot(direction, image, axis=0).real, 1e-300)
+            step = size / np.maximum(np.vecdot(direction.T, image.T).real, 1e-300)
             solution += step * direction
             residual -= step * image
         return solution, False

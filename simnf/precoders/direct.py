@@ -66,8 +66,8 @@ class Direct(Precoder, name="direct"):
         rivals = [design, RegularisedZeroForcing().solve(problem), MaximumRatio().solve(problem)]
         rates, weights = expected_rates(rivals, self.draws), problem.priorities
         if self.objective == "max-min":
-            return rivals[(rates[:, weights > 0] / weights[weights > 0]).min(axis=1).argmax()]
-        return rivals[(rates @ weights).argmax()]
+            return rivals[int((rates[:, weights > 0] / weights[weights > 0]).min(axis=1).argmax())]
+        return rivals[int((rates @ weights).argmax())]
 
     def _design(self, problem: Problem) -> Solution:
         landscape, trace = self._landscape(problem), Trace(problem)

@@ -41,7 +41,7 @@ def at_equal_noise(problem: Problem) -> Problem:
 
 
 def expected_rates(solutions: Sequence[Solution], draws: int) -> Array:
-    """Return each solution's mean rates, (solutions, M), on fresh draws of one problem's channel."""
+    """Return each solution's mean rates, (solutions, M), on fresh draws of their channel."""
     problem = solutions[0].problem
     assert problem.plausible is not None
     drawn = problem.plausible(draws).reshape(problem.subcarriers, problem.users * draws, -1)

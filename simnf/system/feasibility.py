@@ -3,13 +3,17 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from simnf import limits
 from simnf.antennas.coupling import Coupling
 from simnf.channels.free_space import refuse_points_on_elements
 from simnf.errors import InputError, under_key
 from simnf.precoders.problem import check_band
+from simnf.registry import is_built_in
+from simnf.system.association import Strongest
 from simnf.system.chance import Stream, generator
-from simnf.system.scheduling import Everyone
+from simnf.system.placement import Fixed, Line, Unplaced
 from simnf.system.station import BaseStation
 
 if TYPE_CHECKING:
@@ -54,11 +58,10 @@ def station_key(index: int, count: int) -> str:
 def _check_station(scenario: "Scenario", station: BaseStation) -> None:
     if station.antenna.frequency != scenario.stations[0].antenna.frequency:
         raise InputError("expected the same carrier at every station", "antenna.frequency")
-    # The fewest users that the fullest cell can have, and that a precoder can be handed
-    cell = math.ceil(scenario.placement.size / len(scenario.stations))
-    everyone = isinstance(scenario.scheduler, Everyone) and scenario.placement.priorities is None
+    cell = math.ceil(scenario.placement.size / len(scenario.stations))  # the fullest has at least
     with under_key("precoder"):
-        station.precoder.check(station.antenna, cell if everyone else 1, scenario.subcarriers)
+        handed = _most_handed(scenario, station)
+        station.precoder.check(station.antenna, handed, scenario.subcarriers)
     with under_key("knowledge"):
         station.knowledge.check(scenario.channel, scenario.located)
         overhead = station.knowledge.overhead(station.antenna, cell)
@@ -67,6 +70,18 @@ def _check_station(scenario: "Scenario", station: BaseStation) -> None:
                 f"needs {overhead:,} symbols, and leaves none of the {symbols:,} between "
                 "refreshes for data; raise slot_symbols, or refresh and slots"
             )
+
+
+def _most_handed(scenario: "Scenario", station: BaseStation) -> int:
+    """Return how many users a precoder must be ready for. What a plugin will do is not known."""
+    placement, scheduler = scenario.placement, scenario.scheduler
+    if not is_built_in(type(scheduler)):
+        return 1
+    users = int(np.count_nonzero(placement.priorities or [1] * placement.size))
+    is_chance = is_built_in(type(placement)) and not isinstance(placement, Fixed | Line | Unplaced)
+    if not (is_chance and type(scenario.association) is Strongest):  # else all may pick one cell
+        users = math.ceil(users / len(scenario.stations))
+    return max(min(users, scheduler.most_served(station.antenna) or users), 1)
 
 
 def memory_needed(scenario: "Scenario") -> float:

@@ -57,3 +57,41 @@ def test_a_grid_given_as_a_table_couples_alike():
 def test_coupling_is_refused_where_its_formula_does_not_hold():
     with pytest.raises(nf.InputError, match="flat array"):
         nf.FullyDigital(layout=[[0, 0, 0], [0, 0, 1]], frequency=FREQUENCY, budget="coupled")
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(4, 9), (28, 40)])
+def test_the_roots_of_c_multiply_to_c_and_to_one(rows, columns):
+    coupling = Coupling(nf.DMA(rows=rows, columns=columns, frequency=FREQUENCY), 29e9, 0.9)
+    weights = np.random.default_rng(0).normal(size=(rows * columns, 4)).view(complex)
+    root = coupling.power(0.5, weights)
+    assert coupling.power(0.5, root) == pytest.approx(coupling.matrix @ weights, abs=1e-6)
+    assert coupling.power(-0.5, root) == pytest.approx(weights, abs=1e-6)
+
+
+@pytest.mark.parametrize("chains", [2, 3, 4, 7])
+def test_the_budget_from_the_rows_spectra_is_the_dense_one(chains):
+    antenna = nf.HybridPS(
+        rows=4, columns=9, frequency=FREQUENCY, connection="subarray", rf_chains=chains
+    )
+    antenna = attrs.evolve(antenna, budget="coupled", spacing="0.2 lambda")
+    rng = np.random.default_rng(0)
+    network = antenna.network(rng.uniform(0, 6, 36))
+    analog, rows = network.radiate(np.eye(chains)), rng.normal(size=(1, 2, chains)) + 0j
+    dense = analog.conj().T @ Coupling(antenna, FREQUENCY, 0.95).matrix @ analog
+    assert dense @ network.matched_beams(rows)[0] == pytest.approx(rows[0].T)
+
+
+@pytest.mark.parametrize("efficiency", [0.95, 0.99, 1])
+def test_a_cover_never_adds_gain(efficiency):
+    antenna = nf.FullyDigital(
+        length=0.04,
+        frequency=FREQUENCY,
+        spacing="0.2 lambda",
+        budget="coupled",
+        efficiency=efficiency,
+    )
+    channels = [nf.Blockage(fraction=f).matrix(antenna, [0, 0, 1]) for f in (0, 0.1, 0.3, 0.9)]
+    rates = [
+        rate("auto", nf.Problem(antenna=antenna, channel=h, power=1, noise=1e-9)) for h in channels
+    ]
+    assert (np.diff(rates) < 0).all()

@@ -84,7 +84,7 @@ def test_the_element_search_picks_what_brute_force_picks():
         trials = [np.where(np.arange(5) == n, phase, expected) for phase in [expected[n], *grid]]
         expected = max(trials, key=lambda t: plain_rates(received(t), np.eye(10), 1).sum())
     kept = received(phases)
-    _search_row(paths, feed, np.array([grid, np.cos(grid), np.sin(grid)]), phases, kept)
+    _search_row(paths, feed, np.array([grid, np.cos(grid), np.sin(grid)]), phases, kept, 0.0)
     assert phases == pytest.approx(expected)
     assert kept == pytest.approx(received(expected))
 

@@ -72,6 +72,7 @@ def test_two_stations_far_apart_equal_two_separate_runs():
 
 
 @every_architecture
+@pytest.mark.filterwarnings("ignore:.*has no effect")
 def test_turning_and_moving_a_whole_scene_changes_no_rate(antenna):
     def moved(turn, shift):
         poses = [([0, 0, 0], [0, 0, 1]), ([0.1, 0, 1.2], [0.2, 0, -1])]

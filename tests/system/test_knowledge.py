@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 
@@ -13,7 +14,7 @@ def sum_rate(antenna, knowledge, users=3, precoder="auto", **options):
     )
 
 
-@pytest.mark.parametrize("channel", ["near-field", "scatterers"])
+@pytest.mark.parametrize("channel", ["near-field", {"type": "blockage", "fraction": 0.3}])
 def test_zero_error_is_the_true_channel(channel):
     exact = {"type": "positions", "error": 0}
     dma = ARCHITECTURES["dma"]
@@ -46,10 +47,9 @@ def test_pilots_leave_noise_of_the_least_squares_variance():
 
 def test_overhead_is_taken_off_the_rate():
     strong = {"type": "pilots", "power": 1e9, "symbols": 2}
-    options = {"precoder": "mrt", "slot_symbols": 100, "slots": 2, "refresh": 2}
-    learnt, told = (
-        sum_rate(ARCHITECTURES["dma"], knowledge, **options) for knowledge in (strong, "perfect")
-    )
+    options = {"precoder": "mrt", "slots": 2, "refresh": 2}
+    learnt = sum_rate(ARCHITECTURES["dma"], strong, slot_symbols=100, **options)
+    told = sum_rate(ARCHITECTURES["dma"], "perfect", **options)
     assert learnt / told == pytest.approx(1 - 3 * 2 * 11 / 200, rel=1e-6)
 
 
@@ -78,16 +78,92 @@ def test_polar_training_beats_dft_nearby_and_matches_it_far_away(cls):
 
 @every_architecture
 def test_training_finds_a_user_through_any_network(antenna):
-    options = {
-        "users": [[0.1, 0.05, 0.5]],
-        "slot_symbols": 10**9,
-        "subcarriers": 2,
-        "bandwidth": 1e8,
-    }
-    trained = sum_rate(antenna, {"type": "training", "oversampling": 3, "rings": 1}, **options)
+    options = {"users": [[0.1, 0.05, 0.5]], "subcarriers": 2, "bandwidth": 1e8}
+    training = {"type": "training", "oversampling": 3, "rings": 1}
+    trained = sum_rate(antenna, training, slot_symbols=10**9, **options)
     assert 0 < sum_rate(antenna, "perfect", **options) - trained < 1
 
 
 def test_training_that_leaves_no_time_for_data_is_refused():
     with pytest.raises(nf.InputError, match=r"station\.knowledge: needs .* symbols"):
         sum_rate(ARCHITECTURES["digital"], "training", slot_symbols=10)
+
+
+def test_positions_do_not_reveal_a_drops_scatterers():
+    floor = {"type": "reflections", "planes": [{"point": [0, -0.3, 0], "normal": [0, 1, 0]}]}
+    channel = {"type": "scatterers", "rician": "0 dB", "base": floor}
+    unnamed, named, walls_only, perfect = (
+        sum_rate(ARCHITECTURES["digital"], knowledge, channel=channel, drops=3)
+        for knowledge in (
+            "positions",
+            {"type": "positions", "channel": channel},
+            {"type": "positions", "channel": floor},
+            "perfect",
+        )
+    )
+    assert unnamed == named == walls_only < 0.7 * perfect
+
+
+def test_positions_do_not_reveal_what_a_plugins_channel_draws():
+    @attrs.frozen
+    class Fading(nf.Channel):
+        seed: int = 0
+
+        def for_drop(self, seed, drop, station):
+            return Fading(seed)
+
+        def matrix(self, antenna, points, frequency=None):
+            gains = np.random.default_rng(self.seed).normal(1, 0.5, antenna.elements)
+            return gains * nf.NearField().matrix(antenna, points, frequency)
+
+    free_space = {"type": "positions", "channel": "near-field"}
+    unnamed, named = (
+        sum_rate(ARCHITECTURES["digital"], k, channel=Fading()) for k in ("positions", free_space)
+    )
+    assert unnamed == named
+
+
+@pytest.mark.parametrize(("slots", "refresh", "sweeps"), [(1, 100, 1), (6, 5, 2), (10, 5, 2)])
+@pytest.mark.filterwarnings("ignore:refresh. has no effect")
+def test_the_soundings_that_are_made_are_charged_to_the_slots_that_run(slots, refresh, sweeps):
+    strong = {"type": "pilots", "power": 1e9, "symbols": 10}
+    options = {"precoder": "mrt", "slots": slots, "refresh": refresh}
+    learnt = sum_rate(ARCHITECTURES["digital"], strong, slot_symbols=100, **options)
+    told = sum_rate(ARCHITECTURES["digital"], "perfect", **options)
+    assert learnt / told == pytest.approx(1 - sweeps * 30 / (100 * slots), rel=1e-6)
+
+
+def two_cells(users, precoder="rzf", **options):
+    pilots = {"type": "pilots", "power": 1e9, "symbols": 10}
+    stations = [station(precoder=precoder, knowledge=pilots, position=[x, 0, 0]) for x in (-1, 1)]
+    return scenario([[x, 0, 0.5] for x in users], stations, **options).run()
+
+
+def test_overhead_that_fills_one_cells_slot_is_named():
+    with pytest.warns(nf.SimnfWarning, match="overhead of station 0 needs 30 symbols"):
+        results = two_cells([-1.2, -1, -0.8, 1], slot_symbols=25)
+    assert (results.users["rate"] > 0).tolist() == [False, False, False, True]
+
+
+def test_the_pilots_of_other_cells_users_are_overhead_too():
+    users = two_cells([-1, 1], {"type": "auto", "coordinate": True}, slot_symbols=100).users
+    gross = np.log2(1 + 10 ** (users["sinr_db"] / 10))
+    assert (users["rate"] / gross).tolist() == pytest.approx([0.8, 0.8])
+
+
+@pytest.mark.parametrize(
+    ("antenna", "knowledge", "users"),
+    [
+        (
+            {"length": 0.1},
+            {"type": "training", "codebook": "dft", "elevation": False},
+            (0.19, 0.37),
+        ),
+        ({"length": 0.05, "budget": "coupled"}, {"type": "pilots", "power": "-53 dBm"}, (0.1, 0.9)),
+        ({"length": 0.1}, {"type": "positions", "error": "10 cm"}, (0.19, 0.37)),
+    ],
+)
+def test_auto_is_not_below_rzf_on_the_same_estimates(antenna, knowledge, users):
+    dma, placement = nf.DMA(frequency=FREQUENCY, **antenna), nf.Sector(count=5, distance=users)
+    auto, rzf = (sum_rate(dma, knowledge, placement, name, drops=6) for name in ("auto", "rzf"))
+    assert auto >= rzf

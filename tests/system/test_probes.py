@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 
@@ -8,6 +9,7 @@ from tests.support import (
     NOISE,
     POWER,
     problem,
+    rate,
     scattered,
     scenario,
     station,
@@ -53,3 +55,19 @@ def test_coverage_counts_the_other_stations_beams():
     interference = np.linalg.norm(other @ results.arrays[0, 0]["station1_digital"]) ** 2
     expected = np.log2(1 + POWER * np.linalg.norm(own) ** 2 / (interference + NOISE))
     assert results.tables["coverage"]["rate"][0] == pytest.approx(expected)
+
+
+def test_an_idle_station_covers_newcomers_too():
+    stations = [station(position=[x, 0, 0]) for x in (-3, 3)]
+    observers = [{"type": "coverage", "x": [-3, 3], "z": [1, 2], "points": 2}]
+    rates = scenario([[-3, 0, 1.5]], stations, observers=observers).run().tables["coverage"]["rate"]
+    assert rates[0] - 8 < rates[2] <= rates[0]
+    assert rates[2] > rates[3]
+
+
+@pytest.mark.parametrize("budget", ["supplied", "coupled", "fed"])
+def test_coverage_is_what_the_stations_own_antenna_could_give(budget):
+    antenna = attrs.evolve(ARCHITECTURES["dma"], budget=budget)
+    alone = [problem(antenna, [point], evm="-70 dB") for point in scattered(3)]
+    probe = nf.Probe(nf.precoder("mrt").solve(alone[0]))
+    assert probe.coverage(scattered(3)) == pytest.approx([rate("wmmse", task) for task in alone])

@@ -122,3 +122,11 @@ def test_coordination_spares_the_other_cell(cls):
         return scenario(users, stations).run().summary["sum_rate"][0]
 
     assert total(coordinate=True) > 1.3 * total()
+
+
+@pytest.mark.parametrize("scheduler", ["round-robin", "proportional-fair", "colouring"])
+def test_a_precoder_that_would_decline_a_scheduled_group_is_refused_before_the_run(scheduler):
+    stations = [station(nf.DMA(length=0.03, frequency=28e9), "dma-focus")]
+    with pytest.raises(nf.InputError, match="serves one user, not 3"):
+        scenario(3, stations, scheduler=scheduler)
+    assert scenario(3, stations, scheduler={"type": scheduler, "group": 1}).run().failures.empty
