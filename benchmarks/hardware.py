@@ -6,7 +6,7 @@ import numpy as np
 
 import simnf as nf
 from benchmarks.harness import FREQUENCY, Targets, problem
-from simnf.compiled import one_blas_thread
+from simnf.core.compiling import one_blas_thread
 
 SIZE: dict[str, Any] = {"length": 0.1, "frequency": FREQUENCY}
 BAND: dict[str, Any] = {"bandwidth": 2.8e9, "subcarriers": 8}

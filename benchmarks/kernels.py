@@ -4,8 +4,8 @@ import numpy as np
 
 import simnf as nf
 from benchmarks.harness import FREQUENCY, Targets, problem, seconds, with_peak_memory
-from simnf.arrays import Array
-from simnf.compiled import one_blas_thread, set_threads
+from simnf.core.arrays import Array
+from simnf.core.compiling import one_blas_thread, set_threads
 
 
 def plane(side: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 import simnf as nf
 from benchmarks.harness import FREQUENCY, Targets, problem, seconds, with_peak_memory
-from simnf.compiled import one_blas_thread
+from simnf.core.compiling import one_blas_thread
 
 
 def solve(length: float, users: int, subcarriers: int = 1) -> tuple[float, float]:

@@ -12,8 +12,8 @@ import pandas as pd
 
 import simnf as nf
 from benchmarks.harness import FREQUENCY, POWER, Targets, problem, seconds
-from simnf.compiled import one_blas_thread
-from simnf.precoders.uplink import allocate
+from simnf.core.compiling import one_blas_thread
+from simnf.links.dual import allocate
 
 SIZES = [(0.1, users) for users in (2, 4, 8, 12, 16, 18)] + [(0.3, 8), (0.3, 32)]
 ANTENNAS = {"digital": nf.FullyDigital, "hybrid": nf.HybridPS, "DMA": nf.DMA}

@@ -7,7 +7,7 @@ The names here are the public interface. Each is imported when it is first used,
 import importlib
 from typing import TYPE_CHECKING
 
-from simnf.version import __version__ as __version__
+from simnf.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simnf import plots, testing
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
         Scatterers,
     )
     from simnf.config import read_study
-    from simnf.errors import InputError, PluginError, RunError, SimnfWarning
-    from simnf.fields import quantity
+    from simnf.core.errors import InputError, PluginError, RunError, SimnfWarning
+    from simnf.core.fields import quantity
     from simnf.precoders import Precoder, Problem, Solution, capacity, precoder
     from simnf.report.page import write_report
     from simnf.results import Results, load
@@ -96,8 +96,8 @@ __all__ = [
 
 # From the lightest to the heaviest, so that a name loads no more than it needs.
 _HOMES = (
-    "errors",
-    "fields",
+    "core.errors",
+    "core.fields",
     "antennas",
     "channels",
     "precoders",

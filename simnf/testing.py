@@ -8,12 +8,12 @@ import cloudpickle
 import numpy as np
 
 from simnf.antennas import DMA, Antenna, FullyDigital, HybridPS
-from simnf.arrays import Array
 from simnf.channels import Channel, NearField
-from simnf.errors import PluginError
+from simnf.core.arrays import Array
+from simnf.core.errors import PluginError
+from simnf.core.registry import Plugin, title
 from simnf.precoders import Precoder, Problem, capacity, precoder
 from simnf.precoders.base import solve_checked
-from simnf.registry import Plugin, title
 
 __all__ = ["check_antenna", "check_channel", "check_precoder"]
 

@@ -5,8 +5,8 @@ import matplotlib as mpl
 import pytest
 
 import simnf as nf
-from simnf.compiled import one_blas_thread
-from simnf.registry import REGISTERED, is_built_in
+from simnf.core.compiling import one_blas_thread
+from simnf.core.registry import REGISTERED, is_built_in
 
 mpl.use("agg")
 hypothesis.settings.register_profile(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
-from simnf.antennas.band import subcarrier_frequencies
+from simnf.analog.band import subcarrier_frequencies
 from simnf.config.code import load_plugins
 
 ROOT = Path(__file__).parents[1]

@@ -17,8 +17,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import simnf as nf
-from simnf.options import keys_of
-from simnf.registry import REGISTERED
+from simnf.core.options import keys_of
+from simnf.core.registry import REGISTERED
 from simnf.study.cases import SCENARIO_KEYS
 from tests.support import ROOT, SCENARIO, simnf, write
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
-from simnf.registry import REGISTERED, is_built_in
+from simnf.core.registry import REGISTERED, is_built_in
 from tests.support import SMALL, every_architecture, example_plugin
 
 FLOOR = {"point": [0, -1, 0], "normal": [0, 1, 0]}

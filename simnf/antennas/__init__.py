@@ -1,11 +1,11 @@
 """Antennas: where the elements are, and what the analog network can do."""
 
+from simnf.analog.network import Network
 from simnf.antennas.base import Antenna
 from simnf.antennas.digital import FullyDigital
 from simnf.antennas.dma import DMA
 from simnf.antennas.dma_2d import DMA2D
 from simnf.antennas.hybrid import HybridPS
-from simnf.antennas.network import Network
 from simnf.antennas.ttd import TTD
 
 __all__ = ["DMA", "DMA2D", "TTD", "Antenna", "FullyDigital", "HybridPS", "Network"]

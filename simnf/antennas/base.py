@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from simnf import fields
-from simnf.antennas import derivatives
-from simnf.antennas.aperture import Aperture
-from simnf.antennas.band import at_carrier
-from simnf.antennas.budget import BUDGETS, Budget, supplied_shares
-from simnf.antennas.controls import Controls
-from simnf.antennas.coupling import Coupling
-from simnf.antennas.network import FullNetwork, Network, SplitNetwork, Wiring
-from simnf.arrays import Array
-from simnf.errors import InputError, PluginError
-from simnf.registry import Plugin, is_built_in, title
+from simnf.analog import drivers as derivatives
+from simnf.analog.aperture import Aperture
+from simnf.analog.band import at_carrier
+from simnf.analog.budget import BUDGETS, Budget, supplied_shares
+from simnf.analog.controls import Controls
+from simnf.analog.coupling import Coupling
+from simnf.analog.network import FullNetwork, Network, SplitNetwork, Wiring
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, PluginError
+from simnf.core.registry import Plugin, is_built_in, title
 
 _SHORTCUTS = ("gradient", "match", "frequency_flat")
 

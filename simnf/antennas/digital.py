@@ -4,9 +4,9 @@ from functools import cached_property
 
 import attrs
 
+from simnf.analog.network import DirectNetwork, Network
 from simnf.antennas.base import Antenna
-from simnf.antennas.network import DirectNetwork, Network
-from simnf.arrays import Array
+from simnf.core.arrays import Array
 
 
 @attrs.frozen(kw_only=True, slots=False)

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 from simnf.antennas.metasurface import Metasurface
-from simnf.arrays import Array
-from simnf.errors import InputError
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError
 
 
 @attrs.frozen(kw_only=True, slots=False)

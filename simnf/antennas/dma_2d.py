@@ -7,13 +7,13 @@ import numpy as np
 import scipy
 from attrs.converters import optional
 
-from simnf import fields
-from simnf.antennas.band import at_carrier
-from simnf.antennas.chains import FullyConnected
+from simnf.analog.band import at_carrier
+from simnf.antennas.fully_connected import FullyConnected
 from simnf.antennas.metasurface import Metasurface
-from simnf.arrays import Array
-from simnf.errors import InputError
-from simnf.geometry import Point
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError
+from simnf.core.geometry import Point
 
 _PLASTIC_NUMBER = 1.324717957244746
 

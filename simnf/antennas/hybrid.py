@@ -6,11 +6,11 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from simnf import fields
-from simnf.antennas.band import at_carrier
-from simnf.antennas.chains import FullyConnected
-from simnf.arrays import Array
-from simnf.compiled import phasor
+from simnf.analog.band import at_carrier
+from simnf.antennas.fully_connected import FullyConnected
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.compiling import phasor
 
 
 @attrs.frozen(kw_only=True, slots=False)

@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 from attrs.converters import optional
 
-from simnf import fields
 from simnf.antennas.base import Antenna
-from simnf.arrays import Array
-from simnf.compiled import cos_sin, kernel, phasor, squared
-from simnf.errors import InputError
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.compiling import cos_sin, kernel, phasor, squared
+from simnf.core.errors import InputError
 
 _BETA_PER_HERTZ = 827.67 / 28e9  # the paper's microstrip, on Duroid 5880
 

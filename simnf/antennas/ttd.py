@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 from attrs.converters import optional
 
-from simnf import fields
-from simnf.antennas.chains import FullyConnected
-from simnf.antennas.controls import Controls
-from simnf.arrays import Array
-from simnf.compiled import phasor
-from simnf.errors import InputError
-from simnf.units import SPEED_OF_LIGHT
+from simnf.analog.controls import Controls
+from simnf.antennas.fully_connected import FullyConnected
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.compiling import phasor
+from simnf.core.errors import InputError
+from simnf.core.units import SPEED_OF_LIGHT
 
 _OVERSAMPLING = 16
 

@@ -3,7 +3,7 @@
 from simnf.channels.base import Channel
 from simnf.channels.blockage import Blockage
 from simnf.channels.file import FileChannel
-from simnf.channels.free_space import FarField, NearField
+from simnf.channels.near_field import FarField, NearField
 from simnf.channels.reflections import Reflections
 from simnf.channels.scatterers import Scatterers
 

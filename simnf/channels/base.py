@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
-from simnf.arrays import Array
-from simnf.errors import PluginError
-from simnf.registry import Plugin, title
+from simnf.core.arrays import Array
+from simnf.core.errors import PluginError
+from simnf.core.registry import Plugin, title
 
 _BLOCK_ENTRIES = 2**20
 

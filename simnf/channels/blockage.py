@@ -5,13 +5,13 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
-from simnf import fields
 from simnf.antennas import Antenna
-from simnf.arrays import Array
 from simnf.channels.layered import Layered
-from simnf.errors import InputError
-from simnf.geometry import Point, as_points
-from simnf.options import Options, build
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError
+from simnf.core.geometry import Point, as_points
+from simnf.core.options import Options, build
 
 
 @attrs.frozen(kw_only=True)

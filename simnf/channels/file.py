@@ -10,11 +10,11 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
-from simnf import fields
 from simnf.antennas import Antenna
-from simnf.arrays import Array
 from simnf.channels.base import Channel
-from simnf.errors import InputError, shown, suggestion
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, shown, suggestion
 from simnf.formats.binary import read_array
 
 _AXES = ("drop", "station", "subcarrier", "user", "element")

@@ -6,8 +6,8 @@ All coordinates are in the array's own frame, in wavelengths. `elements` is (3, 
 
 import numpy as np
 
-from simnf.arrays import Array
-from simnf.compiled import inlined, kernel
+from simnf.core.arrays import Array
+from simnf.core.compiling import inlined, kernel
 
 _TILE = 384  # elements whose waves stay in the fastest cache while the beams are summed
 _STRIDE = _TILE + 8

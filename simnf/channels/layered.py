@@ -4,11 +4,11 @@ from typing import Self
 
 import attrs
 
-from simnf import fields
 from simnf.antennas import Antenna
 from simnf.channels.base import Channel, as_channel
-from simnf.channels.free_space import NearField
-from simnf.errors import InputError
+from simnf.channels.near_field import NearField
+from simnf.core import fields
+from simnf.core.errors import InputError
 
 
 @attrs.frozen(kw_only=True)

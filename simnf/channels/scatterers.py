@@ -7,12 +7,12 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
-from simnf import fields, limits
 from simnf.antennas import Antenna
-from simnf.arrays import Array
 from simnf.channels.layered import Layered
-from simnf.geometry import Point, as_points
-from simnf.units import SPEED_OF_LIGHT
+from simnf.core import fields, limits
+from simnf.core.arrays import Array
+from simnf.core.geometry import Point, as_points
+from simnf.core.units import SPEED_OF_LIGHT
 
 
 @attrs.frozen(kw_only=True)

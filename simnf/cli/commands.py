@@ -12,8 +12,8 @@ import typer
 
 from simnf.cli import terminal
 from simnf.cli.quoting import command_line
-from simnf.errors import InputError, PluginError, RunError, SimnfWarning, suggestion
-from simnf.version import __version__
+from simnf.core.errors import InputError, PluginError, RunError, SimnfWarning, suggestion
+from simnf.core.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import typer
 
-from simnf.errors import InputError, shown
+from simnf.core.errors import InputError, shown
 
 if TYPE_CHECKING:
     from simnf.config.catalogue import Entry

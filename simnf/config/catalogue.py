@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import attrs
 
-from simnf.options import keys_of
-from simnf.registry import REGISTERED, load_installed_plugins, summary_of
+from simnf.core.options import keys_of
+from simnf.core.registry import REGISTERED, load_installed_plugins, summary_of
 
 
 class Entry(NamedTuple):

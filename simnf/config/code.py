@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
-from simnf.errors import InputError, from_source
+from simnf.core.errors import InputError, from_source
+from simnf.core.options import reading_file_in
+from simnf.core.registry import REGISTERED
 from simnf.formats.text import read_text
-from simnf.options import reading_file_in
-from simnf.registry import REGISTERED
 from simnf.study.fingerprint import SOURCE_DIGEST
 
 

@@ -8,11 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from simnf import fields
 from simnf.config.code import load_plugins, run_file
-from simnf.errors import InputError, SimnfWarning, from_source, shown, under_key
+from simnf.core import fields
+from simnf.core.errors import InputError, SimnfWarning, from_source, shown, under_key
+from simnf.core.options import check_keys, reading_file_in
 from simnf.formats.text import read_text
-from simnf.options import check_keys, reading_file_in
 from simnf.study import Study
 from simnf.study.cases import SCENARIO_KEYS
 from simnf.study.overrides import overridden, unfolded

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simnf import limits
-from simnf.arrays import Array, read_only
-from simnf.errors import InputError, from_source, shown, suggestion
+from simnf.core import limits
+from simnf.core.arrays import Array, read_only
+from simnf.core.errors import InputError, from_source, shown, suggestion
 from simnf.formats.text import check_file
 
 _HDF5_MAGIC = b"\x89HDF"

@@ -5,8 +5,8 @@ import itertools
 import re
 from pathlib import Path
 
-from simnf import units
-from simnf.errors import InputError, from_source, shown
+from simnf.core import units
+from simnf.core.errors import InputError, from_source, shown
 from simnf.formats.text import read_text
 
 Row = tuple[int, list[str]]  # line number, cells

@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from simnf import limits
-from simnf.errors import InputError, from_source
+from simnf.core import limits
+from simnf.core.errors import InputError, from_source
 
 # UTF-32's marks begin like UTF-16's, so they come first.
 _MARKS = (

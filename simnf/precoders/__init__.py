@@ -1,8 +1,10 @@
 """Precoders: a Problem in, a Solution out."""
 
-from simnf.precoders import direct, dma_alternating, dma_focus, linear, manifold, paper, wmmse
+from simnf.precoders import direct, paper
 from simnf.precoders.base import Precoder, precoder
+from simnf.precoders.baselines import linear, wmmse
 from simnf.precoders.bound import capacity
+from simnf.precoders.paper import dma_alternating, dma_focus, manifold
 from simnf.precoders.problem import Problem, Solution
 
 __all__ = [

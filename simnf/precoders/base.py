@@ -3,9 +3,9 @@
 from typing import Any, ClassVar
 
 from simnf.antennas import Antenna
-from simnf.errors import InputError, PluginError
+from simnf.core.errors import InputError, PluginError
+from simnf.core.registry import Plugin, title
 from simnf.precoders.problem import Problem, Solution
-from simnf.registry import Plugin, title
 
 CONVERGED, OUT_OF_ITERATIONS = "converged", "iteration limit"
 

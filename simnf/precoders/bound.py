@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simnf.analog.coupling import Coupling
 from simnf.antennas import Antenna
-from simnf.antennas.coupling import Coupling
-from simnf.arrays import Array, adjoint
+from simnf.core.arrays import Array, adjoint
+from simnf.links.dual import allocate
 from simnf.precoders.log_det import log_det_bound
 from simnf.precoders.problem import Problem
-from simnf.precoders.uplink import allocate
 
 _ROUNDING = 4e-16  # of G
 _FEW_USERS, _STEPS = 64, 40

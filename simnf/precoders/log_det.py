@@ -7,7 +7,7 @@ span, in their singular basis, where the determinant keeps its digits.
 import numpy as np
 import scipy
 
-from simnf.arrays import Array, adjoint
+from simnf.core.arrays import Array, adjoint
 
 _TOLERANCE = 1e-6
 _UNHEARD = 1e-9  # of the SNR of a mode, or of the strongest mode's if that is below one

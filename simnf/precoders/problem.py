@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simnf import fields
+from simnf.analog.band import subcarrier_frequencies
 from simnf.antennas import Antenna, Network
-from simnf.antennas.band import subcarrier_frequencies
 from simnf.antennas.base import as_antenna
-from simnf.arrays import Array, read_only
-from simnf.errors import InputError, shown, under_key
-from simnf.options import Options
-from simnf.precoders.rates import mean_rate, sinr
+from simnf.core import fields
+from simnf.core.arrays import Array, read_only
+from simnf.core.errors import InputError, shown, under_key
+from simnf.core.options import Options
+from simnf.links.reception import mean_rate, sinr
 
 _WITH_ROUNDING = 1 + 1e-6
 

@@ -10,9 +10,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from simnf import fields, units
-from simnf.arrays import Array
-from simnf.errors import InputError, shown, suggestion
+from simnf.core import fields, units
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, shown, suggestion
 from simnf.report.scales import scale_of
 from simnf.report.style import (
     axes_or_new,

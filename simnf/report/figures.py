@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from simnf.errors import InputError, SimnfWarning
+from simnf.core.errors import InputError, SimnfWarning
 from simnf.report import curves, planes
 from simnf.report.grids import coverage_maps, power_maps
 from simnf.report.scales import is_throughput

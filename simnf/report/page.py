@@ -12,7 +12,7 @@ from pathlib import Path
 
 import jinja2
 
-from simnf.errors import SimnfWarning
+from simnf.core.errors import SimnfWarning
 from simnf.report import display
 from simnf.report.figures import Drawing, drawings
 from simnf.report.style import styled

@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.image import AxesImage
 from matplotlib.patheffects import withStroke
 
-from simnf.arrays import Array
-from simnf.geometry import widest_axes
+from simnf.core.arrays import Array
+from simnf.core.geometry import widest_axes
 from simnf.report.curves import At, table
 from simnf.report.style import axes_or_new, axis_label, line_style, styled, where
 from simnf.results import Results

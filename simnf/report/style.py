@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandas.api.types import is_bool
 
-from simnf.errors import InputError, suggestion
+from simnf.core.errors import InputError, suggestion
 
 Plot = TypeVar("Plot", bound=Callable[..., Any])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simnf.arrays import Array
+from simnf.core.arrays import Array
 from simnf.results.statistics import mean_with_interval
 from simnf.results.store import Case, Store
 from simnf.results.summary import Digest

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simnf.errors import InputError
+from simnf.core.errors import InputError
 from simnf.formats.binary import write_arrays
 from simnf.formats.tables import latex_table, latex_text, write_csv
 from simnf.results.folder import Folder

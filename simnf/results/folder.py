@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from simnf.errors import InputError, RunError, from_source
+from simnf.core.errors import InputError, RunError, from_source
 from simnf.results.store import STORE_NAME, Store
 
 OUTPUTS = (

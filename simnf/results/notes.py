@@ -4,7 +4,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from simnf.errors import SimnfWarning
+from simnf.core.errors import SimnfWarning
 from simnf.results.summary import Digest
 
 _HIGHEST_REAL_SINR_DB = 40

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from simnf.arrays import Array
+from simnf.core.arrays import Array
 
 Table = dict[str, Array]
 

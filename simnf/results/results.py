@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simnf.arrays import Array
-from simnf.errors import InputError, shown, suggestion
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, shown, suggestion
 from simnf.results.columns import (
     USER_COLUMNS,
     Metric,

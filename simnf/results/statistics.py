@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.special
 
-from simnf.arrays import Array
+from simnf.core.arrays import Array
 
 
 def mean_with_interval(values: Array) -> tuple[float, float, float]:

@@ -13,8 +13,8 @@ from urllib.parse import quote
 import attrs
 import numpy as np
 
-from simnf.arrays import Array
-from simnf.errors import InputError, RunError, from_source
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, RunError, from_source
 from simnf.results.record import Row
 
 FORMAT_VERSION = 2

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simnf.arrays import Array
+from simnf.core.arrays import Array
 from simnf.results.columns import PEAK_SINR, SUMMARY_COLUMNS, Metric
 from simnf.results.statistics import distribution, mean_with_interval
 from simnf.results.store import Case, Store

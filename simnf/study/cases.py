@@ -9,11 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simnf import fields, limits
 from simnf.antennas import Antenna
-from simnf.errors import InputError, from_source, shown, under_key
-from simnf.options import Options, build, check_keys, keys_of
-from simnf.registry import name_of
+from simnf.core import fields, limits
+from simnf.core.errors import InputError, from_source, shown, under_key
+from simnf.core.options import Options, build, check_keys, keys_of
+from simnf.core.registry import name_of
 from simnf.study.overrides import flattened, overridden, unfolded
 from simnf.system import BaseStation, Scenario
 from simnf.system.describe import describe

@@ -4,13 +4,13 @@ from collections.abc import Callable, Collection, Sequence
 
 import attrs
 
-from simnf.errors import InputError, shown, suggestion
-from simnf.options import Options
-from simnf.registry import is_built_in
+from simnf.core.errors import InputError, shown, suggestion
+from simnf.core.options import Options
+from simnf.core.registry import is_built_in
+from simnf.observers.base import Boundaries
+from simnf.observers.energy import Energy
 from simnf.results.columns import SUMMARY_COLUMNS, metric_columns
 from simnf.system import Observer, Scenario
-from simnf.system.energy import Energy
-from simnf.system.observers import Boundaries
 
 
 def _observed_by(kind: type[Observer]) -> Callable[[Scenario], bool]:

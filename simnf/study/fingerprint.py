@@ -15,8 +15,8 @@ from typing import Any
 
 import attrs
 
-from simnf.errors import shown
-from simnf.options import Options
+from simnf.core.errors import shown
+from simnf.core.options import Options
 from simnf.study.libraries import is_library
 from simnf.system import Scenario
 from simnf.system.describe import describe, engine_version

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simnf.errors import InputError, shown, under_key
-from simnf.options import Options, values_of
-from simnf.registry import Plugin
+from simnf.core.errors import InputError, shown, under_key
+from simnf.core.options import Options, values_of
+from simnf.core.registry import Plugin
+from simnf.strategies.placement import implied_type
 from simnf.system.describe import is_default
-from simnf.system.placement import implied_type
 from simnf.system.station import STATION_OVER_ANTENNA
 
 _CONDITIONS = ("frequency", "pattern", "exponent", "efficiency", "bits", *STATION_OVER_ANTENNA)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
-from simnf.errors import InputError, RunError
+from simnf.core.errors import InputError, RunError
 from simnf.study.work import Finished, run_in_worker, start_local_worker
 
 _THREAD_VARIABLES = (

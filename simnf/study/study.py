@@ -9,9 +9,11 @@ from typing import Any
 
 import attrs
 
-from simnf import fields, limits
-from simnf.errors import InputError, SimnfWarning, shown, under_key
-from simnf.options import Options, build
+from simnf.core import fields, limits
+from simnf.core.errors import InputError, SimnfWarning, shown, under_key
+from simnf.core.options import Options, build
+from simnf.observers.base import Recorder
+from simnf.observers.probing import overview_maps
 from simnf.results import Results
 from simnf.results.columns import stored_names
 from simnf.results.export import write_tables
@@ -31,8 +33,6 @@ from simnf.system.describe import library_versions
 from simnf.system.engine import run_drop
 from simnf.system.feasibility import memory_needed
 from simnf.system.idle import warn_of_idle_keys
-from simnf.system.maps import overview_maps
-from simnf.system.observers import Recorder
 
 _OVERVIEW_WORK = 5e7  # element-points: a few hundredths of a second
 _OVERVIEW_VARIANTS = 6

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import attrs
 import cloudpickle
 
-from simnf.compiled import set_threads, solver_clock
-from simnf.errors import InputError, RunError
+from simnf.core.compiling import set_threads, solver_clock
+from simnf.core.errors import InputError, RunError
 from simnf.results.record import Row
 from simnf.system import Observer, Scenario
 from simnf.system.describe import engine_version

@@ -1,15 +1,17 @@
 """Users, stations, the strategies between them, and the Scenario that wires them together."""
 
-from simnf.system import energy, maps, training
-from simnf.system.association import Association
-from simnf.system.drop import Drop
-from simnf.system.knowledge import Estimate, Knowledge, Sounding
-from simnf.system.mobility import Mobility
-from simnf.system.observers import Observer
-from simnf.system.placement import Placement, Sector, User
-from simnf.system.probes import Probe
+from simnf.knowledge import training
+from simnf.knowledge.base import Estimate, Knowledge, Sounding
+from simnf.observers import energy
+from simnf.observers import probing as maps
+from simnf.observers.base import Observer
+from simnf.observers.drop import Drop
+from simnf.observers.probe import Probe
+from simnf.strategies.association import Association
+from simnf.strategies.mobility import Mobility
+from simnf.strategies.placement import Placement, Sector, User
+from simnf.strategies.scheduling import Cell, Scheduler
 from simnf.system.scenario import Scenario
-from simnf.system.scheduling import Cell, Scheduler
 from simnf.system.station import BaseStation
 
 __all__ = [

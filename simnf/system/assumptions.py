@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 
 from simnf.antennas import Antenna
-from simnf.arrays import Array
-from simnf.precoders.direct import Direct
+from simnf.core.arrays import Array
+from simnf.observers.energy import Energy
+from simnf.precoders.direct.solver import Direct
 from simnf.system.describe import is_default
-from simnf.system.energy import Energy
 
 if TYPE_CHECKING:
     from simnf.system.scenario import Scenario

@@ -12,9 +12,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simnf.options import Options, values_of
-from simnf.registry import Plugin, name_of
-from simnf.version import __version__
+from simnf.core.options import Options, values_of
+from simnf.core.registry import Plugin, name_of
+from simnf.core.version import __version__
+
+_NUMERICAL_CODE = (
+    "core/geometry", "core/compiling", "core/derivatives", "analog/*", "antennas/*", "channels/*",
+    "links/*", "objectives/*", "precoders/**/*", "knowledge/*", "strategies/*", "observers/*",
+    "system/*",
+)  # fmt: skip
 
 
 def describe(value: object, meet: Callable[[object], None] = lambda _: None) -> Any:
@@ -72,7 +78,7 @@ def engine_version() -> str:
     An install from a repository can change without a new version number.
     """
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for part in ("geometry", "compiled", "antennas/*", "channels/*", "precoders/*", "system/*"):
-        for path in sorted(package.glob(f"{part}.py")):
+    for part in _NUMERICAL_CODE:
+        for path in sorted(package.glob(f"{part}.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{__version__}+{digest.hexdigest()[:8]}"

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from simnf.arrays import Array, read_only
-from simnf.compiled import one_blas_thread, solver_clock
-from simnf.errors import PluginError
+from simnf.core.arrays import Array, read_only
+from simnf.core.compiling import one_blas_thread, solver_clock
+from simnf.core.errors import PluginError
+from simnf.core.registry import Plugin, title
+from simnf.knowledge.base import Estimate, Sounding
+from simnf.links.reception import distorted, mean_rate
+from simnf.observers.base import FirstDrop, Observer, Rates
+from simnf.observers.capacity import Capacity
+from simnf.observers.drop import Drop, Transmission
 from simnf.precoders import Problem
 from simnf.precoders.base import solve_checked
-from simnf.precoders.rates import distorted, mean_rate
-from simnf.registry import Plugin, title
 from simnf.results.record import Record
-from simnf.system.capacity import Capacity
+from simnf.strategies.scheduling import Cell
 from simnf.system.chance import Stream, derived_seed, generator
-from simnf.system.drop import Drop, Transmission
-from simnf.system.knowledge import Estimate, Sounding
-from simnf.system.observers import FirstDrop, Observer, Rates
-from simnf.system.scheduling import Cell
 
 if TYPE_CHECKING:
     from simnf.system.scenario import Scenario

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simnf import limits
-from simnf.antennas.coupling import Coupling
-from simnf.channels.free_space import refuse_points_on_elements
-from simnf.errors import InputError, under_key
+from simnf.analog.coupling import Coupling
+from simnf.channels.near_field import refuse_points_on_elements
+from simnf.core import limits
+from simnf.core.errors import InputError, under_key
+from simnf.core.registry import is_built_in
 from simnf.precoders.problem import check_band
-from simnf.registry import is_built_in
-from simnf.system.association import Strongest
+from simnf.strategies.association import Strongest
+from simnf.strategies.placement import Fixed, Line, Unplaced
 from simnf.system.chance import Stream, generator
-from simnf.system.placement import Fixed, Line, Unplaced
 from simnf.system.station import BaseStation
 
 if TYPE_CHECKING:

@@ -13,18 +13,18 @@ from simnf.antennas import DMA, TTD
 from simnf.antennas.metasurface import Metasurface
 from simnf.channels import Blockage, Channel, Reflections, Scatterers
 from simnf.channels.layered import Layered
-from simnf.errors import SimnfWarning
-from simnf.options import Options, values_of
-from simnf.precoders.direct import Direct
-from simnf.registry import is_built_in, name_of
+from simnf.core.errors import SimnfWarning
+from simnf.core.options import Options, values_of
+from simnf.core.registry import is_built_in, name_of
+from simnf.knowledge.base import Perfect, Pilots, Positions
+from simnf.knowledge.training import Training
+from simnf.observers.energy import Energy
+from simnf.precoders.direct.solver import Direct
+from simnf.strategies.mobility import Straight
+from simnf.strategies.scheduling import Colouring, Everyone, Grouping, RoundRobin
 from simnf.system.assumptions import PART_DRAWS, parts_in
 from simnf.system.describe import is_default
-from simnf.system.energy import Energy
-from simnf.system.knowledge import Perfect, Pilots, Positions
-from simnf.system.mobility import Straight
-from simnf.system.scheduling import Colouring, Everyone, Grouping, RoundRobin
 from simnf.system.station import BaseStation
-from simnf.system.training import Training
 
 if TYPE_CHECKING:
     from simnf.system.scenario import Scenario

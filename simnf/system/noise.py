@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import attrs
 
-from simnf import fields
-from simnf.errors import InputError, shown
-from simnf.options import NEEDS_UNIT, Options, build
+from simnf.core import fields
+from simnf.core.errors import InputError, shown
+from simnf.core.options import NEEDS_UNIT, Options, build
 
 _THERMAL_DENSITY = 1.380649e-23 * 290  # k_B·T₀, in W/Hz
 

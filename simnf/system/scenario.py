@@ -6,28 +6,28 @@ from typing import Any, TypeVar
 import attrs
 from attrs.converters import optional
 
-from simnf import fields, limits
+from simnf.analog.band import subcarrier_frequencies
 from simnf.antennas import Antenna
-from simnf.antennas.band import subcarrier_frequencies
-from simnf.arrays import Array, read_only
 from simnf.channels import Channel
 from simnf.channels.base import as_channel
-from simnf.errors import InputError, under_key
-from simnf.options import Options, build, in_metres
+from simnf.core import fields, limits
+from simnf.core.arrays import Array, read_only
+from simnf.core.errors import InputError, under_key
+from simnf.core.options import Options, build, in_metres
+from simnf.observers.base import Observer
 from simnf.results import Results
 from simnf.results.notes import warn_once
 from simnf.results.store import Case, Store
-from simnf.system.association import Association
+from simnf.strategies.association import Association
+from simnf.strategies.mobility import Mobility
+from simnf.strategies.placement import Placement, Unplaced, as_placement
+from simnf.strategies.scheduling import Scheduler
 from simnf.system.assumptions import assumptions
 from simnf.system.describe import describe, library_versions
 from simnf.system.engine import run_drop
 from simnf.system.feasibility import check_scenario
 from simnf.system.idle import warn_of_idle_keys
-from simnf.system.mobility import Mobility
 from simnf.system.noise import Thermal, as_noise, noise_power
-from simnf.system.observers import Observer
-from simnf.system.placement import Placement, Unplaced, as_placement
-from simnf.system.scheduling import Scheduler
 from simnf.system.station import BaseStation
 
 T = TypeVar("T")

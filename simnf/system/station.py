@@ -3,14 +3,14 @@
 import attrs
 from attrs.converters import optional
 
-from simnf import fields
 from simnf.antennas import Antenna
 from simnf.antennas.base import as_antenna
-from simnf.errors import under_key
-from simnf.geometry import Point
-from simnf.options import Options
+from simnf.core import fields
+from simnf.core.errors import under_key
+from simnf.core.geometry import Point
+from simnf.core.options import Options
+from simnf.knowledge.base import Knowledge
 from simnf.precoders import Precoder
-from simnf.system.knowledge import Knowledge
 
 STATION_OVER_ANTENNA = ("position", "facing", "up", "budget")
 

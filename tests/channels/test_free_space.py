@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simnf as nf
-from simnf.compiled import set_threads
+from simnf.core.compiling import set_threads
 from tests.support import FREQUENCY, outside_data, scattered
 
 

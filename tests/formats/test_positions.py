@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simnf.errors import InputError
+from simnf.core.errors import InputError
 from simnf.formats.positions import read_positions
 
 POINTS = [[0.125, -0.5, 1.5], [0, 0.25, 2]]

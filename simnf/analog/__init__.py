@@ -1,0 +1,1 @@
+"""What architectures share: apertures, controls, networks, budgets and coupling."""

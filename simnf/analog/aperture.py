@@ -1,0 +1,170 @@
+"""The radiating side of an antenna: its elements, their pattern, and its pose."""
+
+import math
+from functools import cached_property
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+
+from simnf.core import fields, geometry, limits
+from simnf.core.arrays import Array, read_only
+from simnf.core.errors import InputError, PluginError
+from simnf.core.geometry import Point, Pose
+from simnf.core.options import Options, in_metres
+from simnf.core.units import SPEED_OF_LIGHT
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Aperture(Options):
+    """Elements in their own xy-plane, radiating towards their own +z.
+
+    Give `length` for a square, `rows` and `columns` for a grid, or `layout` for any shape.
+    """
+
+    default_spacing: ClassVar[float] = 0.5
+    """The spacing along a row, in wavelengths, when none is given."""
+
+    frequency: float = attrs.field(converter=fields.carrier)
+    """The carrier, in Hz."""
+    length: float | None = attrs.field(default=None, converter=optional(fields.length))
+    """The side of a square array, in metres."""
+    _rows: int | None = attrs.field(default=None, converter=optional(fields.count))
+    _columns: int | None = attrs.field(default=None, converter=optional(fields.count))
+    _spacing: float | None = attrs.field(default=None, converter=optional(fields.length))
+    _row_spacing: float | None = attrs.field(default=None, converter=optional(fields.length))
+    layout: tuple[Point, ...] | None = attrs.field(
+        default=None, converter=optional(fields.points), repr=False
+    )
+    """Element positions in the array's own frame: a list, or the path of a table."""
+    pattern: str = attrs.field(default="cosine", validator=fields.one_of("cosine", "isotropic"))
+    """F(θ) = 2(b+1)·cos^b θ in front and 0 behind, or F = 1."""
+    exponent: float = attrs.field(default=2.0, converter=fields.amount)
+    """b of the cosine pattern."""
+    position: Point = attrs.field(default=(0, 0, 0), converter=fields.point)
+    """The array's centre in the world, in metres."""
+    facing: Point = attrs.field(default=(0, 0, 1), converter=fields.direction)
+    """The broadside direction."""
+    up: Point | None = attrs.field(default=None, converter=optional(fields.direction))
+    """The array's own y leans this way; +y by default."""
+
+    def __attrs_post_init__(self) -> None:
+        for field in attrs.fields(type(self)):
+            value = in_metres(getattr(self, field.name), {"lambda": self.wavelength}.get)
+            object.__setattr__(self, field.name, value)
+        for key in ("length", "_spacing", "_row_spacing"):
+            if not isinstance(getattr(self, key), float | None):
+                raise InputError("cannot be in dF, which depends on it", key.lstrip("_"))
+        if self.layout is not None:
+            for key in ("length", "_rows", "_columns", "_spacing", "_row_spacing"):
+                if getattr(self, key) is not None:
+                    raise InputError("cannot be given beside layout", key.lstrip("_"))
+        if self.length and self._rows and self._columns:
+            raise InputError("cannot be given beside both rows and columns", "length")
+        if self.is_grid:
+            key = "length" if self.length else "rows"
+            limits.check_count(self.rows * self.columns, "elements", key)
+        if self.exponent > 200:
+            raise InputError(f"expected at most 200, got {self.exponent:g}", "exponent")
+        Pose.facing((0, 0, 0), self.facing, self.up)
+
+    def element_positions(self) -> Array:
+        """Say where the elements are: (N, 3) in the array's own frame, in metres.
+
+        By default they come from `length`, `rows` and `columns`, or `layout`.
+        """
+        if self.layout is not None:
+            return np.array([[float(value) for value in point] for point in self.layout])
+        return geometry.grid(self.rows, self.columns, self.row_spacing, self.spacing)
+
+    @property
+    def is_grid(self) -> bool:
+        """@private Whether the elements form the regular grid of `rows` × `columns`."""
+        return self.layout is None and type(self).element_positions is Aperture.element_positions
+
+    @property
+    def wavelength(self) -> float:
+        """λ at the carrier, in metres."""
+        return SPEED_OF_LIGHT / self.frequency
+
+    @cached_property
+    def spacing(self) -> float:
+        """The distance between neighbours in a row, in metres."""
+        return self._spacing or self.default_spacing * self.wavelength
+
+    @cached_property
+    def row_spacing(self) -> float:
+        """The distance between rows, in metres; λ/2 by default."""
+        return self._row_spacing or self.wavelength / 2
+
+    @cached_property
+    def rows(self) -> int:
+        """The number of rows; one for an array that is not a grid."""
+        return self._rows or self._fitting(self.row_spacing, 1)
+
+    @cached_property
+    def columns(self) -> int:
+        """The number of elements in a row."""
+        return self._columns or self._fitting(self.spacing, None)
+
+    def _fitting(self, spacing: float, off_grid: int | None) -> int:
+        if self.length is None:
+            if self.is_grid:
+                raise InputError("is missing; give length, rows and columns, or layout", "length")
+            return off_grid or self.elements // self.rows
+        if geometry.fitting(self.length, spacing) < 1:
+            raise InputError(
+                f"{self.length:g} m holds no element at a spacing of {spacing:g} m", "length"
+            )
+        return geometry.fitting(self.length, spacing)
+
+    @cached_property
+    def local_positions(self) -> Array:
+        """The elements in the array's own frame, (N, 3), in metres."""
+        name = f"{type(self).__name__}.element_positions()"
+        try:
+            points = geometry.as_points(self.element_positions())
+        except RecursionError:
+            advice = "build on super().element_positions(), not on positions or elements"
+            raise PluginError(f"{name} needs its own result; {advice}") from None
+        except InputError as error:
+            if error.key or self.layout is not None:
+                raise
+            raise PluginError(f"{name}: {error}") from None
+        limits.check_count(len(points), "elements", "layout")
+        return read_only(points)
+
+    @cached_property
+    def elements(self) -> int:
+        """N, the number of elements."""
+        return self.rows * self.columns if self.is_grid else len(self.local_positions)
+
+    @cached_property
+    def pose(self) -> Pose:
+        """@private The array's own frame."""
+        return Pose.facing(self.position, self.facing, self.up)
+
+    @cached_property
+    def positions(self) -> Array:
+        """The elements in the world, (N, 3), in metres, row by row."""
+        return read_only(self.pose.to_world(self.local_positions))
+
+    @cached_property
+    def aperture(self) -> float:
+        """D, in metres: the diagonal of a square or rectangle, else the widest extent."""
+        if not self.is_grid:
+            return geometry.widest_extent(self.local_positions)
+        width = self._columns * self.spacing if self._columns else self.length
+        height = self._rows * self.row_spacing if self._rows else self.length
+        return math.hypot(width or 0, height or 0)
+
+    @property
+    def fraunhofer(self) -> float:
+        """dF = 2D²/λ, in metres: the far field begins here."""
+        return 2 * self.aperture**2 / self.wavelength
+
+    @property
+    def fresnel(self) -> float:
+        """dN = (D⁴/8λ)^(1/3), in metres: the channel model holds beyond it."""
+        return math.cbrt(self.aperture**4 / (8 * self.wavelength))

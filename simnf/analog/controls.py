@@ -1,0 +1,68 @@
+"""The values that an antenna's settings may take."""
+
+import attrs
+import numpy as np
+
+from simnf.core.arrays import Array
+
+_TOLERANCE = 1e-9
+
+
+@attrs.frozen(eq=False)
+class Controls:
+    """Range, step and scale of each of an antenna's S settings, as flat (S,) arrays.
+
+    A phase is `periodic`: any value will do, and [low, high) is one turn. `step` is zero
+    for a continuous setting. `scale` is a change that matters about as much as one radian.
+    """
+
+    low: Array
+    high: Array
+    periodic: Array
+    step: Array
+    scale: Array
+
+    @classmethod
+    def alike(cls, size: int, span: tuple[float, float] | None, bits: int | None) -> "Controls":
+        """Return `size` controls with one range, or phases if `span` is None."""
+        low, high = span or (0.0, 2 * np.pi)
+        step = 0.0 if bits is None else (high - low) / (2**bits - (span is not None))
+        scale = 1.0 if span is None else (high - low) / np.pi or 1.0
+        values = (float(low), float(high), span is None, step, scale)
+        return cls(*(np.broadcast_to(value, size) for value in values))
+
+    def joined(self, other: "Controls") -> "Controls":
+        """Return these controls followed by `other`."""
+        pairs = zip(attrs.astuple(self), attrs.astuple(other), strict=True)
+        return Controls(*map(np.concatenate, pairs))
+
+    def bounds(self) -> tuple[Array, Array]:
+        """Return the lowest and highest values, infinite for phases."""
+        return (
+            np.where(self.periodic, -np.inf, self.low),
+            np.where(self.periodic, np.inf, self.high),
+        )
+
+    def nearest(self, settings: Array) -> Array:
+        """Return the closest values that the hardware can take."""
+        flat = np.clip(settings.reshape(-1), *self.bounds())
+        if self.step.any():
+            levels = np.rint((flat - self.low) / np.where(self.step > 0, self.step, 1))
+            flat = np.where(self.step > 0, self.low + levels * self.step, flat)
+        return np.asarray(flat).reshape(settings.shape)
+
+    def wrapped(self, settings: Array) -> Array:
+        """Return the same settings with every phase in [0, 2π)."""
+        flat = settings.reshape(-1)
+        turns = np.floor(flat / (2 * np.pi) + _TOLERANCE)
+        wrapped = np.where(self.periodic, np.maximum(flat - 2 * np.pi * turns, 0), flat)
+        return wrapped.reshape(settings.shape)
+
+    def allow(self, settings: Array) -> bool:
+        """Tell whether the hardware can take these values."""
+        error = np.abs(settings - self.nearest(settings)).reshape(-1)
+        return bool((error <= _TOLERANCE * self.scale).all())
+
+    def random(self, rng: np.random.Generator) -> Array:
+        """Draw (S,) values evenly over the ranges."""
+        return rng.uniform(self.low, self.high)

@@ -1,0 +1,1 @@
+"""Errors, units, geometry, limits, options, the registry, compiling and derivatives."""

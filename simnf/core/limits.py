@@ -1,0 +1,55 @@
+"""Sizes past which input is refused at once, rather than failing an hour later."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from simnf.core.errors import InputError
+
+LIMITS = {
+    "elements": 4_000_000,
+    "users": 10_000,
+    "stations": 1_000,
+    "subcarriers": 8_192,
+    "slots": 1_000_000,
+    "drops": 100_000_000,
+    "cases": 20_000,
+    "probe points": 16_000_000,
+    "codewords": 1_000_000,
+    "scatterers": 100_000,
+    "images": 10_000,
+    "bytes in a scenario file": 10_000_000,
+    "bytes in a table": 200_000_000,
+    "bytes in a channel file": 16_000_000_000,
+}
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_count(count: float, what: str, key: str = "") -> None:
+    """Refuse more than `LIMITS[what]`."""
+    if count > LIMITS[what]:
+        amount = f"{count:,.0f}" if count < 1e15 else f"{count:.1e}"
+        raise InputError(f"{amount} {what} are too many; the limit is {LIMITS[what]:,}", key)
+
+
+@cache
+def machine_memory() -> float:
+    """Return the bytes of memory of this machine or its container; infinite if unknown."""
+    sizes = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            sizes.append(int(Path(path).read_text()))
+    return min(sizes)
+
+
+def check_memory(needed: float, what: str, key: str = "") -> None:
+    """Refuse work that needs more bytes than the machine has."""
+    if needed > machine_memory():
+        raise InputError(
+            f"{what} would need about {needed / 1e9:,.0f} GB of memory, "
+            f"and this machine has {machine_memory() / 1e9:,.0f} GB",
+            key,
+        )

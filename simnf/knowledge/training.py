@@ -1,0 +1,174 @@
+"""Beam training: try every beam of a codebook, and believe the strongest."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+
+from simnf.analog.band import at_carrier
+from simnf.antennas import Antenna, FullyDigital
+from simnf.channels import NearField
+from simnf.core import fields, limits
+from simnf.core.arrays import Array
+from simnf.core.compiling import phasor
+from simnf.core.units import SPEED_OF_LIGHT
+from simnf.knowledge.base import Estimate, Knowledge, Sounding
+from simnf.precoders.baselines.linear import unit_beams
+
+_BLOCK_ENTRIES = 2**22
+_ELEMENT = ("frequency", "pattern", "exponent")
+_DEFOCUS = 0.075  # a plane wave reaches a user at r with about 1/(1 + this·dF/r) of the amplitude
+_HEARD_ALIKE = 0.7  # the share of the array, as a near user sees it, whose directions it may pick
+
+
+@attrs.frozen(kw_only=True)
+class Training(Knowledge, name="training"):
+    """Sweep a codebook through the antenna's own network, at one symbol for each beam.
+
+    Each user reports the strongest of its noisy measurements, and the station takes that
+    codeword, with the measured gain, for the channel.
+    """
+
+    codebook: str = attrs.field(default="polar", validator=fields.one_of("polar", "dft"))
+    """"dft" has plane waves only; "polar" adds rings of foci in each direction."""
+    oversampling: int = attrs.field(default=1, converter=fields.count)
+    """Directions for each beamwidth."""
+    elevation: bool = attrs.field(default=True, converter=fields.flag)
+    """With false, only the array's own xz-plane is swept."""
+    rings: int = attrs.field(default=5, converter=fields.count)
+    """Distances of a polar codebook besides infinity, evenly spaced in 1/r."""
+    nearest: float | None = attrs.field(default=None, converter=optional(fields.length))
+    """The nearest ring, and the nearest that the station expects a user; 0.04 dF by default."""
+
+    @property
+    def has_doubt(self) -> bool:
+        return True
+
+    def overhead(self, antenna: Antenna, users: int) -> int:
+        return len(self._codewords(antenna)[0])
+
+    def _nearest(self, antenna: Antenna) -> float:
+        return self.nearest or max(0.04 * antenna.fraunhofer, antenna.wavelength)
+
+    def _codewords(self, antenna: Antenna) -> tuple[Array, Array]:
+        """Return (C, 3) direction cosines u and v and inverse distances, and their (3,) steps."""
+        width, height, _ = np.ptp(antenna.local_positions, axis=0)
+        spans = (width + antenna.spacing, (height + antenna.row_spacing) * self.elevation)
+        axes, steps = [], []
+        for span, extent in zip(spans, (width, height * self.elevation), strict=True):
+            steps.append(antenna.wavelength / (span * self.oversampling) if extent else 0.0)
+            reach = math.floor((1 - 1e-9) / steps[-1]) if extent else 0
+            limits.check_count(2 * reach, "codewords", "oversampling")
+            axes.append(np.arange(-reach, reach + 1) * steps[-1])
+        rings = self.rings if self.codebook == "polar" else 0
+        limits.check_count(axes[0].size * axes[1].size * (rings + 1), "codewords", "codebook")
+        steps.append(1 / (self._nearest(antenna) * rings) if rings else 0.0)
+        grid = np.stack(np.meshgrid(*axes, np.arange(rings + 1) * steps[-1]), axis=-1).reshape(
+            -1, 3
+        )
+        return grid[np.hypot(grid[:, 0], grid[:, 1]) < 1], np.array(steps)
+
+    def _beams(self, antenna: Antenna, count: int) -> Iterator[Array]:
+        block = max(1, _BLOCK_ENTRIES // antenna.elements)
+        for first in range(0, count, block):
+            yield _radiated(self, _ByIdentity(antenna), first, first + block)
+
+    def estimate(self, sounding: Sounding) -> Estimate:
+        antenna, channel = sounding.antenna, at_carrier(sounding.channels)
+        codewords, steps = self._codewords(antenna)
+        noise = math.sqrt(sounding.noise / sounding.power)
+        users = np.arange(len(channel))
+        reports = []
+        for beams in self._beams(antenna, len(codewords)):
+            measured = channel @ beams + noise * sounding.unit_noise(users.size, beams.shape[1])
+            best = np.abs(measured).argmax(axis=1)
+            reports.append((measured[users, best], best, beams[:, best].T, beams.shape[1]))
+        values, indices, beams_used, sizes = zip(*reports, strict=True)
+        block = np.abs(values).argmax(axis=0)
+        chosen = codewords[np.array(indices)[block, users] + block * sizes[0]]
+        expected = (
+            _steering(antenna, chosen, antenna.frequency) * np.array(beams_used)[block, users]
+        )
+        through = expected.sum(axis=1)
+        gains = np.array(values)[block, users] / np.where(through == 0, np.inf, through)
+
+        def channels(words: Array, scale: Array) -> Array:
+            band = sounding.frequencies.tolist()
+            return np.stack([scale[:, None] * _steering(antenna, words, f) for f in band])
+
+        def plausible(users: Array, count: int) -> Array:
+            words, scale = chosen[users].repeat(count, axis=0), gains[users].repeat(count)
+            words, scale = self._around(antenna, words, scale, steps, sounding.rng)
+            drawn = channels(words, scale)
+            return drawn.reshape(len(drawn), len(users), count, -1)
+
+        return Estimate(channels(chosen, gains), plausible)
+
+    def _around(
+        self, antenna: Antenna, words: Array, gains: Array, steps: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Draw where users could be who chose these (C, 3) codewords, with their gains (C,).
+
+        A user is anywhere in its codeword's cell. Plane waves tell no distance, so the path loss
+        stands in for it. A near user then hears a range of plane waves alike, each only in part.
+        """
+        drawn = words + steps * rng.uniform(-0.5, 0.5, words.shape)
+        drawn[:, 2] = np.abs(drawn[:, 2])
+        if steps[2]:
+            return drawn, gains
+        centre = FullyDigital(rows=1, columns=1, **{key: getattr(antenna, key) for key in _ELEMENT})
+        at_one_metre = np.abs(NearField().matrix(centre, _directions(words))[:, 0])
+        inverse = np.abs(gains) / np.maximum(at_one_metre, 1e-300)
+        defocus = 1 + _DEFOCUS * inverse * antenna.fraunhofer
+        inverse *= defocus * rng.uniform(0.7, 1.4, len(words))
+        drawn[:, 2] = np.minimum(inverse, 1 / self._nearest(antenna))
+        spread = (
+            np.ptp(antenna.local_positions, axis=0)[:2] * drawn[:, 2:] * (1 - words[:, :2] ** 2)
+        )
+        wider = np.maximum(_HEARD_ALIKE * spread - steps[:2], 0) * (steps[:2] > 0)
+        drawn[:, :2] += wider * rng.uniform(-0.5, 0.5, wider.shape)
+        waves = [_steering(antenna, own, antenna.frequency) for own in (words, drawn)]
+        overlap = np.vecdot(*waves) / antenna.elements
+        return drawn, gains * np.exp(-1j * np.angle(overlap)) / np.maximum(np.abs(overlap), 0.2)
+
+
+@attrs.frozen
+class _ByIdentity:
+    """Makes any antenna a key of a cache."""
+
+    antenna: Antenna = attrs.field(eq=id)
+
+
+@lru_cache(maxsize=8)
+def _radiated(training: Training, key: _ByIdentity, first: int, end: int) -> Array:
+    """Return what the elements radiate for some codewords, at unit power: (N, C)."""
+    antenna = key.antenna
+    carrier, rng = np.array([antenna.frequency]), np.random.default_rng(0)
+    columns = []
+    for wave in _steering(antenna, training._codewords(antenna)[0][first:end], antenna.frequency):
+        target = wave[None, None]
+        settings = (
+            antenna.quantise(antenna.focused(target, carrier, rng)) if antenna.is_tunable else None
+        )
+        network = antenna.network(settings)
+        beam, _ = network.decorrelated_beams(network.effective(target))
+        columns.append(network.radiate(unit_beams(network, beam))[0, :, 0])
+    return np.column_stack(columns)
+
+
+def _directions(codewords: Array) -> Array:
+    u, v, _ = codewords.T
+    return np.column_stack([u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))])
+
+
+def _steering(antenna: Antenna, codewords: Array, frequency: float) -> Array:
+    """Return the unit-modulus channels e^{−jk(r_n − r)} of (C, 3) codewords, (C, N)."""
+    directions, inverse = _directions(codewords), codewords[:, 2]
+    elements = antenna.local_positions
+    # r_n − r in a form that holds at infinity too
+    excess = inverse[:, None] * np.vecdot(elements, elements) - 2 * directions @ elements.T
+    detour = excess / (1 + np.sqrt(np.maximum(1 + inverse[:, None] * excess, 0)))
+    return phasor(-2 * np.pi * frequency / SPEED_OF_LIGHT * detour)

@@ -1,0 +1,1 @@
+"""What a station can shape, and what arrives."""

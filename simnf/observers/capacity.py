@@ -1,0 +1,33 @@
+"""The capacity column."""
+
+import numpy as np
+
+from simnf.observers.base import Observer
+from simnf.observers.drop import Drop, Transmission
+from simnf.precoders.bound import sum_capacity
+
+
+class Capacity(Observer):
+    """The sum capacity of each cell's scheduled users, as if the other cells were silent.
+
+    It is averaged over the slots, and left out if a slot has no known bound.
+    """
+
+    def on_slot(self, drop: Drop) -> None:
+        bounds = [self._bound(drop, sent) for sent in drop.transmissions]
+        drop.memory.setdefault(self, []).append(np.sum(np.array(bounds, dtype=float)))
+
+    def on_drop(self, drop: Drop) -> None:
+        if not np.isnan(mean := np.mean(drop.memory[self])):
+            drop.record.metrics["capacity"] = float(mean)
+
+    def _bound(self, drop: Drop, sent: Transmission) -> float | None:
+        channels, problem = drop.channels[sent.station], sent.solution.problem
+        bound: float | None
+        seen, users, bound = drop.memory.get((self, sent.station), (None, None, None))
+        if seen is not channels or not np.array_equal(users, sent.users):
+            own = channels if sent.users.size == channels.shape[1] else channels[:, sent.users]
+            band = problem.frequencies
+            bound = sum_capacity(problem.antenna, own, band, problem.snr, problem.evm)
+            drop.memory[self, sent.station] = channels, sent.users, bound
+        return bound

@@ -1,0 +1,160 @@
+"""The state of one drop, as observers see it."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf.channels import Channel
+from simnf.core.arrays import Array
+from simnf.core.errors import PluginError
+from simnf.precoders import Solution
+from simnf.results.columns import STANDARD, SUMMARY_COLUMNS, USER_COLUMNS
+from simnf.results.record import Record
+
+if TYPE_CHECKING:
+    from simnf.system.scenario import Scenario
+
+
+@attrs.frozen(eq=False)
+class Transmission:
+    """One station's present beams."""
+
+    station: int
+    users: Array
+    """The user of each beam."""
+    solution: Solution
+    """Designed on what the station knows, so its own `rates` are what the station expects."""
+
+
+@attrs.define(eq=False)
+class Drop:
+    """One drop of M users and S stations, which the engine updates slot by slot."""
+
+    scenario: "Scenario"
+    index: int
+    models: list[Channel]
+    """Each station's true channel model in this drop."""
+    tracks: Array
+    """The users' positions in every slot, (T, M, 3)."""
+    slot: int = 0
+    channels: list[Array] = attrs.Factory(list)
+    """Each station's true channel to all the users now, (K, M, N)."""
+    serving: Array = attrs.Factory(lambda: np.zeros(0, dtype=int))
+    """Each user's station now, (M,)."""
+    transmissions: list[Transmission] = attrs.Factory(list)
+    """The stations that are transmitting now."""
+    seconds: float = 0.0
+    """The time spent in precoders so far."""
+    memory: dict[Any, Any] = attrs.Factory(dict)
+    """For observers to keep things in, between the hooks of this drop."""
+    record: Record = attrs.Factory(Record)
+    """@private What the drop leaves behind."""
+    slot_rates: Array = attrs.field(init=False)
+    """The users' true rates in each slot so far, after overhead, (T, M)."""
+    slot_stations: Array = attrs.field(init=False)
+    """The users' stations in each slot so far, (T, M)."""
+    gross_rates: Array = attrs.field(init=False)
+    """@private The users' true rates before overhead, summed over the slots so far, (M,)."""
+    _slot_metrics: dict[str, dict[int, float]] | None = attrs.field(init=False, factory=dict)
+    """Each metric's value by slot; None once the slots have ended."""
+
+    def __attrs_post_init__(self) -> None:
+        self.slot_rates = np.zeros(self.tracks.shape[:2])
+        self.slot_stations = np.zeros(self.tracks.shape[:2], dtype=int)
+        self.gross_rates = np.zeros(self.tracks.shape[1])
+
+    @property
+    def positions(self) -> Array:
+        """The users' positions now, (M, 3)."""
+        return np.asarray(self.tracks[self.slot])
+
+    @property
+    def rates(self) -> Array:
+        """The users' true rates, averaged over the slots up to this one, (M,), in bit/s/Hz."""
+        return np.asarray(self.slot_rates[: self.slot + 1].sum(axis=0) / (self.slot + 1))
+
+    def add_metric(self, name: str, value: float) -> None:
+        """Add a column to the summary, which holds its mean over the drops, with an interval.
+
+        Before `on_drop`, the value is the present slot's, and the drop's value is the mean over
+        the slots that have one. Another value for the same slot, or one in `on_drop` for a name
+        that has any, replaces what was there, with a warning.
+        """
+        _refuse_taken(name, ("variant", *SUMMARY_COLUMNS))
+        if not math.isfinite(value):
+            raise PluginError(f'the metric "{name}" must be finite, got {value}')
+        value = float(value)
+        if self._slot_metrics is None:
+            earlier, span = self.record.metrics.get(name, value), "drop"
+            self.record.metrics[name] = value
+        else:
+            values = self._slot_metrics.setdefault(name, {})
+            earlier, span = values.get(self.slot, value), "slot"
+            values[self.slot] = value
+        if earlier != value:
+            self.record.warn(
+                f"metric {name}",
+                f'the metric "{name}" is given again for the same {span}, and only the last value '
+                "counts; give it once, or under two names",
+            )
+
+    def end_slots(self) -> None:
+        """@private Average the slots' metrics, and keep the first drop's as a table."""
+        metrics, self._slot_metrics = self._slot_metrics or {}, None
+        for name, values in metrics.items():
+            self.record.metrics[name] = math.fsum(values.values()) / len(values)
+            if self.index == 0 and self.scenario.slots > 1:
+                slots = np.array(list(values))
+                times = slots * self.scenario.slot_duration
+                self.add_rows(
+                    "metric_timeline", metric=name, slot=slots, time=times, value=[*values.values()]
+                )
+
+    def add_standard_metric(self, name: str, value: float) -> None:
+        """@private Give the drop's value of a built-in metric, which yields to a plugin's."""
+        if not math.isnan(value):
+            self.record.metrics[STANDARD + name] = float(value)
+
+    def add_standard_user_column(self, name: str, values: ArrayLike) -> None:
+        """@private Give a built-in column of the users' table, (M,), which yields to a plugin's."""
+        self.record.users[STANDARD + name] = np.asarray(values).tolist()
+
+    def add_user_column(self, name: str, values: ArrayLike) -> None:
+        """Add a column to the users' table, with one number or text for each user."""
+        _refuse_taken(name, ("variant", *USER_COLUMNS))
+        column = _storable(name, values, "biufU")
+        if column.shape != self.gross_rates.shape:
+            raise PluginError(
+                f'the column "{name}" must have shape {self.gross_rates.shape}, got {column.shape}'
+            )
+        self.record.users[name] = column.tolist()
+
+    def add_rows(self, table: str, **columns: ArrayLike) -> None:
+        """Add rows to `results.tables[table]`. The columns are broadcast together and flattened."""
+        arrays = np.broadcast_arrays(*(_storable(k, v, "biufcU") for k, v in columns.items()))
+        rows = {name: array.flatten() for name, array in zip(columns, arrays, strict=True)}
+        parts = self.record.tables.setdefault(table, [])
+        if parts and parts[0].keys() != rows.keys():
+            raise PluginError(f'the table "{table}" must get the same columns each time')
+        parts.append(rows)
+
+    def add_array(self, name: str, array: ArrayLike) -> None:
+        """Keep an array for `results.arrays` and for export."""
+        self.record.arrays[name] = _storable(name, array, "biufcU").copy()
+
+
+def _refuse_taken(name: str, taken: tuple[str, ...]) -> None:
+    if not isinstance(name, str):
+        raise PluginError(f"a column's name must be text, got {name!r}")
+    if name in taken or name.startswith(STANDARD):
+        raise PluginError(f'"{name}" is a built-in column; give the new one another name')
+
+
+def _storable(name: str, values: ArrayLike, kinds: str) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in kinds:
+        raise PluginError(f'"{name}" must hold plain numbers or text, got {array.dtype}')
+    return array

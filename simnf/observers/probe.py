@@ -1,0 +1,135 @@
+"""What a receiver would get at any points from stations that have been solved."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from simnf.channels import Channel, NearField
+from simnf.channels.near_field import on_elements
+from simnf.core import limits
+from simnf.core.arrays import Array
+from simnf.core.geometry import as_points
+from simnf.links.reception import distorted, mean_rate
+from simnf.precoders import Problem, Solution
+
+_FOCUSED_POINTS = 256
+
+
+class Probe:
+    """Evaluates the B beams of one solution, or of several stations' solutions, at P points.
+
+    `channel` is one model for all, or one for each solution; near-field by default, whose
+    compiled kernel never holds the points × elements matrix.
+    """
+
+    def __init__(
+        self,
+        solution: Solution | Sequence[Solution],
+        channel: Channel | Sequence[Channel] | None = None,
+    ) -> None:
+        self._solutions = [solution] if isinstance(solution, Solution) else list(solution)
+        if not isinstance(channel, Sequence):
+            channel = [channel or NearField()] * len(self._solutions)
+        self._channels = list(channel)
+        self._problem = self._solutions[0].problem
+
+    def _weights(self, solution: Solution, subcarrier: int) -> Array:
+        return np.asarray(solution.weights.reshape(-1, *solution.weights.shape[-2:])[subcarrier])
+
+    def _fields(self, points: ArrayLike, subcarrier: int | None) -> list[tuple[Array, Array]]:
+        """Return each station's H·W, (P, M), and channel gains, (P,)."""
+        world = as_points(points)
+        limits.check_count(len(world), "probe points")
+        beams = sum(solution.problem.users for solution in self._solutions)
+        limits.check_memory(64 * len(world) * beams, "this probe")
+        k = self._problem.subcarriers // 2 if subcarrier is None else subcarrier
+        frequency = float(self._problem.frequencies[k])
+        return [
+            channel.field(solution.problem.antenna, world, self._weights(solution, k), frequency)
+            for solution, channel in zip(self._solutions, self._channels, strict=True)
+        ]
+
+    def field(self, points: ArrayLike, subcarrier: int | None = None) -> Array:
+        """Return H·W, (P, B), in √W, on one subcarrier: by default the middle one."""
+        return np.hstack([field for field, _ in self._fields(points, subcarrier)])
+
+    def power(self, points: ArrayLike, subcarrier: int | None = None) -> Array:
+        """Return |h·w|²/(‖h‖²·‖w‖²), (P, B): 1 at a perfect focus, whatever the path loss."""
+        k = self._problem.subcarriers // 2 if subcarrier is None else subcarrier
+        parts = []
+        for solution, (field, gains) in zip(self._solutions, self._fields(points, k), strict=True):
+            most = np.outer(gains, np.linalg.norm(self._weights(solution, k), axis=0) ** 2)
+            parts.append(np.abs(field) ** 2 / np.where(most > 0, most, np.inf))
+        return np.hstack(parts)
+
+    def rates(self, points: ArrayLike) -> Array:
+        """Return the rate of each beam's user, were it at each point: (P, B), in bit/s/Hz."""
+        subcarriers = self._problem.subcarriers
+        noise = self._problem.noise / subcarriers
+        total: Array = np.zeros(())
+        for k in range(subcarriers):
+            power = np.abs(self.field(points, k)) ** 2
+            ratios = distorted(power, _of_the_others(power), noise, self._problem.evm)
+            total = total + mean_rate(ratios[None])
+        return total / subcarriers
+
+    def coverage(self, points: ArrayLike) -> Array:
+        """Return the rate, (P,), of a newcomer on whom its best station focused all its power.
+
+        The other stations keep their beams, and interfere. What an analog network or a budget
+        adds to the bare elements' gain is exact up to 256 points. On more, it is taken from the
+        nearest of 256.
+        """
+        world, subcarriers = as_points(points), self._problem.subcarriers
+        pairs = zip(self._solutions, self._channels, strict=True)
+        focusing = [_focusing(solution.problem, channel, world) for solution, channel in pairs]
+        total: Array = np.zeros(())
+        for k in range(subcarriers):
+            fields = self._fields(world, k)
+            heard = np.column_stack([(np.abs(field) ** 2).sum(axis=1) for field, _ in fields])
+            signal = np.column_stack(
+                [
+                    gains * own[k, nearest]
+                    for (_, gains), (own, nearest) in zip(fields, focusing, strict=True)
+                ]
+            )
+            noise = self._problem.noise / subcarriers
+            ratios = distorted(signal, _of_the_others(heard), noise, self._problem.evm)
+            total = total + mean_rate(ratios[None])
+        return np.asarray(total.max(axis=1) / subcarriers)
+
+
+def _focusing(problem: Problem, channel: Channel, points: Array) -> tuple[Array, Array]:
+    """Return the power that a matched beam brings, over ‖h‖², at S points, (K, S), in watts.
+
+    With it comes the index of the nearest of those S for each of the (P, 3) points.
+    """
+    antenna, band, power = problem.antenna, problem.frequencies, problem.power / problem.subcarriers
+    ideal = np.full((len(band), 1), power), np.zeros(len(points), dtype=int)
+    if not antenna.is_tunable and antenna.budget != "coupled":
+        return ideal
+    rng = np.random.default_rng(0)
+    sites = points[rng.permutation(len(points))[:_FOCUSED_POINTS]]
+    conditions = {k: getattr(problem, k) for k in ("antenna", "power", "noise", "bandwidth")}
+    found = {}
+    for site in np.delete(sites, on_elements(antenna, sites), axis=0):
+        rows = channel.matrices(antenna, site[None], band)
+        if (bare := np.vecdot(rows, rows).real[:, 0]).all():
+            network = Problem(channel=rows, **conditions).matched_network()
+            effective = network.effective(rows)
+            gains = (effective @ network.matched_beams(effective)).real[:, 0, 0]
+            found[tuple(site)] = power * gains / bare
+    if not found:
+        return ideal
+    _, nearest = scipy.spatial.KDTree(list(found)).query(points)
+    return np.column_stack(list(found.values())), nearest
+
+
+def _of_the_others(power: Array) -> Array:
+    """Sum all columns but each one's own, without the subtraction that would lose digits."""
+    others = np.zeros_like(power)
+    others[:, 1:] += np.cumsum(power[:, :-1], axis=1)
+    others[:, :-1] += np.cumsum(power[:, :0:-1], axis=1)[:, ::-1]
+    return others

@@ -1,0 +1,69 @@
+"""The closed-form baselines. An analog network is matched to the users and left there."""
+
+import attrs
+import numpy as np
+
+from simnf.antennas import Network
+from simnf.core.arrays import Array
+from simnf.precoders.base import Precoder
+from simnf.precoders.problem import Problem, Solution
+
+_RANK_TOLERANCE = 1e-14
+
+
+@attrs.frozen
+class MaximumRatio(Precoder, name="mrt"):
+    """Maximum ratio: the most signal for each user, whatever the others hear.
+
+    D ∝ Hᴴ on the effective channel H, with the power P/M for each user. Optimal for one user.
+    """
+
+    def solve(self, problem: Problem) -> Solution:
+        network = problem.matched_network()
+        beams, _ = network.decorrelated_beams(network.effective(problem.channels))
+        return with_equal_powers(problem, network, beams)
+
+
+@attrs.frozen
+class ZeroForcing(Precoder, name="zf"):
+    """Zero forcing: cancel all interference between users, and give each the same power.
+
+    D ∝ Hᴴ(HHᴴ)⁻¹ on the effective channel H. Close to the optimum at high SNR, and poor
+    for users whose channels are alike.
+    """
+
+    def solve(self, problem: Problem) -> Solution:
+        return _inverting(problem, 0.0)
+
+
+@attrs.frozen
+class RegularisedZeroForcing(Precoder, name="rzf"):
+    """Regularised zero forcing: cancel interference only down to the noise.
+
+    D ∝ Hᴴ(HHᴴ + Mσ²/P·I)⁻¹ on the effective channel H, with the power P/M for each user.
+    Distortion counts as it does everywhere, through the noise σ²/(1 + ε).
+    """
+
+    def solve(self, problem: Problem) -> Solution:
+        return _inverting(problem, problem.users * problem.subcarriers / problem.undistorted_snr)
+
+
+def _inverting(problem: Problem, loading: float) -> Solution:
+    network = problem.matched_network()
+    effective = network.effective(problem.channels)
+    beams, network_gain = network.decorrelated_beams(effective)
+    gram = effective @ beams + loading * network_gain * np.eye(problem.users)
+    inverse = np.linalg.pinv(gram, _RANK_TOLERANCE, hermitian=True)
+    reachable = np.any(effective[:, None], axis=3)  # rounding must not be scaled up into a beam
+    return with_equal_powers(problem, network, beams @ inverse * reachable)
+
+
+def with_equal_powers(problem: Problem, network: Network, beams: Array) -> Solution:
+    """Give every beam of (K, R, M) that is not zero the same share of the budget."""
+    return problem.solution(unit_beams(network, beams), network.settings)
+
+
+def unit_beams(network: Network, beams: Array) -> Array:
+    """Scale each beam of (K, R, M) to unit power, leaving zero beams zero."""
+    power = network.power_per_beam(beams)[:, None]
+    return np.asarray(beams / np.sqrt(np.where(power > 0, power, np.inf)))

@@ -1,0 +1,202 @@
+"""The paper's Algorithm 1: weighted minimum mean square error, in the users' own dimensions."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from simnf.core import fields
+from simnf.core.arrays import Array, adjoint
+from simnf.core.compiling import inlined, kernel, squared
+from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
+from simnf.precoders.problem import Problem, Solution
+
+_RANK_TOLERANCE = 1e-15
+
+
+@attrs.frozen(kw_only=True)
+class WMMSE(Precoder, name="wmmse"):
+    """The paper's Algorithm 1: alternate receivers, weights and beams.
+
+    u_m = (HW)_mm/(Σ_j |(HW)_mj|² + σ²), v_m = priority_m/MSE_m, and
+    W = (Hᴴ·diag(v|u|²)·H + μI)⁻¹·Hᴴ·diag(u·v), with μ ≥ 0 set by the budget. Distortion
+    multiplies each |(HW)_mj|², and so each v|u|², by 1 + ε.
+    """
+
+    iterations: int = attrs.field(default=100, converter=fields.count)
+    start: str = attrs.field(default="both", validator=fields.one_of("both", "mrt", "rzf"))
+    """At high SNR it hardly leaves its start, so by default the better of two runs is kept."""
+    tolerance: float = attrs.field(default=1e-6, converter=fields.amount)
+    """Stop when a round improves the objective by less than this share."""
+
+    def solve(self, problem: Problem) -> Solution:
+        network = problem.matched_network()
+        effective = network.effective(problem.channels) * np.sqrt(problem.snr)
+        span = Span(effective, network.matched_beams(effective))
+        starts = span.starts(self.start)
+        if problem.previous is not None:
+            starts.append(span.coordinates(problem.previous.digitals))
+        beams, values = best_run(
+            span, starts, problem.priorities, problem.evm, self.iterations, self.tolerance
+        )
+        trace = Trace(problem)
+        for value in values.tolist():
+            trace.add(value)
+        stopped = CONVERGED if len(trace) < self.iterations else OUT_OF_ITERATIONS
+        return problem.solution(span.basis @ beams, network.settings, trace=trace, stopped=stopped)
+
+
+class Span:
+    """The span of the users' channels, which holds the optimum, in orthonormal coordinates.
+
+    From F, (K, M, R), scaled to unit noise and power, and T⁻¹Fᴴ: `channels` is (K, M, r)
+    and `basis` (K, R, r), with r = min(M, R). Nothing N×N is ever built.
+    """
+
+    def __init__(self, effective: Array, matched: Array) -> None:
+        self._effective = effective
+        values, vectors = np.linalg.eigh(effective @ matched)
+        rank = min(effective.shape[1:])
+        values, self._vectors = values[:, None, -rank:], vectors[..., -rank:]
+        kept = values > _RANK_TOLERANCE * values[..., -1:]
+        self._lengths = np.sqrt(np.where(kept, values, np.inf))
+        self.channels = np.ascontiguousarray(self._vectors * np.where(kept, self._lengths, 0))
+        self.basis = matched @ self._vectors / self._lengths
+
+    def coordinates(self, digital: Array) -> Array:
+        """Return the part of D, (K, R, M), that the users hear, at unit total power."""
+        beams = adjoint(self._vectors / self._lengths) @ (self._effective @ digital)
+        return np.asarray(beams / max(float(np.linalg.norm(beams)), 1e-300))
+
+    def starts(self, which: str) -> list[Array]:
+        """Return maximum-ratio and regularised zero-forcing beams of equal power, (K, r, M)."""
+        subcarriers, users, _ = self.channels.shape
+        heard = np.any(self._effective[:, None], axis=3)
+        matched = adjoint(self.channels) * heard
+        inverting = matched / (self._lengths.swapaxes(1, 2) ** 2 + users * subcarriers)
+        starts = {"mrt": [matched], "rzf": [inverting], "both": [matched, inverting]}[which]
+        sizes = [np.linalg.norm(beams, axis=1, keepdims=True) for beams in starts]
+        return [
+            beams / np.where(size > 0, size * np.sqrt(users * subcarriers), np.inf)
+            for beams, size in zip(starts, sizes, strict=True)
+        ]
+
+
+def best_run(
+    span: Span,
+    starts: Sequence[Array],
+    priorities: Array,
+    evm: float,
+    rounds: int,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """Iterate from each start, and return the best beams with their trace in bit/s/Hz."""
+    runs = []
+    for start in starts:
+        beams = np.array(start, order="C")
+        trace = iterate(span.channels, beams, np.array(priorities), float(evm), rounds, tolerance)
+        runs.append((beams, trace))
+    return max(runs, key=lambda run: run[1][-1])
+
+
+@kernel
+def iterate(
+    channels: Array, beams: Array, priorities: Array, evm: float, rounds: int, tolerance: float
+) -> Array:
+    """Improve `beams`, (K, r, M), in place, at unit noise and power. Return the trace."""
+    subcarriers, users, rank = channels.shape
+    trace = np.empty(rounds)
+    gains = np.empty((subcarriers, users), dtype=np.complex128)
+    loads = np.empty((subcarriers, users))
+    values, energies = np.empty((subcarriers, rank)), np.empty((subcarriers, rank))
+    bases = np.empty((subcarriers, rank, rank), dtype=np.complex128)
+    targets = np.empty((subcarriers, rank, users), dtype=np.complex128)
+    last = _receivers(channels, beams, priorities, evm, gains, loads)
+    for done in range(rounds):
+        for k in range(subcarriers):
+            _diagonalise(channels[k], gains[k], loads[k], values[k], bases[k], targets[k])
+            for i in range(rank):
+                energies[k, i] = 0.0
+                for m in range(users):
+                    energies[k, i] += squared(targets[k, i, m])
+        multiplier = _multiplier(values.ravel(), energies.ravel())
+        used = 0.0
+        for k in range(subcarriers):
+            for i in range(rank):
+                inverse = 1 / (values[k, i] + multiplier) if energies[k, i] > 0 else 0.0
+                used += energies[k, i] * inverse * inverse
+                for m in range(users):
+                    targets[k, i, m] *= inverse
+        if used > 0:
+            for k in range(subcarriers):
+                np.dot(bases[k], targets[k], beams[k])
+        trace[done] = _receivers(channels, beams, priorities, evm, gains, loads)
+        if tolerance > 0 and trace[done] - last <= tolerance * last:
+            return trace[: done + 1]
+        last = trace[done]
+    return trace
+
+
+@inlined
+def _receivers(
+    channels: Array, beams: Array, priorities: Array, evm: float, gains: Array, loads: Array
+) -> float:
+    """Write u·v to `gains` and v·|u|² to `loads`, and return the weighted rate."""
+    total = 0.0
+    for k in range(len(channels)):
+        received = np.dot(channels[k], beams[k])
+        for m in range(len(received)):
+            signal, rest = squared(received[m, m]), 1.0
+            for j in range(len(received)):
+                rest += squared(received[m, j]) if j != m else 0.0
+            rest += evm * (signal + rest - 1)
+            gains[k, m] = received[m, m] * (priorities[m] / rest)
+            loads[k, m] = (1 + evm) * priorities[m] * signal / (rest * (rest + signal))
+            total += priorities[m] * np.log1p(signal / rest)
+    return float(total / (len(channels) * np.log(2)))
+
+
+@inlined
+def _diagonalise(
+    channel: Array, gains: Array, loads: Array, values: Array, basis: Array, targets: Array
+) -> None:
+    """Write the eigensystem of Hᴴ·diag(loads)·H, and Hᴴ·diag(gains) in its basis."""
+    users, rank = channel.shape
+    loaded = np.empty((rank, users), dtype=np.complex128)
+    for i in range(rank):
+        for m in range(users):
+            loaded[i, m] = channel[m, i].conjugate() * loads[m]
+    found, vectors = np.linalg.eigh(np.dot(loaded, channel))
+    for i in range(rank):
+        values[i] = found[i]
+        for j in range(rank):
+            basis[i, j] = vectors[i, j]
+    turned = np.dot(channel, basis)
+    for i in range(rank):
+        # Directions that nobody listens to hold only rounding.
+        heard = found[i] > _RANK_TOLERANCE * found[-1]
+        for m in range(users):
+            targets[i, m] = turned[m, i].conjugate() * gains[m] if heard else 0j
+
+
+@inlined
+def _multiplier(values: Array, energies: Array) -> float:
+    """Return the least μ ≥ 0 with Σ energy/(value + μ)² ≤ 1.
+
+    Newton's method on the inverse square root finds bisection's root in a few steps.
+    """
+    multiplier = 0.0
+    for i in range(values.size):
+        if energies[i] > 0:
+            multiplier = max(multiplier, np.sqrt(energies[i]) - values[i])
+    for _ in range(100):
+        power = slope = 0.0
+        for i in range(values.size):
+            if energies[i] > 0:
+                inverse = 1 / (values[i] + multiplier)
+                power += energies[i] * inverse * inverse
+                slope += energies[i] * inverse * inverse * inverse
+        if power <= 1 + 1e-13:
+            break
+        multiplier += (np.sqrt(power) - 1) * power / slope
+    return multiplier

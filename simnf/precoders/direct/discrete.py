@@ -1,0 +1,68 @@
+"""Search over quantised settings."""
+
+import itertools
+import math
+
+import numpy as np
+
+from simnf.core.arrays import Array
+from simnf.precoders.direct.ascent import Ascent
+from simnf.precoders.direct.jumps import jump
+from simnf.precoders.direct.landscape import Landscape, Point, best_of
+
+_STAGES = 10
+_STILL_FREE = 0.6  # of the free settings, after each stage
+_ENUMERATED_BITS = 10
+
+
+def rounded(landscape: Landscape, point: Point) -> Point:
+    """Round every setting, and solve the digital part again: the baseline."""
+    settings = landscape.problem.antenna.quantise(point.settings)
+    kept = landscape.rechosen(landscape.at(settings, point.allocation.powers))
+    return best_of(kept, landscape.at(settings))
+
+
+def searched(landscape: Landscape, continuous: Point, effort: float) -> Point:
+    """Return quantised settings at least as good as the rounded ones, and as a matched network."""
+    best = rounded(landscape, continuous)
+    problem, controls = landscape.problem, landscape.problem.antenna.controls
+    if controls.step.all() and (problem.antenna.bits or 0) * best.settings.size <= _ENUMERATED_BITS:
+        return best_of(best, _enumerated(landscape))
+    gradual = rounded(landscape, _fix_gradually(landscape, continuous, round(10 * effort) + 2))
+    matched = landscape.view(problem.matched_network())
+    others = [Point(matched, landscape.objective.choose(matched.grams))]
+    rng = np.random.default_rng([problem.seed, 2])
+    for _ in range(math.ceil(3 * effort)):
+        others.append(landscape.at(controls.nearest(landscape.turned_match(continuous.users, rng))))
+
+    def neighbours(settings: Array) -> tuple[Array, Array]:
+        return controls.nearest(settings - controls.step), controls.nearest(
+            settings + controls.step
+        )
+
+    finalists = best_of(best, gradual), best_of(*others)
+    evaluations = round(60 * effort) + 10
+    return landscape.rechosen(
+        best_of(*(jump(landscape, p, neighbours, evaluations) for p in finalists))
+    )
+
+
+def _enumerated(landscape: Landscape) -> Point:
+    antenna = landscape.problem.antenna
+    low, step = antenna.controls.low, antenna.controls.step
+    choices = itertools.product(range(2 ** (antenna.bits or 0)), repeat=low.size)
+    return best_of(*(landscape.at(low + step * levels) for levels in choices))
+
+
+def _fix_gradually(landscape: Landscape, point: Point, iterations: int) -> Point:
+    """Fix the settings nearest to a level first, and let the others make up for each error."""
+    controls = landscape.problem.antenna.controls
+    free = np.ones(point.settings.size, dtype=bool)
+    for _ in range(_STAGES):
+        nearest = controls.nearest(point.settings)
+        waiting = np.flatnonzero(free & (controls.step > 0))
+        by_error = waiting[np.argsort(np.abs(nearest - point.settings)[waiting], kind="stable")]
+        free[by_error[: waiting.size - int(_STILL_FREE * waiting.size)]] = False
+        point = landscape.at(np.where(free, point.settings, nearest), point.allocation.powers)
+        point = Ascent(landscape, point, free).climb(iterations, 1e-6, lambda _: None)
+    return point

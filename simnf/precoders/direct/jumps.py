@@ -1,0 +1,48 @@
+"""Long moves of single settings, which no ascent can make."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simnf.core.arrays import Array
+from simnf.precoders.direct.landscape import Landscape, Point
+
+
+def jump(
+    landscape: Landscape,
+    point: Point,
+    choices: Callable[[Array], tuple[Array, Array]],
+    evaluations: int,
+) -> Point:
+    """Move the most promising settings to one of their two `choices`, fewer as moves fail."""
+    batch = max(1, point.settings.size // 16)
+    goals, ranked = _promising(landscape, point, choices)
+    for _ in range(evaluations):
+        if not ranked.size:
+            break
+        settings = point.settings.copy()
+        settings[ranked[:batch]] = goals[ranked[:batch]]
+        trial = landscape.at(settings, point.allocation.powers)
+        if trial.value > point.value:
+            point = trial
+            goals, ranked = _promising(landscape, point, choices)
+        elif batch > 1:
+            batch //= 2
+        else:
+            ranked = ranked[1:]
+    return point
+
+
+def _promising(
+    landscape: Landscape, point: Point, choices: Callable[[Array], tuple[Array, Array]]
+) -> tuple[Array, Array]:
+    """Return each setting's better choice, and the settings that can move, the best first."""
+    now = point.settings
+    down, up = choices(now)
+    gain_down, gain_up = (
+        np.where(goal == now, -np.inf, landscape.gradient(point, (now + goal) / 2) * (goal - now))
+        for goal in (down, up)
+    )
+    gains = np.maximum(gain_down, gain_up)
+    ranked = np.argsort(-gains, kind="stable")[: np.isfinite(gains).sum()]
+    return np.where(gain_up > gain_down, up, down), ranked

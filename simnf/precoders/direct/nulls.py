@@ -1,0 +1,41 @@
+"""A start whose analog beams already have the digital beams' nulls.
+
+With no chain to spare, only the network can null towards other cells and doubts. Those nulls
+lie in valleys so narrow that an ascent from plain matched phases gives up users instead.
+"""
+
+import numpy as np
+
+from simnf.core.arrays import Array, adjoint
+from simnf.precoders.direct.landscape import Landscape
+
+_ROUNDS = 30
+_CORRECTION = 0.6  # of the error, in each round
+_RELAXING = 0.1  # towards what the network radiates, without which the rounds circle
+
+
+def with_nulls(landscape: Landscape, beams: Array, rng: np.random.Generator) -> Array:
+    """Return settings under which the landscape's rows hear what they would of (K, B, N) beams.
+
+    The network is matched to targets that are corrected, round by round, by its own error.
+    """
+    problem, rows = landscape.problem, landscape.rows
+    wanted = beams / (np.linalg.norm(beams, axis=2, keepdims=True) + 1e-300)
+    gram = rows @ adjoint(rows)
+    loading = wanted[..., 0].size / problem.snr + 1e-12 * gram.real.max()
+    back = np.linalg.solve(gram + loading * np.eye(rows.shape[1]), rows)
+    targets, seed, towards = wanted, rng.integers(2**32), adjoint(rows)
+    for _ in range(_ROUNDS):
+        # The same chance in every round, or spare chains would undo each correction
+        settings = problem.antenna.focused(
+            targets, problem.frequencies, np.random.default_rng(seed)
+        )
+        network = problem.network(settings)
+        radiated = adjoint(
+            network.radiate(network.decorrelated_beams(network.effective(targets))[0])
+        )
+        sizes = np.vecdot(wanted, radiated)[..., None]
+        radiated /= np.where(np.abs(sizes) > 1e-9 * np.abs(sizes).max(), sizes, np.inf)
+        error = (radiated - wanted) @ towards @ back
+        targets = targets + _RELAXING * (radiated - targets) - _CORRECTION * error
+    return settings

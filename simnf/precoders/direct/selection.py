@@ -1,0 +1,148 @@
+"""Which users to serve: local search over dropping, adding and swapping one."""
+
+import numpy as np
+
+from simnf.core.arrays import Array
+from simnf.core.compiling import inlined, squared, strict_kernel
+from simnf.links.dual import allocate, errors, nats, newcomer, rates_of
+
+_STEPS = 4  # of water-filling, to judge a move
+_TOLERANCE = 1e-7
+
+
+@inlined
+def _rate(error: float, evm: float) -> float:
+    return float(-np.log((evm + error) / (1 + evm)))
+
+
+@strict_kernel
+def _screen(
+    gram: Array, powers: Array, weights: Array, evm: float, limit: int, scores: Array
+) -> None:
+    """Estimate the gain of every move by rank-one updates of E, in O(M³) for them all.
+
+    scores[j, u] is for dropping j and adding u, where M stands for nobody.
+    """
+    users = len(weights)
+    active, error, ratios, lower = errors(gram, powers)
+    n = active.size
+    scores[:, :] = -np.inf
+    value = worth = 0.0  # `worth` is what the objective gains per unit of ln(total power)
+    for i, m in enumerate(active):
+        value += weights[m] * nats(ratios[i], evm)
+        toll = weights[m] / (evm + error[i, i].real)
+        worth += toll * error[i, i].real
+        for j in range(n):
+            worth -= toll * squared(error[i, j])
+    without = np.empty((n, n))  # E_ii once user j has left
+    for j in range(n):
+        gain = -value - worth * np.log(max(1 - powers[active[j]], 1e-9))
+        for i in range(n):
+            without[j, i] = max(error[i, i].real - squared(error[i, j]) / error[j, j].real, 1e-300)
+            gain += weights[active[i]] * _rate(without[j, i], evm) if i != j else 0.0
+        if n > 1:
+            scores[active[j], users] = gain
+    echo = np.empty(n, dtype=np.complex128)
+    for u in range(users):
+        if powers[u] > 0 or weights[u] <= 0:
+            continue
+        alone = newcomer(gram, powers, active, lower, u, echo)
+        if n < limit:
+            power = 1 / n
+            gain = weights[u] * nats(power * alone, evm) - value - worth * np.log1p(power)
+            for i in range(n):
+                harm = power * squared(echo[i]) / (1 + power * alone)
+                gain += weights[active[i]] * _rate(error[i, i].real + harm, evm)
+            scores[users, u] = gain
+        for j in range(n):
+            power, pivot = powers[active[j]], 1 / error[j, j].real
+            ratio = power * (alone + squared(echo[j]) * pivot)
+            gain = weights[u] * nats(ratio, evm) - value
+            for i in range(n):
+                if i != j:
+                    harm = power * squared(echo[i] - error[i, j] * echo[j] * pivot) / (1 + ratio)
+                    gain += weights[active[i]] * _rate(without[j, i] + harm, evm)
+            scores[active[j], u] = gain
+
+
+@strict_kernel
+def _settle(grams: Array, powers: Array, weights: Array, evm: float, steps: int) -> float:
+    """Share unit power among the users who have some, and keep the others out."""
+    admitted = np.zeros(len(weights))
+    total = powers.sum()
+    for m in range(len(weights)):
+        powers[0, m] /= total
+        admitted[m] = weights[m] if powers[0, m] > 0 else 0.0
+    return allocate(grams, powers, admitted, evm, False, steps, _TOLERANCE)[0]
+
+
+@strict_kernel
+def improve_selection(
+    grams: Array, powers: Array, weights: Array, evm: float, limit: int, tries: int
+) -> float:
+    """Move in place from `powers`, (1, M), until none of the `tries` likeliest moves gains.
+
+    At most `limit` users keep power. Return the objective.
+    """
+    users = len(weights)
+    scores = np.empty((users + 1, users + 1))
+    value = _settle(grams, powers, weights, evm, _STEPS)
+    for _ in range(4 * users):
+        _screen(grams[0], powers[0], weights, evm, limit, scores)
+        served = np.count_nonzero(powers)
+        if served > limit:
+            scores[:, :users] = -np.inf
+        moved = False
+        for _ in range(tries):
+            leaving, joining = divmod(np.argmax(scores), users + 1)
+            if scores[leaving, joining] == -np.inf:
+                break
+            scores[leaving, joining] = -np.inf
+            trial = powers.copy()
+            if joining < users:
+                trial[0, joining] = trial[0, leaving] if leaving < users else 1 / served
+            if leaving < users:
+                trial[0, leaving] = 0.0
+            new_value = _settle(grams, trial, weights, evm, _STEPS)
+            if new_value > value * (1 + 10 * _TOLERANCE) or served > limit:
+                for m in range(users):
+                    powers[0, m] = trial[0, m]
+                value, moved = new_value, True
+                break
+        if not moved:
+            break
+    return _settle(grams, powers, weights, evm, 10 * _STEPS)
+
+
+def drop_losses(grams: Array, powers: Array, weights: Array, evm: float) -> Array:
+    """Estimate what the objective would lose without each user, (M,), for (K, M) powers."""
+    users = len(weights)
+    losses, scores = np.zeros(users), np.empty((users + 1, users + 1))
+    for gram, power in zip(grams, powers, strict=True):
+        if np.count_nonzero(power) > 1:
+            _screen(gram * power.sum(), power / power.sum(), weights, evm, 0, scores)
+            losses -= np.where(power > 0, scores[:users, users], 0)
+    return losses
+
+
+def select_users(
+    gram: Array, weights: Array, evm: float, limit: int, *, seeds: int = 1, tries: int = 3
+) -> Array:
+    """Return uplink powers (M,) that sum to one, and are zero for the users left out.
+
+    The search shrinks the set of all users, and grows one from each of the `seeds` users who
+    do best alone. Nobody gets power if nobody can be reached.
+    """
+    alone = weights * rates_of(np.maximum(gram.diagonal().real, 0), evm)
+    best, best_value = np.zeros((1, len(weights))), 0.0
+    ranked = [m for m in np.argsort(-alone, kind="stable") if alone[m] > 0]
+    starts = [[m] for m in ranked[:seeds]]
+    if len(ranked) > len(starts) or len(ranked) > 1:
+        starts.insert(0, ranked[: 2 * limit])
+    for start in starts:
+        powers = np.zeros_like(best)
+        powers[0, start] = weights[start]
+        value = improve_selection(gram[None], powers, weights, evm, limit, tries)
+        if value > best_value * (1 + 1e-9):
+            best, best_value = powers, value
+    return np.asarray(best[0])

@@ -1,0 +1,38 @@
+"""The paper's choice of algorithm."""
+
+import attrs
+
+from simnf.antennas import Antenna, FullyDigital
+from simnf.precoders.base import Precoder
+from simnf.precoders.baselines.wmmse import WMMSE
+from simnf.precoders.paper.dma_alternating import DMAAlternating
+from simnf.precoders.paper.dma_focus import DMAFocus
+from simnf.precoders.paper.manifold import Manifold
+from simnf.precoders.problem import Problem, Solution
+
+
+@attrs.frozen
+class Paper(Precoder, name="paper"):
+    """The paper's algorithm for the antenna and the number of users, with its defaults."""
+
+    def declines(self, antenna: Antenna, users: int, subcarriers: int) -> str | None:
+        if _algorithm(antenna, users, subcarriers) is not None:
+            return None
+        return (
+            'covers "fully-digital", fully connected "hybrid", and "dma" (narrowband for '
+            'several users); "direct" takes any antenna'
+        )
+
+    def solve(self, problem: Problem) -> Solution:
+        shape = (problem.antenna, problem.users, problem.subcarriers)
+        self.check(*shape)
+        algorithm = _algorithm(*shape)
+        assert algorithm is not None
+        return algorithm.solve(problem)
+
+
+def _algorithm(antenna: Antenna, users: int, subcarriers: int) -> Precoder | None:
+    if isinstance(antenna, FullyDigital):
+        return WMMSE()
+    others = (Manifold(), DMAFocus(), DMAAlternating())
+    return next((p for p in others if not p.declines(antenna, users, subcarriers)), None)

@@ -1,0 +1,1 @@
+"""Where users are and go, and which station serves them when."""

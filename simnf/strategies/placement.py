@@ -1,0 +1,229 @@
+"""Users, and where they stand.
+
+Random placements draw one row of numbers for each user, so a larger count adds users to
+those of a smaller one.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+
+from simnf.antennas import Antenna
+from simnf.core import fields, limits
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, PluginError
+from simnf.core.geometry import Point, Pose
+from simnf.core.options import Options
+from simnf.core.registry import Plugin, title
+
+
+@attrs.frozen
+class User(Options):
+    """A receiver with one isotropic antenna."""
+
+    position: Point = attrs.field(converter=fields.point)
+    """[x, y, z] in the world."""
+    priority: float = attrs.field(default=1.0, converter=fields.amount)
+    """The user's weight in an objective."""
+
+
+@attrs.frozen(kw_only=True)
+class Placement(Plugin):
+    """Puts the users somewhere in each drop. A new one overrides `place`."""
+
+    plugin_kind: ClassVar[str] = "placement"
+
+    count: int = attrs.field(converter=fields.count)
+    """The number of users."""
+    priorities: tuple[float, ...] | None = attrs.field(
+        default=None, converter=optional(fields.amounts)
+    )
+    """Each user's weight in an objective; ones by default."""
+
+    def __attrs_post_init__(self) -> None:
+        limits.check_count(self.size, "users", "count")
+        if self.priorities is not None and len(self.priorities) != self.size:
+            raise InputError(
+                f"expected {self.size}, one a user; got {len(self.priorities)}", "priorities"
+            )
+
+    @property
+    def size(self) -> int:
+        """M, the number of users."""
+        return self.count
+
+    def place(self, rng: np.random.Generator) -> Array:
+        """Return the users' positions in the world, (M, 3), using only `rng` for chance."""
+        raise PluginError(f"{title(self)} must define place(rng)")
+
+    def anchored(self, antenna: Antenna) -> Self:
+        """@private Return the placement with what it leaves open taken from the antenna."""
+        return self
+
+
+@attrs.frozen(kw_only=True)
+class Fixed(Placement, name="fixed"):
+    """The same positions in every drop, from a list or a file. `count` takes the first ones."""
+
+    count: int | None = attrs.field(default=None, converter=optional(fields.count))  # type: ignore[assignment]
+    positions: tuple[Point, ...] | None = attrs.field(
+        default=None, converter=optional(fields.points)
+    )
+    file: tuple[Point, ...] | None = attrs.field(default=None, converter=optional(fields.points))
+    """A table with columns x, y and z."""
+
+    def __attrs_post_init__(self) -> None:
+        if (self.positions is None) == (self.file is None):
+            raise InputError("expected either positions or file")
+        if self.size > len(self._points):
+            raise InputError(f"expected at most the {len(self._points)} positions", "count")
+        super().__attrs_post_init__()
+
+    @property
+    def _points(self) -> tuple[Point, ...]:
+        return self.positions or self.file or ()
+
+    @property
+    def size(self) -> int:
+        return self.count or len(self._points)
+
+    def place(self, rng: np.random.Generator) -> Array:
+        return np.array(self._points[: self.size], dtype=float)
+
+
+@attrs.frozen(kw_only=True)
+class Line(Placement, name="line"):
+    """Evenly spaced from `start` to `end`, both included."""
+
+    start: Point = attrs.field(converter=fields.point)
+    end: Point = attrs.field(converter=fields.point)
+
+    def place(self, rng: np.random.Generator) -> Array:
+        return np.linspace(self.start, self.end, self.count)
+
+
+@attrs.frozen(kw_only=True)
+class Sector(Placement, name="sector"):
+    """Uniform in distance and in angle, in front of the first station."""
+
+    distance: tuple[float, float] = attrs.field(
+        default=fields.typed(("0.05 dF", "1 dF")), converter=fields.distances
+    )
+    angle: tuple[float, float] = attrs.field(
+        default=fields.typed(("-60 deg", "60 deg")), converter=fields.angles
+    )
+    """From broadside, in the station's own xz-plane."""
+    position: Point | None = attrs.field(default=None, converter=optional(fields.point))
+    """The sector's apex. With `facing` and `up`, it defaults to the first station's."""
+    facing: Point | None = attrs.field(default=None, converter=optional(fields.direction))
+    up: Point | None = attrs.field(default=None, converter=optional(fields.direction))
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if (widest := max(map(abs, self.angle))) > 2 * np.pi + 1e-9:
+            raise InputError(
+                f'{widest:g} rad is over a turn; did you mean "{widest:g} deg"?', "angle"
+            )
+        if self.facing is not None:
+            Pose.facing((0, 0, 0), self.facing, self.up)
+
+    def anchored(self, antenna: Antenna) -> Self:
+        return attrs.evolve(
+            self,
+            position=self.position or antenna.position,
+            facing=self.facing or antenna.facing,
+            up=self.up or (None if self.facing else antenna.up),
+        )
+
+    def place(self, rng: np.random.Generator) -> Array:
+        low, high = np.array([self.distance, self.angle], dtype=float).T
+        radius, angle = (low + (high - low) * rng.random((self.count, 2))).T
+        local = np.column_stack([radius * np.sin(angle), 0 * radius, radius * np.cos(angle)])
+        pose = Pose.facing(self.position or (0, 0, 0), self.facing or (0, 0, 1), self.up)
+        return pose.to_world(local)
+
+
+@attrs.frozen(kw_only=True)
+class Box(Placement, name="box"):
+    """Uniform in a box. Each of `x`, `y` and `z` is a range, or one value."""
+
+    x: tuple[float, float] = attrs.field(default=fields.typed(0), converter=fields.coordinates)
+    y: tuple[float, float] = attrs.field(default=fields.typed(0), converter=fields.coordinates)
+    z: tuple[float, float] = attrs.field(default=fields.typed(0), converter=fields.coordinates)
+
+    def place(self, rng: np.random.Generator) -> Array:
+        low, high = np.array([self.x, self.y, self.z], dtype=float).T
+        return np.asarray(low + (high - low) * rng.random((self.count, 3)))
+
+
+@attrs.frozen(kw_only=True)
+class Disc(Placement, name="disc"):
+    """Uniform on a disc."""
+
+    center: Point = attrs.field(converter=fields.point)
+    radius: float = attrs.field(converter=fields.length)
+    normal: Point = attrs.field(default=(0, 1, 0), converter=fields.direction)
+    """At right angles to the floor."""
+
+    def place(self, rng: np.random.Generator) -> Array:
+        area, turn = rng.random((self.count, 2)).T
+        return np.asarray(self.center + _on_floor(self.radius * np.sqrt(area), turn, self.normal))
+
+
+@attrs.frozen(kw_only=True)
+class Hotspots(Placement, name="hotspots"):
+    """Gaussian crowds: each user stands near one of the `centers`, picked at random."""
+
+    centers: tuple[Point, ...] = attrs.field(converter=fields.points)
+    spread: float = attrs.field(converter=fields.length)
+    """The standard deviation along each axis of the floor."""
+    normal: Point = attrs.field(default=(0, 1, 0), converter=fields.direction)
+    """At right angles to the floor."""
+
+    def place(self, rng: np.random.Generator) -> Array:
+        which, size, turn = rng.random((self.count, 3)).T
+        centers = np.array(self.centers, dtype=float)[(which * len(self.centers)).astype(int)]
+        radius = self.spread * np.sqrt(-2 * np.log1p(-size))
+        return np.asarray(centers + _on_floor(radius, turn, self.normal))
+
+
+@attrs.frozen(kw_only=True)
+class Unplaced(Placement):
+    """The users of a recorded channel, whose positions are not known."""
+
+    def place(self, rng: np.random.Generator) -> Array:
+        return np.full((self.count, 3), np.nan)
+
+
+def _on_floor(radius: Array, turn: Array, normal: Point) -> Array:
+    angle = 2 * np.pi * turn
+    local = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), 0 * radius])
+    return Pose.facing((0, 0, 0), normal).to_world(local)
+
+
+def implied_type(table: Mapping[str, object]) -> str | None:
+    """Return the placement that a table's keys stand for when it has no `type`."""
+    marks = {
+        "positions": "fixed", "file": "fixed", "start": "line", "distance": "sector",
+        "angle": "sector",
+    }  # fmt: skip
+    return next((marks[key] for key in marks if key in table), None)
+
+
+def as_placement(given: object) -> Placement:
+    """Build a placement from a table, or from a list of users or of points."""
+    if isinstance(given, Mapping):
+        return Placement.create(given, implied_type(given) or "sector")
+    if not isinstance(given, list | tuple | np.ndarray):
+        return Placement.create(given)
+    users = fields.listed(given, lambda item: item if isinstance(item, User) else User(item))
+    if not users:
+        raise InputError("expected at least one user, got none")
+    priorities = [user.priority for user in users]
+    return Fixed(
+        positions=[user.position for user in users],
+        priorities=None if set(priorities) == {1} else priorities,
+    )

@@ -1,0 +1,137 @@
+"""Which of a station's users are served when."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+
+from simnf.antennas import Antenna
+from simnf.core import fields
+from simnf.core.arrays import Array, adjoint
+from simnf.core.errors import PluginError
+from simnf.core.registry import Plugin, title
+from simnf.links.dual import rates_of
+from simnf.precoders.direct.selection import select_users
+
+
+@attrs.frozen(kw_only=True, slots=False, eq=False)
+class Cell:
+    """What a scheduler knows about one station's M users."""
+
+    antenna: Antenna
+    channels: Array
+    """As the station knows them, (K, M, N)."""
+    snr: float
+    """The station's power over the noise."""
+    priorities: Array
+    """The users' own weights, (M,)."""
+    mean_rates: Array
+    """Each user's rate so far, averaged over the slots, (M,)."""
+    turn: int
+    """How many times beams have been designed before."""
+    evm: float = 0.0
+    """ε, the transmitters' distortion."""
+
+    @cached_property
+    def gram(self) -> Array:
+        """H·Hᴴ·P/σ² at the middle subcarrier, (M, M)."""
+        channel = self.channels[len(self.channels) // 2]
+        return np.asarray(channel @ adjoint(channel) * self.snr)
+
+
+class Scheduler(Plugin):
+    """Picks the users for each design of the beams. A new one overrides `schedule`."""
+
+    plugin_kind: ClassVar[str] = "scheduler"
+
+    def schedule(self, cell: Cell) -> Array:
+        """Return the priorities for this turn, (M,). Users with zero are left out."""
+        raise PluginError(f"{title(self)} must define schedule(cell)")
+
+    def most_served(self, antenna: Antenna) -> int | None:
+        """@private Return the most users that a station serves at once, if there is a limit."""
+        return None
+
+
+@attrs.frozen
+class Everyone(Scheduler, name="all"):
+    """Hand every user to the precoder, every time."""
+
+    def schedule(self, cell: Cell) -> Array:
+        return cell.priorities
+
+
+@attrs.frozen(kw_only=True)
+class Grouping(Scheduler):
+    """Serves a limited group at a time."""
+
+    group: int | None = attrs.field(default=None, converter=optional(fields.count))
+    """The most users served at once; by default the number of RF chains."""
+
+    def most_served(self, antenna: Antenna) -> int:
+        return self.group or antenna.rf_chains
+
+
+def _only(cell: Cell, users: Array | list[int]) -> Array:
+    priorities = np.zeros(len(cell.priorities))
+    priorities[users] = cell.priorities[users]
+    return priorities
+
+
+@attrs.frozen(kw_only=True)
+class RoundRobin(Grouping, name="round-robin"):
+    """Serve the users in turn, a group at a time."""
+
+    def schedule(self, cell: Cell) -> Array:
+        waiting, size = np.flatnonzero(cell.priorities), self.most_served(cell.antenna)
+        return _only(cell, np.roll(waiting, -cell.turn * size)[:size])
+
+
+@attrs.frozen(kw_only=True)
+class ProportionalFair(Grouping, name="proportional-fair"):
+    """Weigh each user by priority/(mean rate so far), which maximises Σ priority·log(rate).
+
+    The group is the one with the best weighted sum rate on the array's elements.
+    """
+
+    def schedule(self, cell: Cell) -> Array:
+        gram = cell.gram * (1 + cell.evm)
+        alone = rates_of(np.maximum(gram.diagonal().real, 0), cell.evm) / np.log(2)
+        # A small head start stands in for the rate of a user who has had nothing yet.
+        so_far = cell.mean_rates + 0.01 * alone / (1 + cell.turn)
+        weights = cell.priorities / np.where(alone > 0, so_far, np.inf)
+        chosen = weights * (
+            select_users(gram, weights, cell.evm, self.most_served(cell.antenna)) > 0
+        )
+        return np.asarray(chosen / (chosen.max() or 1))
+
+
+@attrs.frozen(kw_only=True)
+class Colouring(Grouping, name="colouring"):
+    """Keep users with alike channels apart, by colouring the graph of their conflicts.
+
+    The colours take turns, and spare places go to users who conflict with nobody served.
+    """
+
+    threshold: float = attrs.field(default=0.5, converter=fields.fraction)
+    """Two users conflict if |h₁·h₂ᴴ|/(‖h₁‖·‖h₂‖) is above this."""
+
+    def schedule(self, cell: Cell) -> Array:
+        import networkx as nx
+
+        lengths = np.sqrt(np.maximum(cell.gram.diagonal().real, 0))
+        conflicts = np.abs(cell.gram) > self.threshold * np.outer(lengths, lengths)
+        np.fill_diagonal(conflicts, False)
+        waiting = np.flatnonzero(cell.priorities * lengths).tolist()
+        colours = nx.greedy_color(nx.from_numpy_array(conflicts), "largest_first")
+        size, groups = self.most_served(cell.antenna), []
+        for colour in sorted({colours[m] for m in waiting}):
+            alike = [m for m in waiting if colours[m] == colour]
+            groups += [alike[first : first + size] for first in range(0, len(alike), size)]
+        served = groups[cell.turn % len(groups)] if groups else []
+        for m in sorted(waiting, key=lambda m: cell.mean_rates[m]):
+            if len(served) < size and m not in served and not conflicts[m, served].any():
+                served.append(m)
+        return _only(cell, served)
