@@ -24,27 +24,14 @@ if TYPE_CHECKING:
     from simnf.config import read_study
     from simnf.core.errors import InputError, PluginError, RunError, SimnfWarning
     from simnf.core.fields import quantity
+    from simnf.knowledge import Estimate, Knowledge, Sounding
+    from simnf.observers import Drop, Observer, Probe
     from simnf.precoders import Precoder, Problem, Solution, capacity, precoder
     from simnf.report.page import write_report
     from simnf.results import Results, load
+    from simnf.strategies import Association, Cell, Mobility, Placement, Scheduler, Sector, User
     from simnf.study import Study
-    from simnf.system import (
-        Association,
-        BaseStation,
-        Cell,
-        Drop,
-        Estimate,
-        Knowledge,
-        Mobility,
-        Observer,
-        Placement,
-        Probe,
-        Scenario,
-        Scheduler,
-        Sector,
-        Sounding,
-        User,
-    )
+    from simnf.system import BaseStation, Scenario
 
 __all__ = [
     "DMA",
@@ -101,7 +88,10 @@ _HOMES = (
     "antennas",
     "channels",
     "precoders",
+    "knowledge",
+    "strategies",
     "results",
+    "observers",
     "system",
     "study",
     "config",

@@ -14,6 +14,7 @@ from simnf.core.errors import InputError, PluginError
 from simnf.core.geometry import Point, Pose
 from simnf.core.options import Options, in_metres
 from simnf.core.units import SPEED_OF_LIGHT
+from simnf.formats.positions import as_positions
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -35,7 +36,7 @@ class Aperture(Options):
     _spacing: float | None = attrs.field(default=None, converter=optional(fields.length))
     _row_spacing: float | None = attrs.field(default=None, converter=optional(fields.length))
     layout: tuple[Point, ...] | None = attrs.field(
-        default=None, converter=optional(fields.points), repr=False
+        default=None, converter=optional(as_positions), repr=False
     )
     """Element positions in the array's own frame: a list, or the path of a table."""
     pattern: str = attrs.field(default="cosine", validator=fields.one_of("cosine", "isotropic"))

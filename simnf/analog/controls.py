@@ -1,5 +1,7 @@
 """The values that an antenna's settings may take."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -8,7 +10,7 @@ from simnf.core.arrays import Array
 _TOLERANCE = 1e-9
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(slots=False, eq=False)
 class Controls:
     """Range, step and scale of each of an antenna's S settings, as flat (S,) arrays.
 
@@ -36,6 +38,18 @@ class Controls:
         pairs = zip(attrs.astuple(self), attrs.astuple(other), strict=True)
         return Controls(*map(np.concatenate, pairs))
 
+    @cached_property
+    def is_free(self) -> bool:
+        """Whether any values will do."""
+        return bool(self.periodic.all() and not self.step.any())
+
+    def levels(self) -> Array:
+        """Return how many values each setting can take, (S,); infinite for a continuous one."""
+        steps = np.divide(
+            self.high - self.low, self.step, out=np.full(self.low.size, np.inf), where=self.step > 0
+        )
+        return np.asarray(np.rint(steps) + ~self.periodic)
+
     def bounds(self) -> tuple[Array, Array]:
         """Return the lowest and highest values, infinite for phases."""
         return (
@@ -45,6 +59,8 @@ class Controls:
 
     def nearest(self, settings: Array) -> Array:
         """Return the closest values that the hardware can take."""
+        if self.is_free:
+            return settings
         flat = np.clip(settings.reshape(-1), *self.bounds())
         if self.step.any():
             levels = np.rint((flat - self.low) / np.where(self.step > 0, self.step, 1))

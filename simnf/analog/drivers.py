@@ -6,6 +6,7 @@ import numpy as np
 
 from simnf.analog.controls import Controls
 from simnf.core.arrays import Array
+from simnf.core.derivatives import central_differences
 
 Response = Callable[[Array], Array]  # flat settings (S,) to flat responses (C,)
 
@@ -46,16 +47,13 @@ def central_difference(
     low, high = controls.bounds()
     above = np.minimum(at + _STEP * controls.scale, high)
     below = np.maximum(at - _STEP * controls.scale, low)
-    total: Array
-    if drivers is not None:
-        change = (sensitivity * (response(above) - response(below))).real
-        total = np.bincount(drivers, change, at.size)
-    else:
-        total = np.empty(at.size)
-        for n in range(at.size):
-            alone = np.arange(at.size) == n
-            change = response(np.where(alone, above, at)) - response(np.where(alone, below, at))
-            total[n] = (sensitivity @ change).real
+
+    def change(low: Array, high: Array) -> Array:
+        return np.asarray((sensitivity * (response(high) - response(low))).real)
+
+    if drivers is None:
+        return central_differences(lambda *ends: change(*ends).sum(), at, below, above)
+    total = np.bincount(drivers, change(below, above), at.size)
     return np.asarray(total / np.where(above > below, above - below, 1))
 
 

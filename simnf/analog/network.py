@@ -47,6 +47,11 @@ class Network(ABC):
         weights = self._radiate(digital)
         return np.asarray((weights.conj() * self._budget.coupled(weights)).real.sum(axis=1))
 
+    def unit_beams(self, beams: Array) -> Array:
+        """@private Scale each beam of (K, R, M) to unit power, leaving zero beams zero."""
+        power = self.power_per_beam(beams)[:, None]
+        return np.asarray(beams / np.sqrt(np.where(power > 0, power, np.inf)))
+
     def received(self, channels: Array, digital: Array) -> Array:
         """@private Return H·A·D, (K, J, M), rounded as `power_per_beam` rounds."""
         return np.asarray(self._effective(channels) @ digital)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from simnf.analog import drivers as derivatives
+from simnf.analog import drivers
 from simnf.analog.aperture import Aperture
 from simnf.analog.band import at_carrier
 from simnf.analog.budget import BUDGETS, Budget, supplied_shares
@@ -105,7 +105,7 @@ class Antenna(Aperture, Plugin):
 
         By default from central differences. Override it only for speed.
         """
-        return derivatives.central_difference(
+        return drivers.central_difference(
             partial(self._flat_response, frequency=frequency),
             self.controls,
             self.drivers,
@@ -120,7 +120,7 @@ class Antenna(Aperture, Plugin):
             spare = target[:, channels.shape[1] :]
             spare *= np.exp(2j * np.pi * rng.random(spare.shape))
         response = partial(self._flat_response, frequency=self.frequency)
-        found = derivatives.scan(response, self.controls, self.drivers, target.reshape(-1))
+        found = drivers.scan(response, self.controls, self.drivers, target.reshape(-1))
         return found.reshape(self.settings_shape)
 
     def _targets(self, channels: Array) -> Array:
@@ -138,9 +138,13 @@ class Antenna(Aperture, Plugin):
         """Count the parts that draw power: phase_shifters, delays and tunable_elements."""
         return {"tunable_elements": self.controls.low.size}
 
+    def idle_keys(self, subcarriers: int, counts_parts: bool) -> dict[str, str]:
+        """@private Return the architecture's own keys that have no effect, with the reason."""
+        return {}
+
     def quantise(self, settings: Array) -> Array:
         """Return the nearest settings that the hardware can take."""
-        return self.controls.nearest(np.asarray(settings, dtype=float))
+        return self.controls.nearest(np.array(settings, dtype=float))
 
     @cached_property
     def controls(self) -> Controls:
@@ -156,7 +160,7 @@ class Antenna(Aperture, Plugin):
     def drivers(self) -> Array | None:
         """@private The setting that each response depends on, or None if some depend on several."""
         response = partial(self._flat_response, frequency=self.frequency)
-        return derivatives.find_drivers(response, self.controls)
+        return drivers.find_drivers(response, self.controls)
 
     def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
         """Return the analog network at these settings, at the carrier or at (K,) frequencies."""

@@ -71,6 +71,12 @@ class Metasurface(Antenna):
         )
         return low, high
 
+    def idle_keys(self, subcarriers: int, counts_parts: bool) -> dict[str, str]:
+        if self.element == "phase-only":
+            return {"quality": "a phase-only element has no resonance"}
+        is_idle = subcarriers == 1 and self.tuning_range is None
+        return {"quality": "there is only one subcarrier, and no tuning_range"} if is_idle else {}
+
     def analog(self, settings: Array) -> Array:
         return self._resonance(settings, self.frequency).reshape(settings.shape)
 

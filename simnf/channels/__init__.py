@@ -2,8 +2,9 @@
 
 from simnf.channels.base import Channel
 from simnf.channels.blockage import Blockage
+from simnf.channels.far_field import FarField
 from simnf.channels.file import FileChannel
-from simnf.channels.near_field import FarField, NearField
+from simnf.channels.near_field import NearField
 from simnf.channels.reflections import Reflections
 from simnf.channels.scatterers import Scatterers
 

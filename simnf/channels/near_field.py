@@ -1,4 +1,4 @@
-"""Line of sight: spherical waves, and their far-field limit."""
+"""Line of sight by spherical waves."""
 
 import attrs
 import numpy as np
@@ -8,13 +8,13 @@ from simnf.antennas import Antenna
 from simnf.channels.base import Channel
 from simnf.channels.kernel import spherical_field, spherical_matrix
 from simnf.core.arrays import Array
-from simnf.core.compiling import in_blocks, phasor
+from simnf.core.compiling import in_blocks
 from simnf.core.errors import InputError
 from simnf.core.geometry import as_points
 from simnf.core.units import SPEED_OF_LIGHT
 
 _BLOCK_ENTRIES = 2**23
-_TOUCHING = 1e-4  # wavelengths
+TOUCHING = 1e-4  # wavelengths
 
 
 @attrs.frozen
@@ -27,12 +27,12 @@ class NearField(Channel, name="near-field"):
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
         world = as_points(points)
         refuse_points_on_elements(antenna, world)
-        return spherical_matrix(*_in_wavelengths(antenna, world, frequency))
+        return spherical_matrix(*in_wavelengths(antenna, world, frequency))
 
     def field(
         self, antenna: Antenna, points: Array, weights: Array, frequency: float
     ) -> tuple[Array, Array]:
-        local, elements, exponent = _in_wavelengths(antenna, points, frequency)
+        local, elements, exponent = in_wavelengths(antenna, points, frequency)
         beams = np.array(weights, dtype=complex, order="C")
         received = np.zeros((len(points), beams.shape[1]), dtype=complex)
         gains = np.zeros(len(points))
@@ -44,26 +44,9 @@ class NearField(Channel, name="near-field"):
         return received, gains
 
 
-@attrs.frozen
-class FarField(Channel, name="far-field"):
-    """Plane waves: one amplitude and one angle for all elements.
-
-    H[m,n] = √F(θ)·λ/(4πr)·e^{−jk(r − u·p_n)}, with r, θ and the direction u from the
-    array's centre to point m, and p_n the element's position.
-    """
-
-    def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
-        local, elements, exponent = _in_wavelengths(antenna, as_points(points), frequency)
-        distance = np.linalg.norm(local, axis=1, keepdims=True)
-        if distance.min() < _TOUCHING:
-            raise InputError("a point at the array's centre has no direction")
-        at_centre = spherical_matrix(local, np.zeros((3, 1)), exponent)
-        return np.asarray(at_centre * phasor(2 * np.pi * (local / distance) @ elements))
-
-
 def on_elements(antenna: Antenna, points: Array) -> Array:
     """Return the indices of the (M, 3) points that coincide with an element."""
-    reach = _TOUCHING * antenna.wavelength
+    reach = TOUCHING * antenna.wavelength
     heights = antenna.local_positions[:, 2]
     local = antenna.pose.to_local(points)
     level = (local[:, 2] > heights.min() - reach) & (local[:, 2] < heights.max() + reach)
@@ -84,9 +67,10 @@ def refuse_points_on_elements(antenna: Antenna, points: Array) -> None:
         raise InputError(f"user {m} at [{where}] is on an element; move it off the array")
 
 
-def _in_wavelengths(
+def in_wavelengths(
     antenna: Antenna, points: Array, frequency: float | None
 ) -> tuple[Array, Array, float]:
+    """Return the kernel's points, elements and exponent."""
     per_metre = (frequency or antenna.frequency) / SPEED_OF_LIGHT
     return (
         np.ascontiguousarray(antenna.pose.to_local(points) * per_metre),

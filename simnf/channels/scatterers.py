@@ -13,6 +13,7 @@ from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.geometry import Point, as_points
 from simnf.core.units import SPEED_OF_LIGHT
+from simnf.formats.positions import as_positions
 
 
 @attrs.frozen(kw_only=True)
@@ -29,7 +30,7 @@ class Scatterers(Layered, name="scatterers"):
     distance: tuple[float, float] = attrs.field(default=(0.5, 5.0), converter=fields.distances)
     """The range of their distances from the array."""
     positions: tuple[Point, ...] | None = attrs.field(
-        default=None, converter=optional(fields.points)
+        default=None, converter=optional(as_positions)
     )
     """Fixed scatterers in the world, instead of drawn ones."""
     rician: float = attrs.field(default=fields.typed("10 dB"), converter=fields.ratio)

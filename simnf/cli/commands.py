@@ -89,7 +89,7 @@ def run(
         words = ["simnf", "run", str(file)]
         words += [word for setting in settings or [] for word in ("--set", setting)]
         words += [word for plugin in plugins or [] for word in ("--plugin", str(plugin))]
-        replayed_by(study, command_line(words))
+        study = replayed_by(study, command_line(words))
         folder = out or Path("results") / file.stem
         with terminal.progress_bar(stop) as progress:
             results = study.run(
@@ -111,8 +111,8 @@ def report(folder: Folder) -> None:
     """Write a folder's tables, figures and report again."""
     from simnf.report.page import report_into
     from simnf.results import load
-    from simnf.results.export import write_tables
     from simnf.results.folder import OUTPUTS, open_folder
+    from simnf.results.tables import write_tables
 
     results = load(folder)
     with open_folder(folder) as opened:

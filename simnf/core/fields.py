@@ -14,7 +14,6 @@ from simnf.core import units
 from simnf.core.errors import InputError, shown, suggestion, under_key
 from simnf.core.geometry import Point
 from simnf.core.options import NEEDS_UNIT, locate
-from simnf.formats.positions import read_positions
 
 T = TypeVar("T")
 
@@ -214,9 +213,7 @@ def direction(value: object) -> Point:
 
 
 def points(value: object) -> tuple[Point, ...]:
-    """One or more points: a list, or the path of a table with columns x, y and z."""
-    if isinstance(value, str | os.PathLike):
-        value = read_positions(path(value))
+    """A list of one or more points."""
     result = listed(value, point, "a list of points [x, y, z]")
     if not result:
         raise InputError("expected at least one point [x, y, z], got none")

@@ -2,11 +2,13 @@
 
 import csv
 import itertools
+import os
 import re
 from pathlib import Path
 
-from simnf.core import units
+from simnf.core import fields, units
 from simnf.core.errors import InputError, from_source, shown
+from simnf.core.geometry import Point
 from simnf.formats.text import read_text
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -21,6 +23,12 @@ _NUMBER = re.compile(r"[+-]?(?:[.,]?\d|nan$|inf$)", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?')
+
+
+def as_positions(value: object) -> tuple[Point, ...]:
+    """One or more points: a list, or the path of a table with columns x, y and z."""
+    is_path = isinstance(value, str | os.PathLike)
+    return fields.points(read_positions(fields.path(value)) if is_path else value)
 
 
 def read_positions(path: Path) -> list[list[float]]:

@@ -16,7 +16,6 @@ from simnf.core.arrays import Array
 from simnf.core.compiling import phasor
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
-from simnf.precoders.baselines.linear import unit_beams
 
 _BLOCK_ENTRIES = 2**22
 _ELEMENT = ("frequency", "pattern", "exponent")
@@ -155,7 +154,7 @@ def _radiated(training: Training, key: _ByIdentity, first: int, end: int) -> Arr
         )
         network = antenna.network(settings)
         beam, _ = network.decorrelated_beams(network.effective(target))
-        columns.append(network.radiate(unit_beams(network, beam))[0, :, 0])
+        columns.append(network.radiate(network.unit_beams(beam))[0, :, 0])
     return np.column_stack(columns)
 
 

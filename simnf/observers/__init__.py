@@ -1,1 +1,18 @@
 """What watches a run, and adds to its results."""
+
+from simnf.observers import boundaries, coverage, energy, power_map, rate_line, record
+from simnf.observers.base import Observer
+from simnf.observers.drop import Drop
+from simnf.observers.probe import Probe
+
+__all__ = [
+    "Drop",
+    "Observer",
+    "Probe",
+    "boundaries",
+    "coverage",
+    "energy",
+    "power_map",
+    "rate_line",
+    "record",
+]

@@ -1,7 +1,7 @@
 """The state of one drop, as observers see it."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,12 +10,10 @@ from numpy.typing import ArrayLike
 from simnf.channels import Channel
 from simnf.core.arrays import Array
 from simnf.core.errors import PluginError
+from simnf.observers.outline import Outline
 from simnf.precoders import Solution
 from simnf.results.columns import STANDARD, SUMMARY_COLUMNS, USER_COLUMNS
 from simnf.results.record import Record
-
-if TYPE_CHECKING:
-    from simnf.system.scenario import Scenario
 
 
 @attrs.frozen(eq=False)
@@ -33,7 +31,7 @@ class Transmission:
 class Drop:
     """One drop of M users and S stations, which the engine updates slot by slot."""
 
-    scenario: "Scenario"
+    scenario: Outline
     index: int
     models: list[Channel]
     """Each station's true channel model in this drop."""

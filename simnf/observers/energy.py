@@ -1,7 +1,6 @@
 """Consumed power and energy efficiency."""
 
 import math
-from typing import TYPE_CHECKING
 
 import attrs
 from attrs.converters import optional
@@ -11,10 +10,7 @@ from simnf.core.errors import PluginError, shown, suggestion
 from simnf.core.registry import title
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
-from simnf.system.station import BaseStation
-
-if TYPE_CHECKING:
-    from simnf.system.scenario import Scenario
+from simnf.observers.outline import Outline, StationOutline
 
 _PAPER_BANDWIDTH = 120e3
 
@@ -37,7 +33,7 @@ class Energy(Observer, name="energy"):
     bandwidth: float | None = attrs.field(default=None, converter=optional(fields.bandwidth))
     """Turns bit/s/Hz into bit/s; by default the scenario's, or 120 kHz if it has none."""
 
-    def circuits(self, station: BaseStation) -> float:
+    def circuits(self, station: StationOutline) -> float:
         """Return what one station draws whether it sends or not, in watts."""
         draws = {
             "phase_shifters": self.phase_shifter,
@@ -53,7 +49,7 @@ class Energy(Observer, name="energy"):
         parts = sum(count * draws[name] for name, count in counts.items())
         return self.baseband + station.antenna.rf_chains * self.rf_chain + parts
 
-    def check(self, scenario: "Scenario") -> None:
+    def check(self, scenario: Outline) -> None:
         for station in scenario.stations:
             self.circuits(station)
 

@@ -11,7 +11,7 @@ from simnf.channels.near_field import on_elements
 from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.geometry import as_points
-from simnf.links.reception import distorted, mean_rate
+from simnf.links.reception import Reception
 from simnf.precoders import Problem, Solution
 
 _FOCUSED_POINTS = 256
@@ -71,8 +71,10 @@ class Probe:
         total: Array = np.zeros(())
         for k in range(subcarriers):
             power = np.abs(self.field(points, k)) ** 2
-            ratios = distorted(power, _of_the_others(power), noise, self._problem.evm)
-            total = total + mean_rate(ratios[None])
+            total = (
+                total
+                + Reception(power[None], _of_the_others(power), noise, self._problem.evm).rates
+            )
         return total / subcarriers
 
     def coverage(self, points: ArrayLike) -> Array:
@@ -96,8 +98,10 @@ class Probe:
                 ]
             )
             noise = self._problem.noise / subcarriers
-            ratios = distorted(signal, _of_the_others(heard), noise, self._problem.evm)
-            total = total + mean_rate(ratios[None])
+            total = (
+                total
+                + Reception(signal[None], _of_the_others(heard), noise, self._problem.evm).rates
+            )
         return np.asarray(total.max(axis=1) / subcarriers)
 
 

@@ -1,24 +1,17 @@
-"""Observers that probe the field of a drop's last slot: along a line, and on a plane."""
-
-import math
-from typing import TYPE_CHECKING
+"""What the observers share that probe the field of a drop's last slot."""
 
 import attrs
 import numpy as np
 from attrs.converters import optional
 
-from simnf.channels import NearField
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
-from simnf.core.geometry import Point, widest_axes
+from simnf.core.geometry import widest_axes
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop, Transmission
+from simnf.observers.outline import Outline
 from simnf.observers.probe import Probe
-from simnf.precoders import Problem
-
-if TYPE_CHECKING:
-    from simnf.system.scenario import Scenario
 
 Span = tuple[float, float]
 
@@ -30,7 +23,7 @@ class Probing(Observer):
     drops: int = attrs.field(default=1, converter=fields.count)
     """How many of the first drops are probed."""
 
-    def check(self, scenario: "Scenario") -> None:
+    def check(self, scenario: Outline) -> None:
         if scenario.channel.users is not None:
             raise InputError("needs a channel model; a recorded channel is known only at its users")
         limits.check_count(self._size(), "probe points", "points")
@@ -50,37 +43,11 @@ class Probing(Observer):
     def _size(self) -> int:
         raise NotImplementedError
 
-    def _rows(self, scenario: "Scenario") -> int:
+    def _rows(self, scenario: Outline) -> int:
         return self._size()
 
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
         raise NotImplementedError
-
-
-@attrs.frozen(kw_only=True)
-class RateLine(Probing, name="rate-line"):
-    """The rate that each user would get along a line, as the table "rate_line"."""
-
-    start: Point = attrs.field(converter=fields.point)
-    end: Point = attrs.field(converter=fields.point)
-    points: int = attrs.field(default=400, converter=fields.count)
-
-    def _size(self) -> int:
-        return self.points
-
-    def _rows(self, scenario: "Scenario") -> int:
-        return self.points * scenario.placement.size
-
-    def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
-        line = np.linspace(self.start, self.end, self.points)
-        # The users' own spots are included, where the peaks are too sharp for any grid.
-        span = line[-1] - line[0]
-        along = (drop.positions - line[0]) @ span / max(span @ span, 1e-300)
-        off = np.linalg.norm(line[0] + along[:, None] * span - drop.positions, axis=1)
-        line = np.vstack([line, drop.positions[(off < 1e-9) & (along > 0) & (along < 1)]])
-        line = line[np.argsort(line @ span, kind="stable")]
-        x, y, z = line.T
-        drop.add_rows("rate_line", user=users[:, None], x=x, y=y, z=z, rate=probe.rates(line).T)
 
 
 @attrs.frozen(kw_only=True)
@@ -123,80 +90,3 @@ def _around_everyone(drop: Drop) -> Array:
         margin = max(0.08 * size, (0.5 * size - (high - low)) / 2)
         spans[axis] = low - margin, high + margin
     return spans
-
-
-@attrs.frozen(kw_only=True)
-class PowerMap(PlaneProbing, name="power-map"):
-    """Each beam's normalised power on a plane, as the table "power_map".
-
-    On a wide band it is taken at the lowest, the middle and the highest subcarrier, which
-    shows beam split.
-    """
-
-    beams: int = attrs.field(default=4, converter=fields.count)
-    """How many users' beams are kept: the first ones that are switched on."""
-
-    def _rows(self, scenario: "Scenario") -> int:
-        beams = min(self.beams, scenario.placement.size)
-        return self._size() * beams * min(scenario.subcarriers, 3)
-
-    def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
-        plane, band = self._plane(drop), drop.scenario.frequencies
-        x, y, z = plane.T
-        on = np.concatenate([t.solution.digitals.any(axis=(0, 1)) for t in drop.transmissions])
-        kept = np.lexsort((users, ~on))[: min(self.beams, max(on.sum(), 1))]
-        for k in sorted({0, len(band) // 2, len(band) - 1}):
-            power = probe.power(plane, k)[:, kept].T
-            drop.add_rows(
-                "power_map",
-                user=users[kept, None],
-                subcarrier_frequency=band[k],
-                x=x,
-                y=y,
-                z=z,
-                power=power,
-            )
-
-
-@attrs.frozen(kw_only=True)
-class Coverage(PlaneProbing, name="coverage"):
-    """The rate that a newcomer could get at each point of a plane, as the table "coverage"."""
-
-    def _senders(self, drop: Drop) -> list[Transmission]:
-        """An idle station is there to serve a newcomer too."""
-        sending = {sent.station: sent for sent in drop.transmissions}
-        return [sending.get(s) or _silence(drop, s) for s in range(len(drop.models))]
-
-    def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
-        plane = self._plane(drop)
-        x, y, z = plane.T
-        drop.add_rows("coverage", x=x, y=y, z=z, rate=probe.coverage(plane))
-
-
-def _silence(drop: Drop, s: int) -> Transmission:
-    scenario, station = drop.scenario, drop.scenario.stations[s]
-    problem = Problem(
-        antenna=station.antenna,
-        channel=drop.channels[s][:, :1],
-        power=station.power,
-        noise=scenario.noise,
-        bandwidth=scenario.bandwidth,
-        evm=scenario.evm,
-    )
-    nothing = np.zeros((scenario.subcarriers, station.antenna.rf_chains, 1))
-    return Transmission(
-        s, np.array([-1]), problem.solution(nothing, problem.matched_network().settings)
-    )
-
-
-def overview_maps(scenario: "Scenario", work: float) -> list[Observer]:
-    """Return the maps that a report shows unasked, sized to about `work` element-points."""
-    if scenario.channel.users is not None:
-        return []
-    elements = sum(station.antenna.elements for station in scenario.stations)
-    if any(station.antenna.budget == "coupled" for station in scenario.stations):
-        elements *= 1 if scenario.channel == NearField() else 30  # a cover then acts through C
-    points = min(math.isqrt(int(work / (elements * min(scenario.subcarriers, 3)))), 110)
-    if points < 24 or any(isinstance(observer, Probing) for observer in scenario.observers):
-        return []
-    return [PowerMap(points=points, beams=2)]

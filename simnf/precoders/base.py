@@ -30,6 +30,10 @@ class Precoder(Plugin):
         """
         return False
 
+    def weighs_users(self, antenna: Antenna) -> bool:
+        """@private Tell whether a built-in precoder reads the priorities."""
+        return False
+
     def check(self, antenna: Antenna, users: int, subcarriers: int) -> None:
         """@private Raise `InputError` with the reason that `declines` gives, if any."""
         if reason := self.declines(antenna, users, subcarriers):

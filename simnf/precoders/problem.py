@@ -14,7 +14,8 @@ from simnf.core import fields
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, shown, under_key
 from simnf.core.options import Options
-from simnf.links.reception import mean_rate, sinr
+from simnf.links.link import Link
+from simnf.links.reception import Reception
 
 _WITH_ROUNDING = 1 + 1e-6
 
@@ -135,18 +136,18 @@ class Problem(Options):
         """@private `snr`·(1 + ε), where an undistorted SINR₀ gives 1/SINR = ε + (1 + ε)/SINR₀."""
         return self.snr * (1 + self.evm)
 
+    @cached_property
+    def link(self) -> Link:
+        """@private All that the station can shape on the way to its users."""
+        return Link(self.antenna, self.frequencies, self.channels)
+
     def network(self, settings: Array | None = None) -> Network:
         """Return the analog network at these settings, over this problem's band."""
         return self.antenna.network(settings, self.frequencies)
 
     def matched_network(self) -> Network:
         """Return the analog network with chain r focused on user r mod M."""
-        if not self.antenna.is_tunable:
-            return self.network()
-        rng = np.random.default_rng(self.seed)
-        settings = self.antenna.focused(self.channels, self.frequencies, rng)
-        is_free = self.antenna.bits is None and self.antenna.controls.periodic.all()
-        return self.network(settings if is_free else self.antenna.quantise(settings))
+        return self.link.matched_network(np.random.default_rng(self.seed))
 
     def solution(
         self,
@@ -269,7 +270,7 @@ class Solution:
         problem = self.problem
         noise = problem.noise / problem.subcarriers + problem.interference
         received, users = self.received(problem.channels), np.arange(problem.users)
-        return mean_rate(sinr(received, users, noise, problem.evm))
+        return Reception.of_beams(received, users, noise, problem.evm).rates
 
     @cached_property
     def transmit_power(self) -> float:
@@ -280,6 +281,10 @@ class Solution:
     def sum_rate(self) -> float:
         """The sum of `rates`."""
         return float(self.rates.sum())
+
+    def alone(self) -> "Solution":
+        """@private Return a copy that does not keep all the solutions before it alive."""
+        return attrs.evolve(self, problem=attrs.evolve(self.problem, previous=None))
 
     def __repr__(self) -> str:
         return f"Solution(users={self.problem.users}, sum_rate={self.sum_rate:.4f})"

@@ -1,47 +1,36 @@
-"""Results as files: CSV, LaTeX, `.npz` and `.mat`."""
+"""Results as one file: LaTeX, `.npz` and `.mat`."""
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from simnf.core.errors import InputError
 from simnf.formats.binary import write_arrays
-from simnf.formats.tables import latex_table, latex_text, write_csv
-from simnf.results.folder import Folder
+from simnf.formats.tables import latex_table, latex_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from simnf.results.results import Results
+
+class Exportable(Protocol):
+    """What an export reads of `Results`."""
+
+    @property
+    def keys(self) -> list[str]: ...
+    @property
+    def summary(self) -> "pd.DataFrame": ...
+    @property
+    def users(self) -> "pd.DataFrame": ...
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]: ...
+    @property
+    def arrays(self) -> dict[tuple[int, int], dict[str, np.ndarray]]: ...
+    def all_differences(self) -> "pd.DataFrame": ...
 
 
-def write_tables(results: "Results", folder: Folder) -> None:
-    """Write the CSV files and the LaTeX summary of a results folder."""
-    header, rows = results.user_rows()
-    folder.write("users.csv", partial(_csv, header, rows))
-    frames = {
-        "summary.csv": results.summary,
-        "differences.csv": results.all_differences(),
-        "failures.csv": results.failures,
-    }
-    for name, frame in frames.items():
-        if len(frame):
-            rows = frame.itertuples(index=False, name=None)
-            folder.write(name, partial(_csv, list(frame.columns), rows))
-    folder.write("summary.tex", partial(export, results))
-    folder.remove_own(lambda name: name in frames and frames[name].empty)
-
-
-def _csv(header: Sequence[str], rows: Iterable[Sequence[object]], path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(file, header, rows)
-
-
-def export(results: "Results", path: Path) -> None:
+def export(results: Exportable, path: Path) -> None:
     """Write the file that the suffix asks for.
 
     A table's column becomes the variable `<table>_<column>`, and an observer's array
@@ -68,7 +57,7 @@ def _plain(column: "pd.Series") -> np.ndarray:
     return values.astype(str) if values.dtype == object else values
 
 
-def _latex_summary(results: "Results") -> str:
+def _latex_summary(results: Exportable) -> str:
     labels = ["variant", *results.keys]
     header = [*map(latex_text, labels), "drops", "sum rate (bit/s/Hz)", "capacity", "time (ms)"]
     rows = []

@@ -20,6 +20,7 @@ from simnf.results.columns import (
     stored_names,
 )
 from simnf.results.differences import Difference, paired_differences
+from simnf.results.export import export
 from simnf.results.notes import assumption_notes, warning_notes
 from simnf.results.record import Table, read_details
 from simnf.results.store import STORE_NAME, Case, Store
@@ -214,8 +215,6 @@ class Results:
 
     def export(self, path: str | PathLike[str]) -> None:
         """Write all tables and arrays to `.npz` or `.mat`, or the summary to `.tex`."""
-        from simnf.results.export import export
-
         export(self, Path(path))
 
     def __repr__(self) -> str:

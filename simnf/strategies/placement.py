@@ -18,6 +18,7 @@ from simnf.core.errors import InputError, PluginError
 from simnf.core.geometry import Point, Pose
 from simnf.core.options import Options
 from simnf.core.registry import Plugin, title
+from simnf.formats.positions import as_positions
 
 
 @attrs.frozen
@@ -70,9 +71,9 @@ class Fixed(Placement, name="fixed"):
 
     count: int | None = attrs.field(default=None, converter=optional(fields.count))  # type: ignore[assignment]
     positions: tuple[Point, ...] | None = attrs.field(
-        default=None, converter=optional(fields.points)
+        default=None, converter=optional(as_positions)
     )
-    file: tuple[Point, ...] | None = attrs.field(default=None, converter=optional(fields.points))
+    file: tuple[Point, ...] | None = attrs.field(default=None, converter=optional(as_positions))
     """A table with columns x, y and z."""
 
     def __attrs_post_init__(self) -> None:
@@ -177,7 +178,7 @@ class Disc(Placement, name="disc"):
 class Hotspots(Placement, name="hotspots"):
     """Gaussian crowds: each user stands near one of the `centers`, picked at random."""
 
-    centers: tuple[Point, ...] = attrs.field(converter=fields.points)
+    centers: tuple[Point, ...] = attrs.field(converter=as_positions)
     spread: float = attrs.field(converter=fields.length)
     """The standard deviation along each axis of the floor."""
     normal: Point = attrs.field(default=(0, 1, 0), converter=fields.direction)

@@ -18,7 +18,8 @@ from simnf.study.overrides import flattened, overridden, unfolded
 from simnf.system import BaseStation, Scenario
 from simnf.system.describe import describe
 from simnf.system.feasibility import station_key
-from simnf.system.scenario import DEFAULT_VARIANT, check_station_count, settled
+from simnf.system.scenario import DEFAULT_VARIANT
+from simnf.system.setup import check_station_count, settled
 
 SCENARIO_KEYS = [*keys_of(Scenario), "station", "frequency"]
 

@@ -7,10 +7,11 @@ import attrs
 from simnf.core.errors import InputError, shown, suggestion
 from simnf.core.options import Options
 from simnf.core.registry import is_built_in
-from simnf.observers.base import Boundaries
+from simnf.observers import Observer
+from simnf.observers.boundaries import Boundaries
 from simnf.observers.energy import Energy
 from simnf.results.columns import SUMMARY_COLUMNS, metric_columns
-from simnf.system import Observer, Scenario
+from simnf.system import Scenario
 
 
 def _observed_by(kind: type[Observer]) -> Callable[[Scenario], bool]:

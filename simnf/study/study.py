@@ -1,5 +1,6 @@
 """The Study: a scenario's variants over a sweep, stored, resumed and spread over workers."""
 
+import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -12,22 +13,23 @@ import attrs
 from simnf.core import fields, limits
 from simnf.core.errors import InputError, SimnfWarning, shown, under_key
 from simnf.core.options import Options, build
-from simnf.observers.base import Recorder
-from simnf.observers.probing import overview_maps
+from simnf.observers import Observer
+from simnf.observers.record import Recorder
 from simnf.results import Results
 from simnf.results.columns import stored_names
-from simnf.results.export import write_tables
 from simnf.results.folder import OUTPUTS, open_folder
 from simnf.results.notes import warn_once
 from simnf.results.store import Case, Store
+from simnf.results.tables import write_tables
 from simnf.study.cases import Plan, label, plan_cases
 from simnf.study.curves import Curve, check_curves
 from simnf.study.fingerprint import Fingerprint, first_difference
 from simnf.study.overrides import unfolded
+from simnf.study.overview import overview_maps
 from simnf.study.pools import ClusterPool, cores
 from simnf.study.runner import Runner
 from simnf.study.work import Job
-from simnf.system import Observer, Scenario
+from simnf.system import Scenario
 from simnf.system.assumptions import assumptions
 from simnf.system.describe import library_versions
 from simnf.system.engine import run_drop
@@ -221,6 +223,8 @@ class Study(Options):
         return (*overview_maps(scenario, _OVERVIEW_WORK), *[Recorder()] * is_small)
 
 
-def replayed_by(study: Study, command: str) -> None:
-    """Tell a study the command that runs it, so that its failures can say how to replay them."""
-    object.__setattr__(study, "_command", command)
+def replayed_by(study: Study, command: str) -> Study:
+    """Return a copy that knows its command, so that its failures can say how to replay them."""
+    told = copy.copy(study)  # evolving would build every case again
+    object.__setattr__(told, "_command", command)
+    return told

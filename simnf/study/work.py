@@ -17,8 +17,9 @@ import cloudpickle
 
 from simnf.core.compiling import set_threads, solver_clock
 from simnf.core.errors import InputError, RunError
+from simnf.observers import Observer
 from simnf.results.record import Row
-from simnf.system import Observer, Scenario
+from simnf.system import Scenario
 from simnf.system.describe import engine_version
 from simnf.system.engine import run_drop
 

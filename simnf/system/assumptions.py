@@ -1,7 +1,6 @@
 """The idealisations that a scenario's figures rest on, for the reader of its results."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -11,9 +10,7 @@ from simnf.core.arrays import Array
 from simnf.observers.energy import Energy
 from simnf.precoders.direct.solver import Direct
 from simnf.system.describe import is_default
-
-if TYPE_CHECKING:
-    from simnf.system.scenario import Scenario
+from simnf.system.setup import Setup
 
 _SLACK = 0.02  # a spacing or a gain this near to the ideal one counts as ideal
 PART_DRAWS = {
@@ -23,7 +20,7 @@ PART_DRAWS = {
 }
 
 
-def assumptions(scenarios: Sequence["Scenario"]) -> dict[str, list[int]]:
+def assumptions(scenarios: Sequence[Setup]) -> dict[str, list[int]]:
     """Return each assumption with the indices of the scenarios that make it."""
     found: dict[str, list[int]] = {}
     for index, scenario in enumerate(scenarios):
@@ -74,7 +71,7 @@ def _gap(antenna: Antenna) -> float:
     return float(np.median(scipy.spatial.KDTree(points).query(points, [2])[0]))
 
 
-def _of_band(scenario: "Scenario") -> Iterator[str]:
+def _of_band(scenario: Setup) -> Iterator[str]:
     if scenario.bandwidth and scenario.subcarriers == 1:
         yield "One subcarrier stands for the whole band, so nothing is lost off the carrier"
     for station in scenario.stations if scenario.subcarriers > 1 else ():
@@ -87,13 +84,13 @@ def _of_band(scenario: "Scenario") -> Iterator[str]:
             yield "The analog network is tuned for the carrier alone, not for the band"
 
 
-def parts_in(scenario: "Scenario") -> set[str]:
+def parts_in(scenario: Setup) -> set[str]:
     """Return the kinds of parts that draw power in any station."""
     counts = (station.antenna.components() for station in scenario.stations)
     return {name for own in counts for name, count in own.items() if count}
 
 
-def _of_energy(scenario: "Scenario") -> Iterator[str]:
+def _of_energy(scenario: Setup) -> Iterator[str]:
     for energy in (observer for observer in scenario.observers if isinstance(observer, Energy)):
         keys = ["amplifier_efficiency", "baseband", "rf_chain"]
         keys += [key for part, key in PART_DRAWS.items() if part in parts_in(scenario)]

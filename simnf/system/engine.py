@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,18 +13,18 @@ from simnf.core.compiling import one_blas_thread, solver_clock
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 from simnf.knowledge.base import Estimate, Sounding
-from simnf.links.reception import distorted, mean_rate
-from simnf.observers.base import FirstDrop, Observer, Rates
+from simnf.links.reception import Reception
+from simnf.observers.base import Observer
 from simnf.observers.capacity import Capacity
 from simnf.observers.drop import Drop, Transmission
+from simnf.observers.first_drop import FirstDrop
+from simnf.observers.rates import Rates
 from simnf.precoders import Problem
 from simnf.precoders.base import solve_checked
 from simnf.results.record import Record
 from simnf.strategies.scheduling import Cell
 from simnf.system.chance import Stream, derived_seed, generator
-
-if TYPE_CHECKING:
-    from simnf.system.scenario import Scenario
+from simnf.system.setup import Setup
 
 # A station spares only the other cells' users that it reaches best, so that the cost of a
 # slot stays in proportion to stations × users.
@@ -35,14 +35,14 @@ _SETTLED = 0.005  # the change in any user's noise and interference
 _STANDARD_OBSERVERS = (Rates(), Capacity(), FirstDrop())
 
 
-def run_drop(scenario: "Scenario", index: int, extra: Sequence[Observer] = ()) -> Record:
+def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Record:
     """Simulate one drop. The result depends on nothing but the scenario and the index."""
     with one_blas_thread():
         return _Engine(scenario, index, extra).run()
 
 
 class _Engine:
-    def __init__(self, scenario: "Scenario", index: int, extra: Sequence[Observer]) -> None:
+    def __init__(self, scenario: Setup, index: int, extra: Sequence[Observer]) -> None:
         self.scenario = scenario
         self.observers = (*_STANDARD_OBSERVERS, *scenario.observers, *extra)
         seed = derived_seed(scenario.seed, index, Stream.CHANNEL)
@@ -191,7 +191,7 @@ class _Engine:
                 problem, heard = sent.solution.problem, self._interference(sent)
                 if np.allclose(heard + noise, problem.interference + noise, _SETTLED, 0):
                     continue
-                problem = attrs.evolve(problem, interference=heard, previous=sent.solution)
+                problem = attrs.evolve(problem, interference=heard, previous=sent.solution.alone())
                 drop.transmissions[n] = self._solve(sent.station, sent.users, problem)
                 settled = False
             if settled:
@@ -234,9 +234,9 @@ class _Engine:
         chosen = np.flatnonzero(priorities)
         users, others = cell[chosen], np.flatnonzero(served & (drop.serving != s))
         earlier = (t for t in drop.transmissions if t.station == s)
-        previous = next((t.solution for t in earlier if np.array_equal(t.users, users)), None)
-        if previous is not None:  # or every solution would keep all the earlier ones alive
-            object.__setattr__(previous.problem, "previous", None)
+        previous = next(
+            (t.solution.alone() for t in earlier if np.array_equal(t.users, users)), None
+        )
         doubt = estimate.plausible
 
         def progress(value: float) -> None:
@@ -281,14 +281,11 @@ class _Engine:
         drop.slot_stations[drop.slot] = drop.serving
         if not drop.transmissions:
             return
-        signal, others = np.zeros((2, scenario.subcarriers, len(self.priorities)))
-        for sent in drop.transmissions:  # one at a time, since all beams at all users are many
-            power = np.abs(sent.solution.received(drop.channels[sent.station])) ** 2
-            own = slice(None), sent.users, np.arange(sent.users.size)
-            signal[:, sent.users], power[own] = power[own], 0
-            others += power.sum(axis=2)
-        noise = scenario.noise / scenario.subcarriers
-        rates = mean_rate(distorted(signal, others, noise, scenario.evm))
+        sent = (
+            (t.solution.received(drop.channels[t.station]), t.users) for t in drop.transmissions
+        )
+        shape, noise = drop.channels[0].shape[:2], scenario.noise / scenario.subcarriers
+        rates = Reception.of_stations(sent, shape, noise, scenario.evm).rates
         drop.gross_rates += rates
         drop.slot_rates[drop.slot] = rates * self.data_share
         self.totals += drop.slot_rates[drop.slot]

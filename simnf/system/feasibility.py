@@ -1,7 +1,6 @@
 """What can be known to be wrong with a scenario before any work starts."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,15 +13,13 @@ from simnf.precoders.problem import check_band
 from simnf.strategies.association import Strongest
 from simnf.strategies.placement import Fixed, Line, Unplaced
 from simnf.system.chance import Stream, generator
+from simnf.system.setup import Setup
 from simnf.system.station import BaseStation
-
-if TYPE_CHECKING:
-    from simnf.system.scenario import Scenario
 
 _COMPLEX_BYTES = 16
 
 
-def check_scenario(scenario: "Scenario") -> None:
+def check_scenario(scenario: Setup) -> None:
     """Raise `InputError` for parts that do not fit together, or do not fit the machine."""
     stations, users = scenario.stations, scenario.placement.size
     for key in ("subcarriers", "slots", "drops"):
@@ -55,7 +52,7 @@ def station_key(index: int, count: int) -> str:
     return "station" if count == 1 else f"stations.{index}"
 
 
-def _check_station(scenario: "Scenario", station: BaseStation) -> None:
+def _check_station(scenario: Setup, station: BaseStation) -> None:
     if station.antenna.frequency != scenario.stations[0].antenna.frequency:
         raise InputError("expected the same carrier at every station", "antenna.frequency")
     cell = math.ceil(scenario.placement.size / len(scenario.stations))  # the fullest has at least
@@ -72,7 +69,7 @@ def _check_station(scenario: "Scenario", station: BaseStation) -> None:
             )
 
 
-def _most_handed(scenario: "Scenario", station: BaseStation) -> int:
+def _most_handed(scenario: Setup, station: BaseStation) -> int:
     """Return how many users a precoder must be ready for. What a plugin will do is not known."""
     placement, scheduler = scenario.placement, scenario.scheduler
     if not is_built_in(type(scheduler)):
@@ -84,7 +81,7 @@ def _most_handed(scenario: "Scenario", station: BaseStation) -> int:
     return max(min(users, scheduler.most_served(station.antenna) or users), 1)
 
 
-def memory_needed(scenario: "Scenario") -> float:
+def memory_needed(scenario: Setup) -> float:
     """Estimate the bytes that one drop needs at its peak: what stays, and one station's work."""
     users, band = scenario.placement.size, scenario.subcarriers
     cell = math.ceil(users / len(scenario.stations))

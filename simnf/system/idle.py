@@ -7,16 +7,16 @@ rule holds only for built-in parts, and only if no plugin is likely to read the 
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from simnf.antennas import DMA, TTD
-from simnf.antennas.metasurface import Metasurface
 from simnf.channels import Blockage, Channel, Reflections, Scatterers
 from simnf.channels.layered import Layered
 from simnf.core.errors import SimnfWarning
 from simnf.core.options import Options, values_of
 from simnf.core.registry import is_built_in, name_of
-from simnf.knowledge.base import Perfect, Pilots, Positions
+from simnf.knowledge.perfect import Perfect
+from simnf.knowledge.pilots import Pilots
+from simnf.knowledge.positions import Positions
 from simnf.knowledge.training import Training
 from simnf.observers.energy import Energy
 from simnf.precoders.direct.solver import Direct
@@ -24,21 +24,18 @@ from simnf.strategies.mobility import Straight
 from simnf.strategies.scheduling import Colouring, Everyone, Grouping, RoundRobin
 from simnf.system.assumptions import PART_DRAWS, parts_in
 from simnf.system.describe import is_default
+from simnf.system.setup import Setup
 from simnf.system.station import BaseStation
-
-if TYPE_CHECKING:
-    from simnf.system.scenario import Scenario
 
 Reasons = Iterator[tuple[str, str]]
 
-_WITHOUT_PRIORITIES = ("mrt", "zf", "rzf", "dma-focus", "dma-alternating")
 _ONE_SLOT = "there is only one slot; set slots"
 _ONE_SUBCARRIER = "there is only one subcarrier"
 _NO_NETWORK = "a fully digital array has no analog settings"
 _MOST_NAMED = 3
 
 
-def warn_of_idle_keys(scenarios: Sequence["Scenario"]) -> None:
+def warn_of_idle_keys(scenarios: Sequence[Setup]) -> None:
     """Warn once of each key that is idle in every scenario that sets it."""
     reasons = [dict(_reasons(scenario)) for scenario in scenarios]
     cases = list(zip(scenarios, reasons, strict=True))
@@ -54,7 +51,7 @@ def warn_of_idle_keys(scenarios: Sequence["Scenario"]) -> None:
         warnings.warn(f"{named}: has no effect, since {why}", SimnfWarning, stacklevel=3)
 
 
-def _is_set(scenario: "Scenario", key: str) -> bool:
+def _is_set(scenario: Setup, key: str) -> bool:
     """Tell whether a scenario has a dotted key, with a value other than its default."""
     owner: Any = None
     value: Any = scenario
@@ -79,7 +76,7 @@ def _each(keys: str, why: str) -> Reasons:
     return ((key, why) for key in keys.split())
 
 
-def _reasons(scenario: "Scenario") -> Reasons:
+def _reasons(scenario: Setup) -> Reasons:
     if _are_built_in(*scenario.observers):
         yield from _of_time(scenario)
         yield from _of_priorities(scenario)
@@ -96,7 +93,7 @@ def _reasons(scenario: "Scenario") -> Reasons:
                 yield f"observers.{index}.{PART_DRAWS[part]}", why
 
 
-def _of_time(scenario: "Scenario") -> Reasons:
+def _of_time(scenario: Setup) -> Reasons:
     is_free = all(
         _are_built_in(station.knowledge) and not station.knowledge.overhead(station.antenna, 1)
         for station in scenario.stations
@@ -107,11 +104,10 @@ def _of_time(scenario: "Scenario") -> Reasons:
         yield from _each("slot_duration refresh", _ONE_SLOT)
 
 
-def _of_priorities(scenario: "Scenario") -> Reasons:
+def _of_priorities(scenario: Setup) -> Reasons:
     def ignores(station: BaseStation) -> bool:
-        name = name_of(type(station.precoder))
-        is_papers_dma = name == "paper" and isinstance(station.antenna, DMA)
-        return _are_built_in(station.precoder) and (name in _WITHOUT_PRIORITIES or is_papers_dma)
+        precoder = station.precoder
+        return _are_built_in(precoder) and not precoder.weighs_users(station.antenna)
 
     placement, stations = scenario.placement, scenario.stations
     if not _are_built_in(placement) or 0 in (placement.priorities or ()):
@@ -123,7 +119,7 @@ def _of_priorities(scenario: "Scenario") -> Reasons:
         yield "users.priorities", f'"{name}" weighs all users alike; "auto" and "wmmse" do not'
 
 
-def _of_strategies(scenario: "Scenario") -> Reasons:
+def _of_strategies(scenario: Setup) -> Reasons:
     mobility, scheduler, users = scenario.mobility, scenario.scheduler, scenario.placement.size
     if scenario.slots == 1:
         yield "mobility", _ONE_SLOT
@@ -169,7 +165,7 @@ def _of_channel(channel: Channel) -> Reasons:
         yield from _under("base", _of_channel(channel.base))
 
 
-def _of_antenna(scenario: "Scenario", station: BaseStation) -> Reasons:
+def _of_antenna(scenario: Setup, station: BaseStation) -> Reasons:
     antenna, knowledge = station.antenna, station.knowledge
     assumed = knowledge.channel if isinstance(knowledge, Positions) else None
     readers = (station.precoder, knowledge, scenario.scheduler, *scenario.observers)
@@ -183,18 +179,11 @@ def _of_antenna(scenario: "Scenario", station: BaseStation) -> Reasons:
         yield "exponent", "the elements are isotropic"
     if not antenna.is_tunable:
         yield "bits", _NO_NETWORK
-    if isinstance(antenna, Metasurface):
-        if antenna.element == "phase-only":
-            yield "quality", "a phase-only element has no resonance"
-        elif scenario.subcarriers == 1 and antenna.tuning_range is None:
-            yield "quality", f"{_ONE_SUBCARRIER}, and no tuning_range"
-    if isinstance(antenna, TTD) and scenario.subcarriers == 1:
-        yield "max_delay", _ONE_SUBCARRIER
-        if not any(isinstance(observer, Energy) for observer in scenario.observers):
-            yield "delays", _ONE_SUBCARRIER
+    counts_parts = any(isinstance(observer, Energy) for observer in scenario.observers)
+    yield from antenna.idle_keys(scenario.subcarriers, counts_parts).items()
 
 
-def _of_precoder(scenario: "Scenario", station: BaseStation) -> Reasons:
+def _of_precoder(scenario: Setup, station: BaseStation) -> Reasons:
     antenna, knowledge = station.antenna, station.knowledge
     if not isinstance(station.precoder, Direct) or not _are_built_in(station.precoder):
         return

@@ -185,3 +185,15 @@ def test_energy_efficiency_counts_every_part():
     )
     assert row["consumed_power"] == pytest.approx(2 + 0.2 + 3 * 0.25 + 48 * 0.01 + 6 * 0.03)
     assert row["energy_efficiency"] == pytest.approx(1e6 * row["sum_rate"] / row["consumed_power"])
+
+
+def test_a_later_slot_leaves_an_earlier_problem_as_it_was():
+    seen = []
+
+    class Keep(nf.Observer):
+        def on_solution(self, drop, transmission):
+            seen.append(transmission.solution.problem)
+
+    scenario(slots=3, observers=[Keep()]).run()
+    assert [task.previous is None for task in seen] == [True, False, False]
+    assert seen[2].previous.problem.previous is None

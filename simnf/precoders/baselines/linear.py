@@ -60,10 +60,4 @@ def _inverting(problem: Problem, loading: float) -> Solution:
 
 def with_equal_powers(problem: Problem, network: Network, beams: Array) -> Solution:
     """Give every beam of (K, R, M) that is not zero the same share of the budget."""
-    return problem.solution(unit_beams(network, beams), network.settings)
-
-
-def unit_beams(network: Network, beams: Array) -> Array:
-    """Scale each beam of (K, R, M) to unit power, leaving zero beams zero."""
-    power = network.power_per_beam(beams)[:, None]
-    return np.asarray(beams / np.sqrt(np.where(power > 0, power, np.inf)))
+    return problem.solution(network.unit_beams(beams), network.settings)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from simnf.antennas import Antenna
 from simnf.core import fields
 from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import inlined, kernel, squared
@@ -28,6 +29,9 @@ class WMMSE(Precoder, name="wmmse"):
     """At high SNR it hardly leaves its start, so by default the better of two runs is kept."""
     tolerance: float = attrs.field(default=1e-6, converter=fields.amount)
     """Stop when a round improves the objective by less than this share."""
+
+    def weighs_users(self, antenna: Antenna) -> bool:
+        return True
 
     def solve(self, problem: Problem) -> Solution:
         network = problem.matched_network()

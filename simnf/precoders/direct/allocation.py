@@ -1,4 +1,4 @@
-"""What the direct solver maximises, each with its best uplink powers for a given network."""
+"""The best uplink powers for a given network, for the sum and for the least of the rates."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
@@ -25,7 +25,7 @@ class Allocation(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Objective(ABC):
+class Allocator(ABC):
     """Maps Gram matrices (K, M, M) to an `Allocation`. `weights` are the priorities, (M,)."""
 
     weights: Array
@@ -52,12 +52,12 @@ class Objective(ABC):
         return []
 
     def weighted(self, weights: Array) -> Self:
-        """Return the same objective with other priorities."""
+        """Return the same allocator with other priorities."""
         return attrs.evolve(self, weights=weights)
 
 
 @attrs.frozen(eq=False)
-class SumRate(Objective):
+class WaterFilling(Allocator):
     """Σ priorities·rates, with at most `streams` users chosen on each subcarrier."""
 
     streams: int
@@ -110,7 +110,7 @@ class SumRate(Objective):
 
 
 @attrs.frozen(eq=False)
-class MaxMin(Objective):
+class Levelling(Allocator):
     """The least rate/priority among the users who have a priority and can be reached."""
 
     def choose(self, grams: Array) -> Allocation:

@@ -21,7 +21,7 @@ class Ascent:
     """A climb from one point, which can be continued. `free`, (S,), marks the settings to move."""
 
     def __init__(self, landscape: Landscape, start: Point, free: Array | None = None) -> None:
-        controls = landscape.problem.antenna.controls
+        controls = landscape.link.controls
         self.landscape = landscape
         self._scale = controls.scale * (1.0 if free is None else free)
         self._bounds = None if controls.periodic.all() else controls.bounds()

@@ -17,7 +17,7 @@ _ENUMERATED_BITS = 10
 
 def rounded(landscape: Landscape, point: Point) -> Point:
     """Round every setting, and solve the digital part again: the baseline."""
-    settings = landscape.problem.antenna.quantise(point.settings)
+    settings = landscape.link.controls.nearest(point.settings)
     kept = landscape.rechosen(landscape.at(settings, point.allocation.powers))
     return best_of(kept, landscape.at(settings))
 
@@ -25,13 +25,13 @@ def rounded(landscape: Landscape, point: Point) -> Point:
 def searched(landscape: Landscape, continuous: Point, effort: float) -> Point:
     """Return quantised settings at least as good as the rounded ones, and as a matched network."""
     best = rounded(landscape, continuous)
-    problem, controls = landscape.problem, landscape.problem.antenna.controls
-    if controls.step.all() and (problem.antenna.bits or 0) * best.settings.size <= _ENUMERATED_BITS:
+    controls = landscape.link.controls
+    if np.log2(controls.levels()).sum() <= _ENUMERATED_BITS:
         return best_of(best, _enumerated(landscape))
     gradual = rounded(landscape, _fix_gradually(landscape, continuous, round(10 * effort) + 2))
-    matched = landscape.view(problem.matched_network())
-    others = [Point(matched, landscape.objective.choose(matched.grams))]
-    rng = np.random.default_rng([problem.seed, 2])
+    matched = landscape.plain()
+    others = [Point(matched, landscape.allocator.choose(matched.grams))]
+    rng = np.random.default_rng([landscape.seed, 2])
     for _ in range(math.ceil(3 * effort)):
         others.append(landscape.at(controls.nearest(landscape.turned_match(continuous.users, rng))))
 
@@ -48,15 +48,15 @@ def searched(landscape: Landscape, continuous: Point, effort: float) -> Point:
 
 
 def _enumerated(landscape: Landscape) -> Point:
-    antenna = landscape.problem.antenna
-    low, step = antenna.controls.low, antenna.controls.step
-    choices = itertools.product(range(2 ** (antenna.bits or 0)), repeat=low.size)
+    controls = landscape.link.controls
+    low, step = controls.low, controls.step
+    choices = itertools.product(*(range(int(count)) for count in controls.levels()))
     return best_of(*(landscape.at(low + step * levels) for levels in choices))
 
 
 def _fix_gradually(landscape: Landscape, point: Point, iterations: int) -> Point:
     """Fix the settings nearest to a level first, and let the others make up for each error."""
-    controls = landscape.problem.antenna.controls
+    controls = landscape.link.controls
     free = np.ones(point.settings.size, dtype=bool)
     for _ in range(_STAGES):
         nearest = controls.nearest(point.settings)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.links.reception import mean_rate, sinr
+from simnf.links.reception import Reception
 from simnf.precoders.problem import Problem, Solution
 
 _LEAST_TRUST = 1e-3
@@ -46,5 +46,7 @@ def expected_rates(solutions: Sequence[Solution], draws: int) -> Array:
     assert problem.plausible is not None
     drawn = problem.plausible(draws).reshape(problem.subcarriers, problem.users * draws, -1)
     own_beams, noise = np.arange(problem.users).repeat(draws), problem.noise / problem.subcarriers
-    ratios = (sinr(each.received(drawn), own_beams, noise, problem.evm) for each in solutions)
-    return np.array([mean_rate(own).reshape(-1, draws).mean(axis=1) for own in ratios])
+    heard = (
+        Reception.of_beams(s.received(drawn), own_beams, noise, problem.evm) for s in solutions
+    )
+    return np.array([each.rates.reshape(-1, draws).mean(axis=1) for each in heard])

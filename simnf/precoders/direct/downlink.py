@@ -4,7 +4,6 @@ import numpy as np
 
 from simnf.core.arrays import Array, adjoint
 from simnf.links.dual import errors
-from simnf.precoders.baselines.linear import unit_beams
 from simnf.precoders.direct.landscape import Point, View
 from simnf.precoders.direct.leakage import Leakage
 
@@ -20,7 +19,7 @@ def downlink_beams(point: Point, leakage: Leakage | None) -> Array:
         filters = _shared_filters(view, powers)
     else:
         filters = _own_filters(view, powers, leakage.owners)
-    beams = unit_beams(view.network, filters)
+    beams = view.network.unit_beams(filters)
     gains = np.abs(view.effective @ beams) ** 2
     costs = np.ones(powers.shape)
     if view.leaks is not None:

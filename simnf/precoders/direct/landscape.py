@@ -2,17 +2,18 @@
 
 import copy
 import math
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from simnf.analog.network import TunableNetwork
 from simnf.antennas import Network
 from simnf.core.arrays import Array, adjoint
 from simnf.links.dual import gram_gradient
-from simnf.precoders.direct.allocation import Allocation, Objective
+from simnf.links.link import Link, State
+from simnf.precoders.direct.allocation import Allocation, Allocator
 from simnf.precoders.direct.leakage import Leakage
-from simnf.precoders.problem import Problem
+
+_MOST_TARGETS = 32
 
 
 class View(NamedTuple):
@@ -22,11 +23,16 @@ class View(NamedTuple):
     `grams` is G = F·T⁻¹·Fᴴ.
     """
 
-    network: Network
+    state: State
     effective: Array
     leaks: Array | None
     matched: Array
     grams: Array
+
+    @property
+    def network(self) -> Network:
+        """A, with the budget behind it."""
+        return self.state.network
 
 
 class Point(NamedTuple):
@@ -48,7 +54,7 @@ class Point(NamedTuple):
     @property
     def settings(self) -> Array:
         """The network's settings, flat."""
-        return cast(Array, self.view.network.settings).reshape(-1)
+        return self.view.state.settings
 
 
 def by_power(powers: Array) -> Array:
@@ -63,78 +69,76 @@ def best_of(*points: Point) -> Point:
 
 
 class Landscape:
-    """Evaluates settings. The powers follow each change, so only the settings are climbed."""
+    """Evaluates settings. The powers follow each change, so only the settings are climbed.
 
-    def __init__(self, problem: Problem, objective: Objective, leakage: Leakage | None) -> None:
-        self.problem = problem
-        self.objective = objective
+    `link` leads to the users, and then to the rows of `leakage`. `snr` is P·K·(1 + ε)/σ².
+    """
+
+    def __init__(
+        self, link: Link, snr: float, allocator: Allocator, leakage: Leakage | None, seed: int
+    ) -> None:
+        self.users = link.channels
+        self.link = link if leakage is None else link.with_rows(leakage.rows)
+        self.snr = snr
+        self.allocator = allocator
         self.leakage = leakage
-        self._amplitude = math.sqrt(problem.undistorted_snr)
-        self.rows = problem.channels
-        if leakage is not None:
-            self.rows = np.concatenate([problem.channels, leakage.rows], axis=1)
+        self.seed = seed
+        self._amplitude = math.sqrt(snr)
 
     def serving(self, users: Array) -> "Landscape":
         """Return the landscape in which only the users marked in (M,) count."""
         other = copy.copy(self)
-        other.objective = self.objective.weighted(self.objective.weights * users)
+        other.allocator = self.allocator.weighted(self.allocator.weights * users)
         return other
 
-    def view(self, network: Network) -> View:
-        """Look at the users through a network."""
-        rows = network.effective(self.rows) * self._amplitude
-        effective = rows[:, : self.problem.users]
-        leaks = None if self.leakage is None else rows[:, self.problem.users :]
-        matched = network.matched_beams(effective, leaks)
-        return View(network, effective, leaks, matched, effective @ matched)
+    def view(self, state: State) -> View:
+        """Look at the users through the link in one state."""
+        rows, users = state.effective * self._amplitude, self.users.shape[1]
+        effective, leaks = rows[:, :users], None if self.leakage is None else rows[:, users:]
+        matched = state.network.matched_beams(effective, leaks)
+        return View(state, effective, leaks, matched, effective @ matched)
+
+    def plain(self) -> View:
+        """Look through the network that the baselines use."""
+        settings = self.link.matched(self.users, np.random.default_rng(self.seed))
+        return self.view(self.link.at(settings))
 
     def at(self, settings: Array, powers: Array | None = None) -> Point:
         """Evaluate settings, adapting `powers` to them, or else choosing the users anew."""
-        shaped = settings.reshape(self.problem.antenna.settings_shape)
-        view = self.view(self.problem.network(shaped))
+        view = self.view(self.link.at(settings))
         if powers is None:
-            return Point(view, self.objective.choose(view.grams))
-        return Point(view, self.objective.follow(view.grams, powers))
+            return Point(view, self.allocator.choose(view.grams))
+        return Point(view, self.allocator.follow(view.grams, powers))
 
     def rechosen(self, point: Point) -> Point:
         """Return the point with its users and powers improved."""
-        return Point(point.view, self.objective.rechoose(point.view.grams, point.allocation.powers))
+        return Point(point.view, self.allocator.rechoose(point.view.grams, point.allocation.powers))
 
-    def sensitivity(self, point: Point) -> Array:
-        """Return S, shaped as the responses, with d(value) = Re Σ S·d(responses).
+    def gradient(self, point: Point, settings: Array | None = None) -> Array:
+        """Return ∂value/∂settings, flat. For other `settings`, see `Link.pull_back`.
 
         With Γ = ∂f/∂G and X = T⁻¹Fᴴ: df = 2·Re tr(X·Γ·dF) − tr(X·Γ·Xᴴ·dT).
         """
         view, (_, powers, multipliers) = point
-        right = view.matched @ gram_gradient(view.grams, powers, multipliers, self.objective.evm)
+        right = view.matched @ gram_gradient(view.grams, powers, multipliers, self.allocator.evm)
         right *= 2 / (len(powers) * math.log(2))
         left = right
         if view.leaks is not None:
             left = np.concatenate([right, -right @ adjoint(view.leaks @ view.matched)], axis=2)
-        network = cast(TunableNetwork, view.network)
-        return network.sensitivity(self.rows, left * self._amplitude, right, view.matched)
-
-    def gradient(self, point: Point, settings: Array | None = None) -> Array:
-        """Return ∂value/∂settings, flat.
-
-        Given other `settings`, the responses' slopes are taken there, under the point's
-        sensitivity. Halfway along a long move, that predicts the move's gain.
-        """
-        antenna = self.problem.antenna
-        at = (point.settings if settings is None else settings).reshape(antenna.settings_shape)
-        parts = zip(self.problem.frequencies.tolist(), self.sensitivity(point), strict=False)
-        total = antenna.gradient(at, *next(parts))
-        for frequency, sensitivity in parts:
-            total = total + antenna.gradient(at, frequency, sensitivity)
-        return total.reshape(-1)
+        return self.link.pull_back(
+            view.state, left * self._amplitude, right, view.matched, settings
+        )
 
     def turned_match(self, users: Array, rng: np.random.Generator) -> Array:
         """Return settings matched to the users in turn, each chain at its own random phase.
 
         The phase is free, yet decides how well coarse or bounded settings can match.
         """
-        problem = self.problem
-        count = min(problem.antenna.rf_chains, max(users.size, 32))
-        targets = problem.channels[:, np.resize(users, count)]
+        count = self.targets_for(users)
+        targets = self.users[:, np.resize(users, count)]
         targets *= np.exp(2j * np.pi * rng.random((count, 1)))
-        return problem.antenna.focused(targets, problem.frequencies, rng)
+        return self.link.focused(targets, rng)
+
+    def targets_for(self, users: Array) -> int:
+        """Return how many different targets a start gives the chains."""
+        return min(self.link.chains, max(users.size, _MOST_TARGETS))

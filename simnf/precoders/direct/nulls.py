@@ -19,18 +19,16 @@ def with_nulls(landscape: Landscape, beams: Array, rng: np.random.Generator) -> 
 
     The network is matched to targets that are corrected, round by round, by its own error.
     """
-    problem, rows = landscape.problem, landscape.rows
+    link, rows = landscape.link, landscape.link.channels
     wanted = beams / (np.linalg.norm(beams, axis=2, keepdims=True) + 1e-300)
     gram = rows @ adjoint(rows)
-    loading = wanted[..., 0].size / problem.snr + 1e-12 * gram.real.max()
+    loading = wanted[..., 0].size / landscape.snr + 1e-12 * gram.real.max()
     back = np.linalg.solve(gram + loading * np.eye(rows.shape[1]), rows)
     targets, seed, towards = wanted, rng.integers(2**32), adjoint(rows)
     for _ in range(_ROUNDS):
         # The same chance in every round, or spare chains would undo each correction
-        settings = problem.antenna.focused(
-            targets, problem.frequencies, np.random.default_rng(seed)
-        )
-        network = problem.network(settings)
+        settings = link.focused(targets, np.random.default_rng(seed))
+        network = link.at(settings).network
         radiated = adjoint(
             network.radiate(network.decorrelated_beams(network.effective(targets))[0])
         )

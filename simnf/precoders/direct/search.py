@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from simnf.analog.budget import Budget
-from simnf.analog.network import DirectNetwork
 from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import phasor
 from simnf.links.dual import rates_of
@@ -25,6 +24,13 @@ _NUDGE = 0.05  # radians
 _NEGLIGIBLE = 2e-3  # nats
 
 
+class Previous(NamedTuple):
+    """An earlier answer's flat settings, and the objective that they had then, or NaN."""
+
+    settings: Array
+    value: float
+
+
 class Search:
     """Finds continuous settings. `record` is told the best value after each iteration.
 
@@ -33,56 +39,50 @@ class Search:
     """
 
     def __init__(
-        self, landscape: Landscape, effort: float, record: Callable[[float], None]
+        self,
+        landscape: Landscape,
+        effort: float,
+        record: Callable[[float], None],
+        previous: Previous | None = None,
     ) -> None:
-        problem = landscape.problem
+        self._previous = previous
         self.stopped = CONVERGED
         self._landscape = landscape
         self._effort = effort
         self._record = record
         self._best = 0.0
-        self._is_bounded = problem.antenna.settings_range is not None
-        usual = min(max(_WORK / problem.channels.size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
+        self._is_bounded = landscape.link.is_bounded
+        usual = min(max(_WORK / landscape.users.size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
         self._left = max(round(usual * effort), 2)
         self._left *= 1 + self._is_bounded  # for the further starts
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
         # With leakage the objective only stands in for the rate, so its last digits are idle.
         self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
-        if problem.antenna.budget == "coupled":  # the last 0.05% would take as long as the rest
+        if landscape.link.is_coupled:  # the last 0.05% would take as long as the rest
             self._tolerance *= 10
 
     @cached_property
     def _ideal(self) -> View:
         """The users as a chain for every element would see them."""
-        return self._landscape.view(DirectNetwork(None, self._ideal_budget))
-
-    @cached_property
-    def _ideal_budget(self) -> Budget:
-        """C⁻¹ is dear, and is worth it only for a network that can come close to any beams."""
-        problem = self._landscape.problem
-        is_free = problem.antenna.feeds() is None
-        return Budget(problem.antenna.couplings(problem.frequencies.tolist()) if is_free else ())
+        return self._landscape.view(self._landscape.link.ideal()[0])
 
     @cached_property
     def _rng(self) -> np.random.Generator:
-        return np.random.default_rng([self._landscape.problem.seed, 1])
+        return np.random.default_rng([self._landscape.seed, 1])
 
     def run(self, given: Sequence[Point]) -> Point:
         """Return a point that is at least as good as each given one."""
-        landscape, problem = self._landscape, self._landscape.problem
+        landscape = self._landscape
         # The baselines' own network comes first, so that they are passed at once.
-        view = landscape.view(problem.matched_network())
-        plain = Point(view, landscape.objective.guess(view.grams))
+        view = landscape.plain()
+        plain = Point(view, landscape.allocator.guess(view.grams))
         self._report(plain)
-        ideal = landscape.objective.choose(self._ideal.grams)
+        ideal = landscape.allocator.choose(self._ideal.grams)
         first = self._matched(self._ideal_beams(ideal.powers), ideal.powers)
         self._report(first)
         # No network passes a chain for every element, so reaching that ends the search.
-        slack = min(1e-5 * ideal.value, _NEGLIGIBLE * problem.subcarriers)
-        is_bound = (
-            problem.antenna.budget in ("uncoupled", "supplied") or self._ideal_budget.couplings
-        )
-        ceiling = ideal.value - slack if is_bound else np.inf
+        slack = min(1e-5 * ideal.value, _NEGLIGIBLE * len(ideal.powers))
+        ceiling = ideal.value - slack if landscape.link.ideal()[1] else np.inf
         best = best_of(first, plain, *given)
         if best.allocation.value >= ceiling or ideal.value <= 0:
             return best
@@ -100,29 +100,32 @@ class Search:
 
     def _is_still_good(self, start: Point) -> bool:
         """Tell whether a start is the previous solution, and has lost almost nothing since."""
-        previous = self._landscape.problem.previous
-        if previous is None or previous.settings is None or not previous.trace.size:
+        previous = self._previous
+        if previous is None or not np.array_equal(previous.settings, start.settings):
             return False
-        same = np.array_equal(previous.settings.reshape(-1), start.settings)
-        return same and abs(start.value - previous.trace[-1]) < 1e-3 * start.value
+        return abs(start.value - previous.value) < 1e-3 * start.value
 
     def _starts(self, first: Point, ideal: Array, given: Sequence[Point]) -> Iterator[Point]:
-        landscape, problem = self._landscape, self._landscape.problem
-        if problem.previous is not None and problem.previous.settings is not None:
-            yield landscape.at(np.array(problem.previous.settings))
+        landscape = self._landscape
+        if self._previous is not None:
+            yield landscape.at(self._previous.settings)
         for point in given:  # a carrier's solution can be a saddle, by the band's symmetry
-            controls = problem.antenna.controls
+            controls = landscape.link.controls
             nudged = self._rng.normal(point.settings, _NUDGE * controls.scale)
             yield landscape.at(np.clip(nudged, *controls.bounds()), point.allocation.powers)
-        if landscape.leakage is not None and problem.antenna.feeds() is None:
+        if landscape.leakage is not None and landscape.link.is_fully_connected:
             yield landscape.at(with_nulls(landscape, self._ideal_beams(ideal), self._rng), ideal)
         users = by_power(ideal)
-        yield best_of(first, self._matched(problem.channels[:, users], ideal))
-        weights = landscape.objective.weights
+        yield best_of(first, self._matched(landscape.users[:, users], ideal))
+        weights = landscape.allocator.weights
         strengths = np.diagonal(self._ideal.grams, axis1=1, axis2=2).real.mean(axis=0)
-        alone = rates_of(np.maximum(strengths, 0) / len(ideal), problem.evm) * weights * len(ideal)
+        alone = (
+            rates_of(np.maximum(strengths, 0) / len(ideal), landscape.allocator.evm)
+            * weights
+            * len(ideal)
+        )
         if users.size > 1 and alone.max() > first.allocation.value / 2:  # low SNR
-            yield self._matched(problem.channels[:, [np.argmax(alone)]], None)
+            yield self._matched(landscape.users[:, [np.argmax(alone)]], None)
         for _ in range(round(self._effort) if users.size > 1 else round(self._effort) - 1):
             yield self._matched(self._holograms(users), ideal)
         for turn in range(round(3 * self._effort) * self._is_bounded):
@@ -131,9 +134,7 @@ class Search:
             )
 
     def _matched(self, targets: Array, powers: Array | None) -> Point:
-        problem = self._landscape.problem
-        settings = problem.antenna.focused(targets, problem.frequencies, self._rng)
-        return self._landscape.at(settings, powers)
+        return self._landscape.at(self._landscape.link.focused(targets, self._rng), powers)
 
     def _ideal_beams(self, powers: Array) -> Array:
         """Return the beams that a fully digital array would use, as channels to match."""
@@ -147,12 +148,11 @@ class Search:
 
     def _holograms(self, users: Array) -> Array:
         """Return for each chain its own random mixture of the users' channels, (K, R, N)."""
-        problem = self._landscape.problem
-        count = min(problem.antenna.rf_chains, max(users.size, 32))
-        mixing = np.zeros((count, problem.users), dtype=complex)
+        channels, count = self._landscape.users, self._landscape.targets_for(users)
+        mixing = np.zeros((count, channels.shape[1]), dtype=complex)
         sizes = np.sqrt(self._ideal.grams[:, users, users].real.mean(axis=0).clip(1e-200))
         mixing[:, users] = phasor(self._rng.uniform(0, 2 * np.pi, (count, users.size))) / sizes
-        return np.asarray(mixing @ problem.channels)
+        return np.asarray(mixing @ channels)
 
     def _revise_users(self, best: Ascent) -> Ascent:
         """Try to drop the weakest user, giving the network time to adapt before judging."""
@@ -164,7 +164,7 @@ class Search:
                 self._climb(best, self._heat)
                 continue
             powers = best.point.allocation.powers.copy()
-            doubtful = landscape.objective.dispensable(best.point.view.grams, powers)
+            doubtful = landscape.allocator.dispensable(best.point.view.grams, powers)
             if failures >= len(doubtful):
                 break
             powers[:, doubtful[failures]] = 0
@@ -193,7 +193,7 @@ class Search:
         self._left -= 1  # even a climb that cannot move costs something
         point = ascent.climb(iterations, self._tolerance, self._report)
         if self._is_bounded:  # a setting can be trapped at the wrong end of its range
-            ends = self._landscape.problem.antenna.controls
+            ends = self._landscape.link.controls
             moved = jump(ascent.landscape, point, lambda _: (ends.low, ends.high), 8)
             if moved is not point:
                 ascent.restart(moved)

@@ -5,17 +5,18 @@ import math
 import attrs
 import numpy as np
 
-from simnf.analog.band import at_carrier
+from simnf.antennas import Antenna
 from simnf.core import fields
+from simnf.objectives import Objective
 from simnf.precoders.base import CONVERGED, Precoder, Trace
 from simnf.precoders.baselines.linear import MaximumRatio, RegularisedZeroForcing
 from simnf.precoders.direct import discrete
-from simnf.precoders.direct.allocation import MaxMin, Objective, SumRate
+from simnf.precoders.direct.allocation import Allocator, Levelling, WaterFilling
 from simnf.precoders.direct.doubt import at_equal_noise, expected_rates
 from simnf.precoders.direct.downlink import downlink_beams
 from simnf.precoders.direct.landscape import Landscape, Point, best_of
 from simnf.precoders.direct.leakage import find_leakage
-from simnf.precoders.direct.search import Search
+from simnf.precoders.direct.search import Previous, Search
 from simnf.precoders.problem import Problem, Solution
 
 
@@ -40,8 +41,15 @@ class Direct(Precoder, name="direct"):
     quantise: str = attrs.field(default="search", validator=fields.one_of("search", "round"))
     """"round" only rounds the continuous optimum: a baseline."""
 
+    @property
+    def _goal(self) -> Objective:
+        return Objective.create(self.objective)
+
     def heeds_interference(self, problem: Problem) -> bool:
-        return self.objective == "max-min"
+        return self._goal.form == "least"
+
+    def weighs_users(self, antenna: Antenna) -> bool:
+        return True
 
     def solve(self, problem: Problem) -> Solution:
         equal = at_equal_noise(problem)
@@ -64,69 +72,64 @@ class Direct(Precoder, name="direct"):
         ):
             return design
         rivals = [design, RegularisedZeroForcing().solve(problem), MaximumRatio().solve(problem)]
-        rates, weights = expected_rates(rivals, self.draws), problem.priorities
-        if self.objective == "max-min":
-            return rivals[int((rates[:, weights > 0] / weights[weights > 0]).min(axis=1).argmax())]
-        return rivals[int((rates @ weights).argmax())]
+        values = [
+            self._goal.value(r, problem.priorities) for r in expected_rates(rivals, self.draws)
+        ]
+        return rivals[int(np.argmax(values))]
 
     def _design(self, problem: Problem) -> Solution:
         landscape, trace = self._landscape(problem), Trace(problem)
-        if problem.antenna.is_tunable:
-            point, stopped = self._tune(landscape, trace)
+        if landscape.link.is_tunable:
+            point, stopped = self._tune(problem, landscape, trace)
         else:
-            view = landscape.view(problem.network())
-            point, stopped = Point(view, landscape.objective.choose(view.grams)), CONVERGED
+            point, stopped = landscape.at(np.zeros(0)), CONVERGED
         trace.add(point.value)
-        settings = point.view.network.settings
+        digital, settings = downlink_beams(point, landscape.leakage), point.settings
         return problem.solution(
-            downlink_beams(point, landscape.leakage),
-            None if settings is None else problem.antenna.controls.wrapped(settings),
-            trace=trace,
-            stopped=stopped,
+            digital, problem.link.hardware(settings), trace=trace, stopped=stopped
         )
 
-    def _landscape(self, problem: Problem) -> Landscape:
+    def _allocator(self, problem: Problem) -> Allocator:
         weights, evm = np.array(problem.priorities), float(problem.evm)
-        objective: Objective = MaxMin(weights, evm)
-        if self.objective == "sum-rate":
-            seeds, tries = math.ceil(2 * self.effort), math.ceil(4 * self.effort)
-            objective = SumRate(weights, evm, problem.antenna.rf_chains, seeds, tries)
-        return Landscape(problem, objective, find_leakage(problem, self.draws, self.coordinate))
+        if self._goal.form == "least":
+            return Levelling(weights, evm)
+        seeds, tries = math.ceil(2 * self.effort), math.ceil(4 * self.effort)
+        return WaterFilling(weights, evm, problem.link.chains, seeds, tries)
 
-    def _tune(self, landscape: Landscape, trace: Trace) -> tuple[Point, str]:
-        problem = landscape.problem
+    def _landscape(self, problem: Problem) -> Landscape:
+        leakage = find_leakage(problem, self.draws, self.coordinate)
+        snr = problem.undistorted_snr
+        return Landscape(problem.link, snr, self._allocator(problem), leakage, problem.seed)
+
+    def _tune(self, problem: Problem, landscape: Landscape, trace: Trace) -> tuple[Point, str]:
         starts, baselines = [], []
         if problem.subcarriers > 1:
             # Starting from the carrier's solution means never ending below it.
-            narrow = self._landscape(_at_carrier(problem))
+            link, snr = problem.link.at_carrier(), landscape.snr / problem.subcarriers
+            narrow = Landscape(link, snr, landscape.allocator, None, problem.seed)
             search = Search(narrow, self.effort, lambda _: None)
             found = search.run([])
             baselines.append(landscape.at(self._quantised(narrow, found).settings))
             if self.tune == "carrier":
                 return baselines[0], search.stopped
-            starts = baselines if problem.antenna.bits is None else [landscape.at(found.settings)]
-        search = Search(landscape, self.effort, trace.add)
+            starts = [landscape.at(found.settings)] if link.controls.step.any() else baselines
+        search = Search(landscape, self.effort, trace.add, _previous(problem))
         point = self._quantised(landscape, search.run(starts))
         return best_of(point, *baselines), search.stopped
 
     def _quantised(self, landscape: Landscape, point: Point) -> Point:
-        if landscape.problem.antenna.bits is None:
+        if not landscape.link.controls.step.any():
             return point
         if self.quantise == "round":
             return discrete.rounded(landscape, point)
         return discrete.searched(landscape, point, self.effort)
 
 
-def _at_carrier(problem: Problem) -> Problem:
-    return Problem(
-        antenna=problem.antenna,
-        channel=at_carrier(problem.channels),
-        power=problem.power,
-        noise=problem.noise,
-        seed=problem.seed,
-        priorities=problem.priorities,
-        evm=problem.evm,
-    )
+def _previous(problem: Problem) -> Previous | None:
+    earlier = problem.previous
+    if earlier is None or earlier.settings is None:
+        return None
+    return Previous(earlier.settings.flatten(), earlier.trace[-1] if earlier.trace.size else np.nan)
 
 
 @attrs.frozen(kw_only=True)

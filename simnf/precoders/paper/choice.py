@@ -2,7 +2,7 @@
 
 import attrs
 
-from simnf.antennas import Antenna, FullyDigital
+from simnf.antennas import DMA, Antenna, FullyDigital
 from simnf.precoders.base import Precoder
 from simnf.precoders.baselines.wmmse import WMMSE
 from simnf.precoders.paper.dma_alternating import DMAAlternating
@@ -22,6 +22,9 @@ class Paper(Precoder, name="paper"):
             'covers "fully-digital", fully connected "hybrid", and "dma" (narrowband for '
             'several users); "direct" takes any antenna'
         )
+
+    def weighs_users(self, antenna: Antenna) -> bool:
+        return not isinstance(antenna, DMA)
 
     def solve(self, problem: Problem) -> Solution:
         shape = (problem.antenna, problem.users, problem.subcarriers)

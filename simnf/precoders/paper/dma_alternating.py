@@ -9,7 +9,7 @@ from simnf.antennas import DMA, Antenna
 from simnf.core import fields
 from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import kernel, phasor, squared
-from simnf.links.reception import mean_rate, sinr
+from simnf.links.reception import Reception
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.baselines.wmmse import Span, best_run
 from simnf.precoders.problem import Problem, Solution
@@ -69,8 +69,8 @@ class DMAAlternating(Precoder, name="dma-alternating"):
             network = problem.network(phases)
             effective = network.effective(problem.channels) * amplitude
             used = max(float(network.power_per_beam(digital).sum()) / scale, 1e-200)
-            trace.add(float(mean_rate(sinr(received, users, used, evm)).sum()))
-            value = float(mean_rate(sinr(received, users, 1.0, evm)).sum())
+            trace.add(float(Reception.of_beams(received, users, used, evm).rates.sum()))
+            value = float(Reception.of_beams(received, users, 1.0, evm).rates.sum())
             if value - last <= self.tolerance * last:
                 stopped = CONVERGED
                 break

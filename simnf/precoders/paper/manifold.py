@@ -9,7 +9,7 @@ from simnf.antennas import Antenna, HybridPS
 from simnf.core import fields
 from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import inlined, kernel, phasor, squared
-from simnf.links.reception import mean_rate, sinr
+from simnf.links.reception import Reception
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.baselines.wmmse import Span, best_run
 from simnf.precoders.problem import Problem, Solution
@@ -35,6 +35,9 @@ class Manifold(Precoder, name="manifold"):
         if isinstance(antenna, HybridPS) and antenna.connection == "full":
             return None
         return 'needs a fully connected "hybrid" antenna; "direct" takes any'
+
+    def weighs_users(self, antenna: Antenna) -> bool:
+        return True
 
     def solve(self, problem: Problem) -> Solution:
         self.check(problem.antenna, problem.users, problem.subcarriers)
@@ -80,8 +83,8 @@ def _weighted_rate(problem: Problem, analog: Array, digital: Array) -> float:
     used = np.abs(weights) ** 2 if supply is None else supply @ np.abs(digital) ** 2
     noise = max(float(used.sum()), 1e-200) / problem.snr
     received = problem.channels @ _by_subcarrier(problem, weights)
-    ratios = sinr(received, np.arange(problem.users), noise, problem.evm)
-    return float(problem.priorities @ mean_rate(ratios))
+    heard = Reception.of_beams(received, np.arange(problem.users), noise, problem.evm)
+    return float(problem.priorities @ heard.rates)
 
 
 def _least_squares(analog: Array, target: Array) -> Array:

@@ -1,0 +1,38 @@
+"""Rates along a line."""
+
+import attrs
+import numpy as np
+
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.geometry import Point
+from simnf.observers.drop import Drop
+from simnf.observers.outline import Outline
+from simnf.observers.probe import Probe
+from simnf.observers.probing import Probing
+
+
+@attrs.frozen(kw_only=True)
+class RateLine(Probing, name="rate-line"):
+    """The rate that each user would get along a line, as the table "rate_line"."""
+
+    start: Point = attrs.field(converter=fields.point)
+    end: Point = attrs.field(converter=fields.point)
+    points: int = attrs.field(default=400, converter=fields.count)
+
+    def _size(self) -> int:
+        return self.points
+
+    def _rows(self, scenario: Outline) -> int:
+        return self.points * scenario.placement.size
+
+    def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
+        line = np.linspace(self.start, self.end, self.points)
+        # The users' own spots are included, where the peaks are too sharp for any grid.
+        span = line[-1] - line[0]
+        along = (drop.positions - line[0]) @ span / max(span @ span, 1e-300)
+        off = np.linalg.norm(line[0] + along[:, None] * span - drop.positions, axis=1)
+        line = np.vstack([line, drop.positions[(off < 1e-9) & (along > 0) & (along < 1)]])
+        line = line[np.argsort(line @ span, kind="stable")]
+        x, y, z = line.T
+        drop.add_rows("rate_line", user=users[:, None], x=x, y=y, z=z, rate=probe.rates(line).T)
