@@ -71,6 +71,16 @@ class Channel(Plugin):
         """@private The users of a recorded channel; None for a model that takes any points."""
         return None
 
+    @property
+    def drops(self) -> int | None:
+        """@private The drops that a recorded channel holds; None if it is the same in all."""
+        return None
+
+    @property
+    def user_antennas(self) -> int:
+        """@private Q of a recorded channel, whose `matrices` are then (K, M·Q, N), user by user."""
+        return 1
+
     def fitted(self, antenna: Antenna) -> Self:
         """@private Return the channel with whatever it leaves open settled by the antenna."""
         return self

@@ -247,6 +247,23 @@ def angles(value: object) -> tuple[float, float]:
 NEEDS_UNIT.update({power: "power", draw: "power", angle: "angle", angles: "angle"})
 
 
+class LeftOut:
+    """Marks a default that gives way to what another part says, unlike the same value if given."""
+
+
+class LeftOutCount(int, LeftOut):
+    """A whole number that was left out."""
+
+
+class LeftOutName(str, LeftOut):
+    """A name that was left out."""
+
+
+def count_unless_left_out(value: object) -> int:
+    """A whole number of one or more, or the mark that it was left out."""
+    return value if isinstance(value, LeftOutCount) else count(value)
+
+
 def typed(default: object) -> Any:
     """Mark a default as written the way a user would type it, for the converter to read."""
     return default

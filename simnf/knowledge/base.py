@@ -30,6 +30,8 @@ class Sounding:
     power: float
     noise: float
     seed: int
+    users: Array
+    """Which of the scenario's users these are, (M,)."""
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -51,6 +53,8 @@ class Estimate:
     """Given m users' indices and S, draws channels that could be the true ones, (K, m, S, N)."""
     variance: Array | float = 0.0
     """Of an error with no direction, in one entry of H: for all users, or for each, (M,)."""
+    symbols: int | None = None
+    """What this sounding took away from data, if that is not what `overhead` foresaw."""
 
 
 class Knowledge(Plugin):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from simnf.channels import Channel
 from simnf.core.arrays import Array
 from simnf.core.errors import PluginError
+from simnf.knowledge import Estimate
 from simnf.observers.outline import Outline
 from simnf.precoders import Solution
 from simnf.results.columns import STANDARD, SUMMARY_COLUMNS, USER_COLUMNS
@@ -44,6 +45,8 @@ class Drop:
     """Each user's station now, (M,)."""
     transmissions: list[Transmission] = attrs.Factory(list)
     """The stations that are transmitting now."""
+    estimates: list[tuple[int, Array, Estimate]] = attrs.Factory(list)
+    """@private Each station with its users and what it learnt of them, if it did in this slot."""
     seconds: float = 0.0
     """The time spent in precoders so far."""
     memory: dict[Any, Any] = attrs.Factory(dict)

@@ -14,6 +14,8 @@ class Precoder(Plugin):
     """Chooses the analog settings and the digital matrix. A new one overrides `solve`."""
 
     plugin_kind: ClassVar[str] = "precoder"
+    sends: ClassVar[bool] = True
+    """@private False for a station that only estimates."""
 
     def solve(self, problem: Problem) -> Solution:
         """Return `problem.solution(digital=..., settings=...)`."""

@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from simnf.core.fields import LeftOut
 from simnf.core.options import Options, values_of
 from simnf.core.registry import Plugin, name_of
 from simnf.core.version import __version__
@@ -59,6 +60,8 @@ def is_default(cls: type, key: str, value: object) -> bool:
     for field in getattr(cls, "__attrs_attrs__", ()):
         default = field.default
         if field.alias == key and default is not attrs.NOTHING and not hasattr(default, "factory"):
+            if isinstance(default, LeftOut):
+                return isinstance(value, LeftOut)
             converted = field.converter(default) if inspect.isfunction(field.converter) else default
             return (converted == value) is True
     return False

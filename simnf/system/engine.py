@@ -17,6 +17,7 @@ from simnf.links.reception import Reception
 from simnf.observers.base import Observer
 from simnf.observers.capacity import Capacity
 from simnf.observers.drop import Drop, Transmission
+from simnf.observers.estimates import Estimates
 from simnf.observers.first_drop import FirstDrop
 from simnf.observers.rates import Rates
 from simnf.precoders import Problem
@@ -32,7 +33,7 @@ _MOST_NEIGHBOURS = 48
 _NEIGHBOUR_DRAWS = 6
 _MOST_TURNS = 20
 _SETTLED = 0.005  # the change in any user's noise and interference
-_STANDARD_OBSERVERS = (Rates(), Capacity(), FirstDrop())
+_STANDARD_OBSERVERS = (Rates(), Capacity(), Estimates(), FirstDrop())
 
 
 def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Record:
@@ -52,13 +53,15 @@ class _Engine:
         self.priorities = np.array(scenario.placement.priorities or np.ones(users))
         self.totals = np.zeros(users)
         self.data_share = np.ones(users)
-        self.sounded = np.zeros(len(scenario.stations), dtype=int)
+        self.soundings: dict[
+            int, list[tuple[int, int | None]]
+        ] = {}  # users and symbols, by station
 
     def run(self) -> Record:
         scenario, drop = self.scenario, self.drop
         associated_on = None
         for slot in range(scenario.slots):
-            drop.slot = slot
+            drop.slot, drop.estimates = slot, []
             if slot == 0 or (scenario.located and (drop.positions != drop.tracks[slot - 1]).any()):
                 self._propagate()
             if slot % scenario.refresh == 0:
@@ -129,12 +132,13 @@ class _Engine:
             power=station.power,
             noise=scenario.noise,
             seed=derived_seed(scenario.seed, drop.index, stream, drop.slot, s),
+            users=users,
         )
-        self.sounded[s] += users.size
         estimate = station.knowledge.estimate(sounding)
         if not isinstance(estimate, Estimate):
             raise PluginError(f"{title(station.knowledge)} must return an Estimate")
         _checked(station.knowledge, estimate.channels, sounding.channels.shape, complex)
+        self.soundings.setdefault(s, []).append((users.size, estimate.symbols))
         return estimate
 
     def _design(self) -> None:
@@ -142,11 +146,14 @@ class _Engine:
         scenario, drop = self.scenario, self.drop
         plans = []
         served = np.zeros(len(self.priorities), dtype=bool)
-        self.sounded[:] = 0
+        self.soundings = {}
         for s in range(len(scenario.stations)):
             if not (users := np.flatnonzero(drop.serving == s)).size:
                 continue
             estimate = self._sound(s, users, Stream.KNOWLEDGE)
+            drop.estimates.append((s, users, estimate))
+            if not scenario.stations[s].precoder.sends:
+                continue
             priorities = self._schedule(s, users, estimate)
             served[users] = priorities > 0
             if priorities.any():
@@ -162,13 +169,15 @@ class _Engine:
         """Take each station's sounding off the slots that its beams will really last."""
         scenario, drop = self.scenario, self.drop
         symbols = scenario.slot_symbols * min(scenario.refresh, scenario.slots - drop.slot)
-        for s in np.flatnonzero(self.sounded).tolist():
+        for s, soundings in self.soundings.items():
             station = scenario.stations[s]
-            overhead = station.knowledge.overhead(station.antenna, int(self.sounded[s]))
+            overhead = sum(counted or 0 for _, counted in soundings)
+            if foreseen := sum(users for users, counted in soundings if counted is None):
+                overhead += station.knowledge.overhead(station.antenna, foreseen)
             if not 0 <= overhead < math.inf:
                 raise PluginError(f"{title(station.knowledge)} gave an overhead of {overhead}")
             self.data_share[drop.serving == s] = max(1 - overhead / symbols, 0)
-            if overhead >= symbols:
+            if overhead >= symbols and station.precoder.sends:
                 drop.record.warn(
                     "overhead",
                     f"the overhead of station {s} needs {overhead:,} symbols, and leaves its users "

@@ -62,7 +62,8 @@ def _check_station(scenario: Setup, station: BaseStation) -> None:
     with under_key("knowledge"):
         station.knowledge.check(scenario.channel, scenario.located)
         overhead = station.knowledge.overhead(station.antenna, cell)
-        if overhead >= (symbols := scenario.slot_symbols * min(scenario.refresh, scenario.slots)):
+        symbols = scenario.slot_symbols * min(scenario.refresh, scenario.slots)
+        if overhead >= symbols and station.precoder.sends:
             raise InputError(
                 f"needs {overhead:,} symbols, and leaves none of the {symbols:,} between "
                 "refreshes for data; raise slot_symbols, or refresh and slots"

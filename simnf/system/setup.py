@@ -62,7 +62,8 @@ class Setup(Options):
     users: Placement | None = attrs.field(default=None, converter=optional(as_placement))
     """A placement, or a list of users. A recorded channel brings its own."""
     _noise: float | Thermal = attrs.field(converter=as_noise)
-    drops: int = attrs.field(default=1, converter=fields.count)
+    drops: int = attrs.field(default=fields.LeftOutCount(1), converter=fields.count_unless_left_out)
+    """Left out, it is as many as a recorded channel holds, or else one."""
     seed: int = attrs.field(default=0, converter=fields.whole)
     observers: tuple[Observer, ...] = attrs.field(default=(), converter=_observers)
     channel: Channel = attrs.field(default=fields.typed("near-field"), converter=as_channel)
@@ -93,6 +94,8 @@ class Setup(Options):
         with under_key("channel"):
             object.__setattr__(self, "channel", self.channel.fitted(first))
             recorded = self.channel.users
+        if isinstance(self.drops, fields.LeftOut):
+            object.__setattr__(self, "drops", fields.LeftOutCount(self.channel.drops or 1))
         if self.users is None and recorded is None:
             raise InputError("is missing; give a count, positions or a file", "users")
         _ = self.noise

@@ -58,8 +58,8 @@ class Search:
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
         # With leakage the objective only stands in for the rate, so its last digits are idle.
         self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
-        if landscape.link.is_coupled:  # the last 0.05% would take as long as the rest
-            self._tolerance *= 10
+        if landscape.link.is_coupled:  # the last digits would take as long as all the others
+            self._tolerance *= 4
 
     @cached_property
     def _ideal(self) -> View:
