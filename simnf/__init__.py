@@ -11,7 +11,18 @@ from simnf.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simnf import plots, testing
-    from simnf.antennas import DMA, DMA2D, TTD, Antenna, FullyDigital, HybridPS
+    from simnf.antennas import (
+        DMA,
+        DMA2D,
+        TTD,
+        Antenna,
+        FullyDigital,
+        HybridPS,
+        Movable,
+        Panels,
+        Pinching,
+        Stacked,
+    )
     from simnf.channels import (
         Blockage,
         Channel,
@@ -21,10 +32,13 @@ if TYPE_CHECKING:
         Reflections,
         Scatterers,
     )
+    from simnf.channels.surfaces import Surface
     from simnf.config import read_study
     from simnf.core.errors import InputError, PluginError, RunError, SimnfWarning
     from simnf.core.fields import quantity
     from simnf.knowledge import Estimate, Knowledge, Sounding
+    from simnf.links import Reception
+    from simnf.objectives import Objective
     from simnf.observers import Drop, Observer, Probe
     from simnf.precoders import Precoder, Problem, Solution, capacity, precoder
     from simnf.report.page import write_report
@@ -52,13 +66,18 @@ __all__ = [
     "InputError",
     "Knowledge",
     "Mobility",
+    "Movable",
     "NearField",
+    "Objective",
     "Observer",
+    "Panels",
+    "Pinching",
     "Placement",
     "PluginError",
     "Precoder",
     "Probe",
     "Problem",
+    "Reception",
     "Reflections",
     "Results",
     "RunError",
@@ -69,7 +88,9 @@ __all__ = [
     "SimnfWarning",
     "Solution",
     "Sounding",
+    "Stacked",
     "Study",
+    "Surface",
     "User",
     "capacity",
     "load",
@@ -87,6 +108,9 @@ _HOMES = (
     "core.fields",
     "antennas",
     "channels",
+    "channels.surfaces",
+    "links",
+    "objectives",
     "precoders",
     "knowledge",
     "strategies",

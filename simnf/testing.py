@@ -1,7 +1,8 @@
 """Checks for the authors of plugins to call in their own tests. They raise `AssertionError`."""
 
 import pickle
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 
 import attrs
 import cloudpickle
@@ -10,12 +11,22 @@ import numpy as np
 from simnf.antennas import DMA, Antenna, FullyDigital, HybridPS
 from simnf.channels import Channel, NearField
 from simnf.core.arrays import Array
-from simnf.core.errors import PluginError
+from simnf.core.derivatives import is_slope
+from simnf.core.errors import InputError, PluginError, SimnfWarning
 from simnf.core.registry import Plugin, title
+from simnf.links.moving import MovingLink
+from simnf.links.reception import Reception, UnknownPointsError
+from simnf.objectives import Objective
+from simnf.objectives.calls import answer, example, numerical_gradient, points_read, score
+from simnf.observers import Drop, Observer
+from simnf.observers.drop import Transmission
 from simnf.precoders import Precoder, Problem, capacity, precoder
 from simnf.precoders.base import solve_checked
+from simnf.precoders.bound import capacity_on
+from simnf.system import Scenario
+from simnf.system.engine import run_drop
 
-__all__ = ["check_antenna", "check_channel", "check_precoder"]
+__all__ = ["check_antenna", "check_channel", "check_objective", "check_precoder"]
 
 _FREQUENCY, _POWER, _NOISE = 28e9, 5e-5, 4e-15
 
@@ -59,12 +70,22 @@ def check_antenna(antenna: Antenna) -> None:
     if antenna.is_tunable:
         for frequency in (antenna.frequency, 1.02 * antenna.frequency):
             _check_response(antenna, frequency)
-    problem = _problem(antenna, NearField().matrix(antenna, _users(antenna, 2)))
-    rate = solve_checked(precoder("direct"), problem).sum_rate
+    if antenna.has_slow_gradient:
+        message = "response() could not be traced, so tuning takes two calls for each setting"
+        warnings.warn(f"{title(antenna)}: {message}", SimnfWarning, stacklevel=2)
+    points, band = _users(antenna, 2), np.array([antenna.frequency])
+    problem = _problem(antenna, NearField().matrix(antenna.placed(None), points))
+    if antenna.moves:
+        link = MovingLink.of(
+            antenna, band, lambda placed, _: NearField().matrices(placed, points, band)
+        )
+        problem = attrs.evolve(problem, link=link)
+    solution = solve_checked(precoder("direct"), problem)
+    rate, bound = solution.sum_rate, capacity_on(problem, solution.state.channels)
     matched = solve_checked(precoder("mrt"), problem).sum_rate
     _require(rate > 0, antenna, "radiates nothing towards users in front of it")
     _require(rate >= matched - 0.01, antenna, "direct ends below a matched network")
-    _require(rate <= (capacity(problem) or np.inf) + 1e-6, antenna, "passes the capacity")
+    _require(rate <= (bound or np.inf) + 1e-6, antenna, "passes the capacity")
 
 
 def _check_response(antenna: Antenna, frequency: float) -> None:
@@ -86,12 +107,92 @@ def _check_response(antenna: Antenna, frequency: float) -> None:
     is_flat = np.allclose(found, response(settings, antenna.frequency))
     _require(is_flat or not antenna.frequency_flat, antenna, "is not frequency_flat, as it claims")
     sensitivity = rng.normal(size=found.shape) + 1j * rng.normal(size=found.shape)
-    slopes = antenna.gradient(settings, frequency, sensitivity)
-    for _ in range(3):
-        step = 1e-6 * (controls.scale * rng.normal(size=middle.size)).reshape(shape)
-        change = (sensitivity * (response(settings + step) - response(settings - step))).real / 2
-        error = abs(np.sum(slopes * step) - change.sum())
-        _require(error <= 1e-4 * np.linalg.norm(change), antenna, "gradient() is not the slope")
+    if type(antenna).gradient is not Antenna.gradient:
+        slopes, scale = (
+            antenna.gradient(settings, frequency, sensitivity),
+            controls.scale.reshape(shape),
+        )
+        is_right = is_slope(response, slopes, sensitivity, settings, scale, rng)
+        _require(is_right, antenna, "gradient() is not the slope")
+
+
+def check_objective(objective: Objective | str, points: Mapping[str, int] | None = None) -> None:
+    """Check that an objective is finite and repeatable, and that `direct` can climb it.
+
+    `points` says how many points each name that it reads has; by default two under any name.
+    """
+    goal = Objective.create(objective)
+    _check_reaches_workers(goal)
+    users, sizes = len(goal.min_rate) if isinstance(goal.min_rate, tuple) else 3, dict(points or {})
+    try:
+        for subcarriers in (2, 1):
+            reception = _example_for(goal, users, subcarriers, sizes, points is None)
+            _check_values(goal, reception)
+    except (InputError, PluginError) as error:
+        raise AssertionError(str(error)) from error
+    antenna = DMA(length=0.03, frequency=_FREQUENCY)
+    scenario = Scenario(
+        stations=[{"antenna": antenna, "power": _POWER, "objective": goal}],
+        users=_users(antenna, users),
+        points={
+            name: _users(antenna, count, n + 1) for n, (name, count) in enumerate(sizes.items())
+        },
+        noise=_NOISE,
+        observers=[_AgainstBaseline()],
+    )
+    run_drop(scenario, 0)
+
+
+class _AgainstBaseline(Observer):
+    def on_solution(self, drop: Drop, transmission: Transmission) -> None:
+        problem = transmission.solution.problem
+        goal, rivals = (
+            problem.objective,
+            (transmission.solution, solve_checked(precoder("rzf"), problem)),
+        )
+        found, baseline = ((score(goal, s.reception)[1], goal.value(s.reception)) for s in rivals)
+        is_close = found[0] and np.isclose(found[1], baseline[1], rtol=1e-3, atol=0)
+        _require(
+            found >= baseline or is_close or not baseline[0],
+            goal,
+            "direct ends below rzf; is the value smooth?",
+        )
+
+
+def _example_for(
+    goal: Objective, users: int, subcarriers: int, sizes: dict[str, int], may_add: bool
+) -> Reception:
+    """Return a reception with the points that an objective reads, adding their names to `sizes`."""
+    while True:
+        reception = example(users, subcarriers, goal.extra_beams, sizes)
+        try:
+            points_read(goal, reception)
+        except UnknownPointsError as error:
+            if not may_add:
+                raise
+            sizes[error.name] = 2
+        else:
+            return reception
+
+
+def _check_values(goal: Objective, reception: Reception) -> None:
+    for method in ("value", "surrogate", "limits"):
+        first, second = (answer(goal, method, reception.reading({})) for _ in range(2))
+        _require(np.isfinite(first).all(), goal, f"{method}() is not finite")
+        _require(np.array_equal(first, second), goal, f"{method}() is not repeatable")
+    weights = np.linspace(1, 2, answer(goal, "surrogate", reception).size)
+    numerical = numerical_gradient(lambda r: weights @ answer(goal, "surrogate", r), reception)
+    _require(
+        any(map(np.any, numerical.values())),
+        goal,
+        "has no slope to climb; give a smooth surrogate()",
+    )
+    own = goal.gradient(reception, weights) or numerical
+    for key, slopes in numerical.items():
+        error = np.linalg.norm(own.get(key, 0) - slopes)
+        _require(
+            error <= 1e-3 * np.linalg.norm(slopes), goal, f"gradient() is not the slope by {key}"
+        )
 
 
 def check_precoder(solver: Precoder | str, antennas: Iterable[Antenna] | None = None) -> None:

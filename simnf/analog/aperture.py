@@ -1,8 +1,9 @@
 """The radiating side of an antenna: its elements, their pattern, and its pose."""
 
+import copy
 import math
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
@@ -82,7 +83,19 @@ class Aperture(Options):
     @property
     def is_grid(self) -> bool:
         """@private Whether the elements form the regular grid of `rows` × `columns`."""
-        return self.layout is None and type(self).element_positions is Aperture.element_positions
+        is_plain = type(self).element_positions is Aperture.element_positions
+        return is_plain and self.layout is None and "_is_displaced" not in self.__dict__
+
+    def with_elements(self, local_positions: Array) -> Self:
+        """@private Return a copy for channel models, with any (P, 3) elements in the own frame."""
+        _ = self.pose, self.aperture, getattr(self, "edges", None)  # these stay the whole array's
+        other = copy.copy(self)
+        for name in ("positions", "clusters"):
+            other.__dict__.pop(name, None)
+        other.__dict__.update(
+            local_positions=local_positions, elements=len(local_positions), _is_displaced=True
+        )
+        return other
 
     @property
     def wavelength(self) -> float:
@@ -169,3 +182,18 @@ class Aperture(Options):
     def fresnel(self) -> float:
         """dN = (D⁴/8λ)^(1/3), in metres: the channel model holds beyond it."""
         return math.cbrt(self.aperture**4 / (8 * self.wavelength))
+
+    @cached_property
+    def clusters(self) -> tuple[Array, Array]:
+        """@private The centres in the world, (C, 3), and the Fresnel distances of the dense parts.
+
+        Elements more than a wavelength apart do not act as one aperture, and each part has its own
+        reactive field. For a lone element, that reaches about a wavelength.
+        """
+        reach = 1.001 * self.wavelength
+        if self.is_grid and max(self.spacing, self.row_spacing) <= reach:
+            return self.pose.origin[None], np.array([self.fresnel])
+        parts = [self.positions[own] for own in geometry.connected(self.local_positions, reach)]
+        sizes = np.array([geometry.widest_extent(part) if len(part) > 1 else 0 for part in parts])
+        distances = np.maximum(np.cbrt(sizes**4 / (8 * self.wavelength)), self.wavelength)
+        return np.array([part.mean(axis=0) for part in parts]), distances

@@ -29,6 +29,25 @@ class Budget:
         return np.stack([c.apply(weights[k % len(weights)]) for k, c in enumerate(self.couplings)])
 
 
+@attrs.frozen(eq=False)
+class Groups:
+    """Parts that may each use only a share of the power: each row's group, and the (G,) shares."""
+
+    members: Array
+    shares: Array
+
+    @classmethod
+    def equal(cls, members: Array) -> "Groups":
+        """Return groups that share the power equally."""
+        count = int(members.max()) + 1
+        return cls(members, np.full(count, 1 / count))
+
+    def loads(self, values: Array, charged: Array) -> Array:
+        """Return each group's power over its share, (G,), from `Network.shares`."""
+        powers = np.vecdot(values, charged).real.sum(axis=0)
+        return np.asarray(np.bincount(self.members, powers, self.shares.size) / self.shares)
+
+
 def supplied_shares(reached: Array) -> Array:
     """Return c·n_r, (R,), from the mask (N, R) of the elements that each chain reaches.
 

@@ -5,9 +5,20 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from simnf.core import fields
 from simnf.core.arrays import Array
+from simnf.core.errors import InputError
 
 _TOLERANCE = 1e-9
+
+
+def as_bits(value: object) -> int | None:
+    """A resolution in bits, or None for "continuous"."""
+    if value is None or value == "continuous":
+        return None
+    if (bits := fields.count(value)) > 24:
+        raise InputError(f"expected at most 24, got {bits}")
+    return bits
 
 
 @attrs.frozen(slots=False, eq=False)

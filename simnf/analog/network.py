@@ -52,6 +52,32 @@ class Network(ABC):
         power = self.power_per_beam(beams)[:, None]
         return np.asarray(beams / np.sqrt(np.where(power > 0, power, np.inf)))
 
+    def coordinates(self, effective: Array) -> tuple[Array, Array]:
+        """@private Return F, (K, J, R), as (K, J, r) in a basis (K, R, r) of beams of unit power.
+
+        The basis spans all that the J rows can hear, and r = min(J, R).
+        """
+        basis, factor = np.linalg.qr(adjoint(effective))
+        matched = self.matched_beams(adjoint(basis))
+        values, vectors = np.linalg.eigh(adjoint(basis) @ matched)
+        lengths = np.sqrt(np.maximum(values, 1e-15 * values.max()))[:, None]
+        return adjoint(factor) @ vectors * lengths, matched @ vectors / lengths
+
+    def shares(self, digital: Array) -> tuple[Array, Array]:
+        """@private Return V and U, (K, N or R, B), whose Re conj(V)·U are the parts of the power.
+
+        V is what the elements radiate, or under a budget on the supply, what the chains get.
+        """
+        if self._budget.supply is not None:
+            return digital, self._budget.supply[:, None] * digital
+        weights = self._radiate(digital)
+        return weights, self._budget.coupled(weights)
+
+    @property
+    def counts_supply(self) -> bool:
+        """@private Whether `shares` are the chains' and not the elements'."""
+        return self._budget.supply is not None
+
     def received(self, channels: Array, digital: Array) -> Array:
         """@private Return H·A·D, (K, J, M), rounded as `power_per_beam` rounds."""
         return np.asarray(self._effective(channels) @ digital)

@@ -6,6 +6,22 @@ from simnf.antennas.digital import FullyDigital
 from simnf.antennas.dma import DMA
 from simnf.antennas.dma_2d import DMA2D
 from simnf.antennas.hybrid import HybridPS
+from simnf.antennas.movable import Movable
+from simnf.antennas.panels import Panels
+from simnf.antennas.pinching import Pinching
+from simnf.antennas.stacked import Stacked
 from simnf.antennas.ttd import TTD
 
-__all__ = ["DMA", "DMA2D", "TTD", "Antenna", "FullyDigital", "HybridPS", "Network"]
+__all__ = [
+    "DMA",
+    "DMA2D",
+    "TTD",
+    "Antenna",
+    "FullyDigital",
+    "HybridPS",
+    "Movable",
+    "Network",
+    "Panels",
+    "Pinching",
+    "Stacked",
+]

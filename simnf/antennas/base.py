@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -11,20 +11,21 @@ import numpy as np
 from simnf.analog import drivers
 from simnf.analog.aperture import Aperture
 from simnf.analog.band import at_carrier
-from simnf.analog.budget import BUDGETS, Budget, supplied_shares
-from simnf.analog.controls import Controls
+from simnf.analog.budget import BUDGETS, Budget, Groups, supplied_shares
+from simnf.analog.controls import Controls, as_bits
 from simnf.analog.coupling import Coupling
+from simnf.analog.motion import Motion
 from simnf.analog.network import FullNetwork, Network, SplitNetwork, Wiring
 from simnf.core import fields
 from simnf.core.arrays import Array
+from simnf.core.derivatives import can_trace, traced_gradient
 from simnf.core.errors import InputError, PluginError
+from simnf.core.geometry import widest_extent
+from simnf.core.options import values_of
 from simnf.core.registry import Plugin, is_built_in, title
 
+_POWER_LIMITS = ("total", "element", "panel")
 _SHORTCUTS = ("gradient", "match", "frequency_flat")
-
-
-def _bits(value: object) -> int | None:
-    return None if value is None or value == "continuous" else fields.count(value)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -39,6 +40,8 @@ class Antenna(Aperture, Plugin):
     plugin_kind: ClassVar[str] = "antenna"
     frequency_flat: ClassVar[bool] = False
     """Set to True if `response` ignores the frequency, to save work on wide bands."""
+    uninherited: ClassVar[tuple[str, ...]] = ()
+    """Keys that a variant of this type does not take over from the antenna that it replaces."""
     splits_power: ClassVar[bool] = False
     """Set to True if `response` already shares each chain's power among the elements."""
 
@@ -47,8 +50,10 @@ class Antenna(Aperture, Plugin):
     amplifiers put into a passive network (supplied)."""
     efficiency: float = attrs.field(default=0.95, converter=fields.efficiency)
     """η of an element, under the coupled budget."""
-    bits: int | None = attrs.field(default=None, converter=_bits)
+    bits: int | None = attrs.field(default=None, converter=as_bits)
     """Each setting takes 2^bits values; "continuous" by default."""
+    power_limit: str = attrs.field(default="total", validator=fields.one_of(*_POWER_LIMITS))
+    """Besides the total, "element" or "panel" holds each of those to an equal share of it."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -61,14 +66,23 @@ class Antenna(Aperture, Plugin):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         fields.one_of(*BUDGETS)(self, attrs.fields(Antenna).budget, self.budget)  # also a plugin's
-        if self.bits is not None and self.bits > 24:
-            raise InputError(f"expected at most 24, got {self.bits}", "bits")
+        if self.moves and (self.bits is not None or self.budget == "coupled"):
+            key = "budget" if self.bits is None else "bits"
+            raise InputError("is not supported for elements that move", key)
         if self.budget == "coupled":
             Coupling.check(self)
+        if self.power_limit == "element" and self.budget == "coupled":
+            raise InputError("coupled elements radiate together, with no power each", "power_limit")
         if self.budget == "supplied" and self.splits_power:
             raise InputError(
                 f'"supplied" would split the power twice in the {title(self)}; use "fed"', "budget"
             )
+
+    def refuse_keys(self, *keys: str, advice: str) -> None:
+        """Raise `InputError` if one of these common keys is given, which mean nothing here."""
+        for key in keys:
+            if values_of(self)[key] is not None:
+                raise InputError(f"does not apply to the {title(self)}; {advice}", key)
 
     def feeds(self) -> Array | None:
         """Say which chain feeds each element, (N,), or None if every chain feeds them all.
@@ -82,6 +96,10 @@ class Antenna(Aperture, Plugin):
 
         That is (N,), or (N, R) if every chain feeds every element. `frequency` is in Hz.
         """
+        if self.moves:
+            return np.ones(
+                (*settings.shape[: settings.ndim - len(self.settings_shape)], *self._response_shape)
+            )
         raise PluginError(f"{title(self)} must define response(settings, frequency)")
 
     @property
@@ -103,8 +121,12 @@ class Antenna(Aperture, Plugin):
     def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
         """Return Re Σ sensitivity·∂response/∂settings, shaped as the settings.
 
-        By default from central differences. Override it only for speed.
+        By default it is traced through `response`, or taken from central differences.
         """
+        if self.drivers is None and self.is_traceable:
+            return traced_gradient(
+                partial(self.response, frequency=frequency), settings, sensitivity
+            )
         return drivers.central_difference(
             partial(self._flat_response, frequency=frequency),
             self.controls,
@@ -115,6 +137,8 @@ class Antenna(Aperture, Plugin):
 
     def match(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:
         """Return settings that focus chain r on user r mod M of the (K, M, N) channels."""
+        if self.moves:
+            return self.start_settings()
         target = self._targets(channels)
         if self._wiring is None:  # chains matched to one user would be copies of each other
             spare = target[:, channels.shape[1] :]
@@ -148,8 +172,25 @@ class Antenna(Aperture, Plugin):
 
     @cached_property
     def controls(self) -> Controls:
-        """@private The values that each setting may take."""
-        return Controls.alike(math.prod(self.settings_shape), self.settings_range, self.bits)
+        """The `low`, `high`, `periodic`, `step` and `scale` of each setting, as flat arrays.
+
+        Override it where the settings are not all alike.
+        """
+        controls = Controls.alike(math.prod(self.settings_shape), self.settings_range, self.bits)
+        if not self.moves:
+            return controls
+        return attrs.evolve(controls, scale=np.full(controls.low.size, self.motion.radian))
+
+    @cached_property
+    def aperture(self) -> float:
+        """D, in metres: the diagonal of a rectangle, or the widest that the elements can span."""
+        return widest_extent(self.motion.corners) if self.moves else super().aperture
+
+    @cached_property
+    def edges(self) -> tuple[float, float]:
+        """@private The lowest and highest x that the elements cover, in the own frame."""
+        x = (self.motion.corners if self.moves else self.local_positions)[:, 0]
+        return x.min() - self.spacing / 2, x.max() + self.spacing / 2
 
     @property
     def is_tunable(self) -> bool:
@@ -161,6 +202,27 @@ class Antenna(Aperture, Plugin):
         """@private The setting that each response depends on, or None if some depend on several."""
         response = partial(self._flat_response, frequency=self.frequency)
         return drivers.find_drivers(response, self.controls)
+
+    @cached_property
+    def is_traceable(self) -> bool:
+        """@private Whether the traced derivative of `response` agrees with central differences."""
+        rng, controls, shape = np.random.default_rng(0), self.controls, self.settings_shape
+        middle = (controls.low + controls.high) / 2
+        return all(
+            can_trace(
+                partial(self.response, frequency=frequency),
+                (middle + 0.9 * (controls.random(rng) - middle)).reshape(shape),
+                controls.scale.reshape(shape),
+                rng,
+            )
+            for frequency in self.frequency * np.array([1, 1, 1.02])
+        )
+
+    @property
+    def has_slow_gradient(self) -> bool:
+        """@private Whether each setting needs its own two calls of `response` for a gradient."""
+        is_own = type(self).gradient is not Antenna.gradient
+        return self.is_tunable and not is_own and self.drivers is None and not self.is_traceable
 
     def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
         """Return the analog network at these settings, at the carrier or at (K,) frequencies."""
@@ -191,7 +253,7 @@ class Antenna(Aperture, Plugin):
 
     def focused(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:
         """@private Return `match`, with no chain left spare where a spare one would cost power."""
-        if self.budget == "supplied" and self._wiring is None:
+        if self.budget == "supplied" and self._wiring is None and self.apertures()[0] is self:
             channels = channels[:, np.arange(self.rf_chains) % channels.shape[1]]
         return np.asarray(self.match(channels, frequencies, rng), dtype=float)
 
@@ -220,10 +282,71 @@ class Antenna(Aperture, Plugin):
             _ = self.local_positions
             settings = self.controls.random(np.random.default_rng(0))
             self.network(settings.reshape(self.settings_shape))
+            if self.moves and not self.motion.allows(self.start_settings()):
+                raise PluginError(f"{title(self)}: start_settings() breaks min_gap")
         except (InputError, PluginError):
             raise
         except Exception as error:
             raise PluginError(f"{title(self)}: {type(error).__name__}: {error}") from error
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        """@private The parts whose power is limited one by one, as rows of `Network.shares`."""
+        if self.power_limit == "total":
+            return None
+        if self._supply is not None:  # each chain's amplifier drives its elements alike
+            if self.power_limit == "element":
+                return Groups(np.arange(self.rf_chains), self._supply / self._supply.sum())
+            return Groups.equal(self.panel_indices()[1])
+        is_each = self.power_limit == "element"
+        return Groups.equal(np.arange(self.elements) if is_each else self.panel_indices()[0])
+
+    def moved_positions(self, settings: Array) -> Array | None:
+        """For elements that move, say where the settings put them: (N, 3), in the own frame.
+
+        `settings_range` bounds the settings, of which each element has its own, and `min_gap` is
+        the least distance between two elements. `element_positions` says where they start.
+        """
+        return None
+
+    def start_settings(self) -> Array:
+        """Return the settings at which moving elements start; by default their range's middle."""
+        return np.reshape((self.controls.low + self.controls.high) / 2, self.settings_shape)
+
+    @property
+    def moves(self) -> bool:
+        """@private Whether the settings are positions."""
+        return type(self).moved_positions is not Antenna.moved_positions
+
+    @cached_property
+    def motion(self) -> Motion:
+        """@private Where moving elements can go."""
+        if self.settings_range is None:
+            raise PluginError(f"{title(self)}: elements that move need a settings_range")
+        gap = float(getattr(self, "min_gap", None) or self.wavelength / 2)
+        size = (self.settings_shape, self.elements)
+        return Motion(self.moved_positions, *size, self.settings_range, gap, self.wavelength)
+
+    def placed(self, settings: Array | None) -> Self:
+        """@private Return the antenna with its elements where the settings put them, or start."""
+        if not self.moves:
+            return self
+        return self.with_elements(
+            self.motion.positions(self.start_settings() if settings is None else settings)
+        )
+
+    def apertures(self) -> tuple["Antenna", ...]:
+        """Return the parts that each have one pose in the world, in the elements' order."""
+        return (self,)
+
+    def panel_indices(self) -> tuple[Array, Array]:
+        """Say which panel each element, (N,), and each chain, (R,), is on; by default the only one."""
+        return np.zeros(self.elements, dtype=int), np.zeros(self.rf_chains, dtype=int)
+
+    @cached_property
+    def receiving(self) -> Self:
+        """@private The antenna in the uplink, where its noise arises at the elements: T = AᴴA."""
+        return attrs.evolve(self, budget="uncoupled", power_limit="total")
 
     def power_budget(self, frequencies: list[float]) -> Budget:
         """@private Return what the power limit counts, over these subcarriers."""
@@ -233,8 +356,10 @@ class Antenna(Aperture, Plugin):
     def _supply(self) -> Array | None:
         if not self.is_tunable or self.budget not in ("fed", "supplied"):
             return None
-        if self.budget == "fed":
-            return np.ones(self.rf_chains)
+        return np.ones(self.rf_chains) if self.budget == "fed" else self.supply()
+
+    def supply(self) -> Array:
+        """Return what a unit signal on each chain costs under the "supplied" budget, (R,)."""
         if self._wiring is not None:
             return np.bincount(self._wiring.feeds).astype(float)
         rng = np.random.default_rng(0)

@@ -1,14 +1,16 @@
 """What a channel model must say."""
 
-from typing import ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
+from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
 from simnf.core.errors import PluginError
-from simnf.core.registry import Plugin, title
+from simnf.core.registry import Plugin, is_built_in, title
 
 _BLOCK_ENTRIES = 2**20
 
@@ -21,9 +23,29 @@ class Channel(Plugin):
 
     plugin_kind: ClassVar[str] = "channel"
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "matrix" in cls.__dict__ and "arrays" not in cls.__dict__:
+            cls.arrays = Channel.arrays  # type: ignore[method-assign]  # a parent's would skip it
+
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
         """Return H, (M, N), for (M, 3) points in the world, at `frequency` or the carrier."""
         raise PluginError(f"{title(self)} must define matrix(antenna, points, frequency)")
+
+    def arrays(
+        self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
+    ) -> Array:
+        """Return H, (M·Q, N), to users' arrays.
+
+        By default it is `matrix` at their elements, times their pattern along the direct path. A
+        model with other paths overrides this, to give each path the pattern in its own direction.
+        """
+        channel = self.matrix(antenna, receivers.points, frequency)
+        return (
+            channel
+            if receivers.exponent is None
+            else channel * receivers.pattern(antenna.positions)
+        )
 
     def for_drop(self, seed: int, drop: int, station: int) -> Self:
         """Return the model as it is in one drop. `seed` is the drop's own, for all stations."""
@@ -37,15 +59,47 @@ class Channel(Plugin):
         """
         return self if type(self).for_drop is Channel.for_drop else None
 
+    def assuming(self, model: "Channel") -> "Channel":
+        """@private Return another model of propagation, with whatever surfaces this one has."""
+        return model
+
+    def off_station(self) -> "Channel":
+        """@private Return the model for waves that leave a surface: without the station's cover."""
+        return self
+
     def matrices(self, antenna: Antenna, points: Array, frequencies: Array) -> Array:
         """Return H at each of (K,) frequencies, (K, M, N), checked."""
-        shape = (len(points), antenna.elements)
-        out = np.empty((len(frequencies), *shape), dtype=complex)
+        return self._over_band(
+            lambda part, f: self.matrix(part, points, f), antenna, len(points), frequencies
+        )
+
+    def reaching(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> Array:
+        """@private Return H to users' arrays at each of (K,) frequencies, (K, M·Q, N), checked."""
+        is_plain = receivers.antennas == 1 and receivers.exponent is None
+        if is_plain or self.users is not None:
+            return self.matrices(
+                antenna, receivers.centres if self.users else receivers.points, frequencies
+            )
+        rows = len(receivers.centres) * receivers.antennas
+        return self._over_band(
+            lambda part, f: self.arrays(part, receivers, f), antenna, rows, frequencies
+        )
+
+    def _over_band(
+        self, at: Callable[[Antenna, float], Array], antenna: Antenna, rows: int, frequencies: Array
+    ) -> Array:
+        # A plugin may count on one pose for all elements, so it gets one panel at a time.
+        parts = (antenna,) if is_built_in(type(self)) else antenna.apertures()
+        out = np.empty((len(frequencies), rows, antenna.elements), dtype=complex)
         for k, frequency in enumerate(frequencies.tolist()):
-            matrix = self.matrix(antenna, points, frequency)
-            if np.shape(matrix) != shape:
-                raise PluginError(f"{title(self)} gave shape {np.shape(matrix)}, expected {shape}")
-            out[k] = matrix
+            first = 0
+            for part in parts:
+                matrix, shape = at(part, frequency), (rows, part.elements)
+                if np.shape(matrix) != shape:
+                    raise PluginError(
+                        f"{title(self)} gave shape {np.shape(matrix)}, expected {shape}"
+                    )
+                out[k, :, first : first + part.elements], first = matrix, first + part.elements
         if not np.isfinite(out.sum()):
             raise PluginError(f"{title(self)} gave NaN or infinity")
         return out
@@ -59,12 +113,17 @@ class Channel(Plugin):
         """
         received = np.empty((len(points), weights.shape[1]), dtype=complex)
         gains = np.empty(len(points))
-        block = max(1, _BLOCK_ENTRIES // antenna.elements)
+        block = max(1, _BLOCK_ENTRIES // (antenna.elements + self.cells))
         for start in range(0, len(points), block):
-            rows = self.matrix(antenna, points[start : start + block], frequency)
+            rows = self.matrices(antenna, points[start : start + block], np.array([frequency]))[0]
             received[start : start + block] = rows @ weights
             gains[start : start + block] = np.vecdot(rows, rows).real
         return received, gains
+
+    @property
+    def cells(self) -> int:
+        """@private How many cells of surfaces a wave may pass."""
+        return 0
 
     @property
     def users(self) -> int | None:
@@ -87,6 +146,12 @@ class Channel(Plugin):
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         """Raise `InputError` before any work if the channel does not fit the scenario."""
+
+
+def by_panel(antenna: Antenna, channel_of: Callable[[Antenna], Array]) -> Array | None:
+    """Return the channels of an antenna's panels side by side, or None if it is of one piece."""
+    parts = antenna.apertures()
+    return None if parts[0] is antenna else np.hstack([channel_of(part) for part in parts])
 
 
 def as_channel(given: object) -> Channel:

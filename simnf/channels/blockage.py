@@ -6,7 +6,9 @@ from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
+from simnf.channels.base import Channel
 from simnf.channels.layered import Layered
+from simnf.channels.receivers import Receivers
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -50,14 +52,21 @@ class Blockage(Layered, name="blockage"):
         if self.loss is not None and self.loss < 1:
             raise InputError('expected a loss of 0 dB or more, such as "20 dB"', "loss")
 
+    def off_station(self) -> Channel:
+        return attrs.evolve(self, base=self.base.off_station(), fraction=0)
+
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
-        x = antenna.local_positions[:, 0]
-        margin = antenna.spacing / 2
-        hidden = x < x.min() - margin + self.fraction * (np.ptp(x) + 2 * margin)
+        return self.arrays(antenna, Receivers.isotropic(as_points(points)), frequency)
+
+    def arrays(
+        self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
+    ) -> Array:
+        left, right = antenna.edges
+        hidden = antenna.local_positions[:, 0] < left + self.fraction * (right - left)
         for obstacle in self.obstacles:
-            hidden = hidden | obstacle.shadows(antenna.positions, as_points(points))
+            hidden = hidden | obstacle.shadows(antenna.positions, receivers.points)
         passing = np.where(hidden, 0.0 if self.loss is None else self.loss**-0.5, 1.0)
-        channel = self.base.matrix(antenna, points, frequency)
+        channel = self.base.arrays(antenna, receivers, frequency)
         if not hidden.any():
             return channel
         return antenna.on_modes(channel, frequency or antenna.frequency, lambda h: h * passing)

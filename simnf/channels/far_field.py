@@ -5,13 +5,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel
+from simnf.channels.base import Channel, by_panel
 from simnf.channels.kernel import spherical_matrix
 from simnf.channels.near_field import TOUCHING, in_wavelengths
+from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
 from simnf.core.compiling import phasor
 from simnf.core.errors import InputError
 from simnf.core.geometry import as_points
+from simnf.core.units import SPEED_OF_LIGHT
 
 
 @attrs.frozen
@@ -23,9 +25,30 @@ class FarField(Channel, name="far-field"):
     """
 
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
+        if (
+            joined := by_panel(antenna, lambda part: self.matrix(part, points, frequency))
+        ) is not None:
+            return joined
         local, elements, exponent = in_wavelengths(antenna, as_points(points), frequency)
         distance = np.linalg.norm(local, axis=1, keepdims=True)
         if distance.min() < TOUCHING:
             raise InputError("a point at the array's centre has no direction")
         at_centre = spherical_matrix(local, np.zeros((3, 1)), exponent)
         return np.asarray(at_centre * phasor(2 * np.pi * (local / distance) @ elements))
+
+    def arrays(
+        self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
+    ) -> Array:
+        """A user's array gets one plane wave too, so its channel has rank one."""
+        if (
+            joined := by_panel(antenna, lambda part: self.arrays(part, receivers, frequency))
+        ) is not None:
+            return joined
+        at_centres, source = self.matrix(antenna, receivers.centres, frequency), antenna.pose.origin
+        onward = receivers.centres - source
+        onward /= np.linalg.norm(onward, axis=1, keepdims=True)
+        wavenumber = 2 * np.pi * (frequency or antenna.frequency) / SPEED_OF_LIGHT
+        waves = phasor(-wavenumber * receivers.offsets @ onward[..., None])
+        centred = attrs.evolve(receivers, offsets=np.zeros((len(onward), 1, 3)))
+        rows = waves * (at_centres * centred.pattern(source[None]))[:, None]
+        return np.asarray(rows.reshape(-1, antenna.elements))

@@ -33,3 +33,6 @@ class Layered(Channel):
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         self.base.check(antenna, subcarriers, drops, stations)
+
+    def off_station(self) -> Channel:
+        return attrs.evolve(self, base=self.base.off_station())

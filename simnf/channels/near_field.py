@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel
+from simnf.channels.base import Channel, by_panel
 from simnf.channels.kernel import spherical_field, spherical_matrix
 from simnf.core.arrays import Array
 from simnf.core.compiling import in_blocks
@@ -25,6 +25,10 @@ class NearField(Channel, name="near-field"):
     """
 
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
+        if (
+            joined := by_panel(antenna, lambda part: self.matrix(part, points, frequency))
+        ) is not None:
+            return joined
         world = as_points(points)
         refuse_points_on_elements(antenna, world)
         return spherical_matrix(*in_wavelengths(antenna, world, frequency))
@@ -32,6 +36,15 @@ class NearField(Channel, name="near-field"):
     def field(
         self, antenna: Antenna, points: Array, weights: Array, frequency: float
     ) -> tuple[Array, Array]:
+        if (parts := antenna.apertures())[0] is not antenna:
+            pieces = np.split(weights, np.cumsum([part.elements for part in parts])[:-1])
+            fields = [
+                self.field(part, points, own, frequency)
+                for part, own in zip(parts, pieces, strict=True)
+            ]
+            return np.sum([field for field, _ in fields], axis=0), np.sum(
+                [gain for _, gain in fields], axis=0
+            )
         local, elements, exponent = in_wavelengths(antenna, points, frequency)
         beams = np.array(weights, dtype=complex, order="C")
         received = np.zeros((len(points), beams.shape[1]), dtype=complex)

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
+from simnf.channels.base import by_panel
 from simnf.channels.layered import Layered
+from simnf.channels.receivers import Receivers
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -73,16 +75,35 @@ class Reflections(Layered, name="reflections"):
                 yield from self._paths((*path, plane))
 
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
-        points = as_points(points)
-        total = np.array(self.base.matrix(antenna, points, frequency))
+        return self.arrays(antenna, Receivers.isotropic(as_points(points)), frequency)
+
+    def arrays(
+        self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
+    ) -> Array:
+        if (
+            joined := by_panel(antenna, lambda part: self.arrays(part, receivers, frequency))
+        ) is not None:
+            return joined
+        total = np.array(self.base.arrays(antenna, receivers, frequency))
         # A ray through an edge would count in both orders or in neither, so start a hair off.
         source = antenna.pose.to_world(1e-7 * antenna.wavelength * np.sqrt([2.0, 3.0, 5.0]))
         for path in self._paths():
-            images, valid = _trace(source, points, path)
+            images, valid = _trace(source, receivers.centres, path)
             if valid.any():
                 gain = np.prod([plane.coefficient for plane in path])
-                total[valid] += gain * self.base.matrix(antenna, images[valid], frequency)
+                mirrored = _turned(receivers.moved_to(images).of_users(valid), path)
+                rows = valid.repeat(receivers.antennas)
+                total[rows] += gain * self.base.arrays(antenna, mirrored, frequency)
         return total
+
+
+def _turned(receivers: Receivers, path: tuple[Plane, ...]) -> Receivers:
+    """Return arrays turned as their images along a path are."""
+    offsets, facings = receivers.offsets, receivers.facings
+    for plane in reversed(path):
+        origin = plane.mirror(np.zeros(3))
+        offsets, facings = plane.mirror(offsets) - origin, plane.mirror(facings) - origin
+    return attrs.evolve(receivers, offsets=offsets, facings=facings)
 
 
 def _trace(source: Array, points: Array, path: tuple[Plane, ...]) -> tuple[Array, Array]:

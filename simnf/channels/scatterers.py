@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
 from simnf.channels.layered import Layered
+from simnf.channels.receivers import Receivers
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.geometry import Point, as_points
@@ -60,15 +61,28 @@ class Scatterers(Layered, name="scatterers"):
         return antenna.pose.to_world(local), gains
 
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
-        direct = self.base.matrix(antenna, points, frequency)
+        return self.arrays(antenna, Receivers.isotropic(as_points(points)), frequency)
+
+    def arrays(
+        self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
+    ) -> Array:
+        direct = self.base.arrays(antenna, receivers, frequency)
         scatterers, gains = self._draw(antenna)
         if not len(scatterers):
             return direct
         wavelength = SPEED_OF_LIGHT / (frequency or antenna.frequency)
         incident = self.base.matrix(antenna, scatterers, frequency)
-        hops = np.linalg.norm(as_points(points)[:, None] - scatterers, axis=2)
+        hops = np.linalg.norm(receivers.points[:, None] - scatterers, axis=2)
         onward = np.exp(-2j * np.pi * hops / wavelength) / np.maximum(hops, wavelength)
-        mean_power = np.abs(onward) ** 2 @ np.vecdot(incident, incident).real
-        wanted = np.vecdot(direct, direct).real / self.rician
+        onward *= receivers.pattern(scatterers)
+        mean_power, wanted = (
+            power.reshape(-1, receivers.antennas).sum(axis=1)  # one scale for a user's elements
+            for power in (
+                np.abs(onward) ** 2 @ np.vecdot(incident, incident).real,
+                np.vecdot(direct, direct).real / self.rician,
+            )
+        )
         scale = np.sqrt(wanted / np.where(mean_power > 0, mean_power, np.inf))
-        return np.asarray(direct + (scale[:, None] * onward * gains) @ incident)
+        return np.asarray(
+            direct + (scale.repeat(receivers.antennas)[:, None] * onward * gains) @ incident
+        )

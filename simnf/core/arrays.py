@@ -1,4 +1,4 @@
-"""Array types, and the two array idioms that every layer uses."""
+"""Array types, and the array idioms that every layer uses."""
 
 from typing import Any, TypeAlias
 
@@ -19,3 +19,23 @@ def read_only(array: Array) -> Array:
 def adjoint(matrices: Array) -> Array:
     """Return the conjugate transpose over the last two axes."""
     return np.conj(matrices.swapaxes(-1, -2))
+
+
+def squared_size(values: Array) -> Array:
+    """Return |values|², without the square root that `abs` would take."""
+    return np.asarray(values.real**2 + values.imag**2)
+
+
+def block_diagonal(blocks: Array) -> Array:
+    """Return (K, M·d, M·Q) matrices with the (K, M, d, Q) blocks on their diagonals."""
+    count, users, height, width = blocks.shape
+    out = np.zeros((count, users, height, users, width), dtype=blocks.dtype)
+    out[:, range(users), :, range(users)] = blocks.swapaxes(0, 1)
+    return out.reshape(count, users * height, users * width)
+
+
+def diagonal_blocks(matrices: Array, users: int) -> Array:
+    """Return the (..., M, d, Q) blocks on the diagonals of (..., M·d, M·Q) matrices."""
+    *leading, height, width = matrices.shape
+    split = matrices.reshape(*leading, users, height // users, users, width // users)
+    return np.asarray(np.einsum("...mamb->...mab", split))

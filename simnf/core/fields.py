@@ -65,6 +65,13 @@ def power(value: object) -> float:
     return _signed(value, "power", zero=False)
 
 
+def powers(value: object) -> float | tuple[float, ...]:
+    """One positive power, or a list of them, in watts."""
+    return (
+        power(value) if isinstance(value, str | numbers.Real) else listed(value, power, "a power")
+    )
+
+
 def draw(value: object) -> float:
     """A power of zero or more, in watts."""
     return _signed(value, "power", zero=True)
@@ -244,7 +251,7 @@ def angles(value: object) -> tuple[float, float]:
     return _span(value, angle)
 
 
-NEEDS_UNIT.update({power: "power", draw: "power", angle: "angle", angles: "angle"})
+NEEDS_UNIT.update({power: "power", powers: "power", draw: "power", angle: "angle", angles: "angle"})
 
 
 class LeftOut:

@@ -69,6 +69,20 @@ def widest_extent(points: Array) -> float:
     return widest
 
 
+def connected(points: Array, reach: float) -> list[Array]:
+    """Return the indices of each group of the (N, 3) points that steps within `reach` join."""
+    import scipy.sparse.csgraph
+    import scipy.spatial
+
+    distances, nearest = scipy.spatial.KDTree(points).query(points, 9, distance_upper_bound=reach)
+    one, rank = np.nonzero(np.isfinite(distances))
+    graph = scipy.sparse.coo_array(
+        (np.ones(one.size), (one, nearest[one, rank])), (len(points),) * 2
+    )
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
 def widest_axes(points: Array) -> tuple[int, int]:
     """Return the two axes over which (P, 3) points spread most; x and z in a tie."""
     spreads = np.ptp(points, axis=0)

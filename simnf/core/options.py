@@ -112,14 +112,23 @@ def build(cls: type[T], table: object) -> T:
         with under_key(key):
             if converters.get(key) is None:
                 _check_plain_type(value, known[key].annotation)
-            elif _folder.get() is not None and converters[key] in NEEDS_UNIT:
-                _check_has_unit(value, NEEDS_UNIT[converters[key]])
+            elif _folder.get() is not None and (kind := _unit_needed(converters[key])):
+                _check_has_unit(value, kind)
     try:
         return cls(**table)
     except InputError:
         raise
     except (TypeError, ValueError) as error:  # a plugin's own validator
         raise InputError(str(error.args[0] if error.args else error)) from error
+
+
+def _unit_needed(converter: Any) -> str | None:
+    """Return the kind of quantity that a converter takes, also if attrs has made it optional."""
+    inner = [cell.cell_contents for cell in getattr(converter, "__closure__", None) or ()]
+    return next(
+        (NEEDS_UNIT[c] for c in (converter, *inner) if inspect.isfunction(c) and c in NEEDS_UNIT),
+        None,
+    )
 
 
 def _check_plain_type(value: object, annotation: object) -> None:

@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
-from simnf.channels import Channel
+from simnf.channels import Channel, NearField
+from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
@@ -17,7 +18,7 @@ from simnf.core.registry import Plugin, title
 
 @attrs.frozen(kw_only=True, slots=False, eq=False)
 class Sounding:
-    """The truth about M users, from which a station learns."""
+    """The truth about M users, from which a station learns. A user's antennas count as users."""
 
     antenna: Antenna
     channels: Array
@@ -32,6 +33,13 @@ class Sounding:
     seed: int
     users: Array
     """Which of the scenario's users these are, (M,)."""
+    receivers: Receivers | None = None
+    """@private The users' arrays, if they have any."""
+
+    @property
+    def arrays(self) -> Receivers:
+        """@private The users with their arrays, or else as isotropic points."""
+        return self.receivers or Receivers.isotropic(self.positions)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -61,10 +69,19 @@ class Knowledge(Plugin):
     """Turns the truth into a station's belief. A new one overrides `estimate`."""
 
     plugin_kind: ClassVar[str] = "knowledge"
+    is_geometric: ClassVar[bool] = False
+    """Whether `locate` says all that is known, as surfaces and moving elements need."""
 
     def estimate(self, sounding: Sounding) -> Estimate:
         """Return what the station learns."""
         raise PluginError(f"{title(self)} must define estimate(sounding)")
+
+    def locate(self, sounding: Sounding) -> tuple[Channel, Array]:
+        """Return the model and the (M, 3) positions by which the station reckons.
+
+        It serves for named points, which send no pilots. By default their positions are known.
+        """
+        return sounding.model.foreseeable() or NearField(), sounding.arrays.centres
 
     def overhead(self, antenna: Antenna, users: int) -> int:
         """Return the symbols that one sounding takes away from data."""

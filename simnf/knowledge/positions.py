@@ -1,6 +1,9 @@
 """Channels rebuilt from the users' positions."""
 
+from typing import ClassVar
+
 import attrs
+import numpy as np
 from attrs.converters import optional
 
 from simnf.channels import Channel, NearField
@@ -14,6 +17,8 @@ from simnf.knowledge.base import Estimate, Knowledge, Sounding
 @attrs.frozen(kw_only=True)
 class Positions(Knowledge, name="positions"):
     """A channel rebuilt from the users' positions, which are known up to an error."""
+
+    is_geometric: ClassVar[bool] = True
 
     error: float = attrs.field(default=0.0, converter=fields.distance)
     """The standard deviation of the Gaussian error on each axis."""
@@ -31,16 +36,25 @@ class Positions(Knowledge, name="positions"):
         if (self.channel or channel).users is not None:
             raise InputError('expected a model such as "near-field", not a file', "channel")
 
+    def locate(self, sounding: Sounding) -> tuple[Channel, Array]:
+        assumed = sounding.model.assuming(self.channel) if self.channel else sounding.model
+        return assumed.foreseeable() or NearField(), sounding.rng.normal(
+            sounding.arrays.centres, self.error
+        )
+
     def estimate(self, sounding: Sounding) -> Estimate:
-        model, rng = (self.channel or sounding.model).foreseeable() or NearField(), sounding.rng
-        believed = rng.normal(sounding.positions, self.error)
+        model, centres = self.locate(sounding)
+        believed, antenna = sounding.arrays.moved_to(centres), sounding.antenna.placed(None)
 
-        def plausible(users: Array, count: int) -> Array:
-            points = rng.normal(believed[users].repeat(count, axis=0), self.error)
-            drawn = model.matrices(sounding.antenna, points, sounding.frequencies)
-            return drawn.reshape(len(drawn), len(users), count, -1)
+        def plausible(rows: Array, count: int) -> Array:
+            """A user's antennas come together, and move together."""
+            own = believed.of_users((rows[:: believed.antennas] // believed.antennas).repeat(count))
+            own = own.moved_to(sounding.rng.normal(own.centres, self.error))
+            drawn = model.reaching(antenna, own, sounding.frequencies)
+            shaped = drawn.reshape(len(drawn), -1, count, believed.antennas, drawn.shape[2])
+            return np.reshape(shaped.swapaxes(2, 3), (len(drawn), len(rows), count, -1))
 
-        channels = model.matrices(sounding.antenna, believed, sounding.frequencies)
+        channels = model.reaching(antenna, believed, sounding.frequencies)
         return Estimate(channels, plausible if self.error else None)
 
 

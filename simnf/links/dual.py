@@ -237,3 +237,10 @@ def gram_gradient(grams: Array, powers: Array, weights: Array, evm: float) -> Ar
                     total += error[i, c] * error[j, c].conjugate()
                 out[k, m, active[j]], out[k, active[j], m] = total, total.conjugate()
     return out
+
+
+def water_fill(gains: Array, weights: Array, evm: float) -> Array:
+    """Return the (K, M) powers, summing to one, that are best for modes which do not interfere."""
+    powers, prices = np.zeros((2, *gains.shape))
+    _water_fill(np.array(gains, order="C"), prices, np.array(weights, float), evm, powers)
+    return np.where(np.isnan(powers), 0, powers)  # nobody can be reached

@@ -1,10 +1,12 @@
 """All that a station can shape: settings in, effective channels and a power budget out."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simnf.analog.band import at_carrier
 from simnf.analog.budget import Budget
@@ -12,19 +14,37 @@ from simnf.analog.controls import Controls
 from simnf.analog.network import DirectNetwork, Network, TunableNetwork
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
+from simnf.core.errors import InputError
 
 
-class State(NamedTuple):
-    """A link at flat `settings`, (S,).
-
-    `network` holds A and the budget matrix T, `channels` is H, (K, J, N), and `effective` is
-    F = H·A, (K, J, R).
-    """
+@attrs.frozen(slots=False, eq=False)
+class State:
+    """A link at flat `settings`, (S,). `network` holds A and the budget matrix T."""
 
     settings: Array
     network: Network
     channels: Array
-    effective: Array
+    """H, (K, J, N)."""
+
+    @cached_property
+    def effective(self) -> Array:
+        """F = H·A, (K, J, R)."""
+        return self.network.effective(self.channels)
+
+
+class Sites(NamedTuple):
+    """One element's choices. A chain's column of F is given over the root of its entry in T."""
+
+    place: slice
+    """The element's part of the settings."""
+    settings: Array
+    """(C, the size of that part)."""
+    is_free: Array
+    """Whether the other elements leave room, (C,)."""
+    present: Array
+    """Its chain's column now, (K, J)."""
+    columns: Array
+    """That column at each site, (K, J, C)."""
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -37,8 +57,8 @@ class Link:
 
     @property
     def controls(self) -> Controls:
-        """The values that the S settings may take."""
-        return self.antenna.controls
+        """The values that the S settings may take. Elements cannot move along a given channel."""
+        return Controls.alike(0, None, None) if self.antenna.moves else self.antenna.controls
 
     @property
     def chains(self) -> int:
@@ -56,6 +76,11 @@ class Link:
         return self.antenna.settings_range is not None
 
     @property
+    def reshapes(self) -> bool:
+        """Whether the settings change H too."""
+        return False
+
+    @property
     def is_coupled(self) -> bool:
         """Whether the budget counts coupling, which makes each evaluation dearer."""
         return self.antenna.budget == "coupled"
@@ -67,22 +92,63 @@ class Link:
 
     def at(self, settings: Array) -> State:
         """Evaluate (S,) settings."""
-        shaped = settings.reshape(self.antenna.settings_shape) if self.is_tunable else None
-        network = self.antenna.network(shaped, self.frequencies)
-        return State(settings.reshape(-1), network, self.channels, network.effective(self.channels))
+        network = self.antenna.network(self._shaped(settings), self.frequencies)
+        return State(settings.reshape(-1), network, self._channels_at(settings))
+
+    def _shaped(self, settings: Array) -> Array | None:
+        """Return the antenna's part of the settings, in its own shape."""
+        own = settings.reshape(-1)[: self.antenna.controls.low.size]
+        if self.antenna.moves and not own.size:
+            return self.antenna.start_settings()
+        return own.reshape(self.antenna.settings_shape) if own.size else None
+
+    def _channels_at(self, settings: Array) -> Array:
+        return self.channels
+
+    def allows(self, settings: Array) -> bool:
+        """Tell whether (S,) settings keep the limits that their ranges do not describe."""
+        return True
+
+    def flat(self, settings: Array | None, surfaces: ArrayLike | None) -> Array:
+        """Return the (S,) settings of an answer. It is the reverse of `hardware`."""
+        if surfaces is not None and np.size(surfaces):
+            raise InputError("expected none, since this station tunes no surface", "surfaces")
+        if settings is not None and self.antenna.moves and not self.reshapes:
+            if not np.array_equal(settings, self.antenna.start_settings()):
+                raise InputError(
+                    "cannot move the elements, since only one channel is given; use a Scenario",
+                    "settings",
+                )
+            return np.zeros(0)
+        return np.zeros(0) if settings is None else settings.reshape(-1)
+
+    @cached_property
+    def components(self) -> dict[str, int]:
+        """How many of each part draw power."""
+        return {"stations": 1, "rf_chains": self.chains, **self.antenna.components()}
 
     def pull_back(
-        self, state: State, left: Array, right: Array, beams: Array, at: Array | None = None
+        self,
+        state: State,
+        left: Array,
+        right: Array,
+        beams: Array,
+        at: Array | None = None,
+        elements: Array | None = None,
     ) -> Array:
         """Return the (S,) gradient of Re tr(left·F) − ½·tr(right·beamsᴴ·T).
 
-        `left` is (K, R, J), and `right` and `beams` are (K, R, M). Given other settings `at`, the
-        responses' slopes are taken there. Halfway along a long move, that predicts its gain.
+        `left` is (K, R, J), and `right` and `beams` are (K, R, M). Fixed channels `elements`,
+        (K, E, N), may follow H's rows, with their own columns in `left`. Given other settings `at`,
+        the responses' slopes are taken there. Halfway along a long move, that predicts its gain.
         """
         network = cast(TunableNetwork, state.network)
-        shaped = (state.settings if at is None else at).reshape(self.antenna.settings_shape)
-        sensitivities = network.sensitivity(state.channels, left, right, beams)
-        parts = zip(self.frequencies.tolist(), sensitivities, strict=False)
+        if (shaped := self._shaped(state.settings if at is None else at)) is None:
+            return np.zeros(0)
+        rows = state.channels if elements is None else np.hstack([state.channels, elements])
+        parts = zip(
+            self.frequencies.tolist(), network.sensitivity(rows, left, right, beams), strict=False
+        )
         total = self.antenna.gradient(shaped, *next(parts))
         for frequency, sensitivity in parts:
             total = total + self.antenna.gradient(shaped, frequency, sensitivity)
@@ -90,7 +156,7 @@ class Link:
 
     def focused(self, targets: Array, rng: np.random.Generator) -> Array:
         """Return (S,) settings that focus chain r on row r mod B of (K, B, N) channels."""
-        if not self.antenna.is_tunable:
+        if not self.antenna.is_tunable or not self.is_tunable:
             return np.zeros(0)
         return self.antenna.focused(targets, self.frequencies, rng).reshape(-1)
 
@@ -100,8 +166,21 @@ class Link:
 
     def matched_network(self, rng: np.random.Generator) -> Network:
         """Return the network with chain r focused on receiver r mod J."""
-        settings = self.matched(self.channels, rng).reshape(self.antenna.settings_shape)
-        return self.antenna.network(settings if settings.size else None, self.frequencies)
+        settings = self.matched(self.channels, rng)
+        return self.antenna.network(self._shaped(settings), self.frequencies)
+
+    def scenes(self, rng: np.random.Generator, count: int) -> Iterator[Array]:
+        """Yield up to `count` starts, (S,), that also change what lies beyond the network."""
+        yield from ()
+
+    @property
+    def movers(self) -> int:
+        """How many elements `sites` can place, one at a time."""
+        return 0
+
+    def sites(self, state: State, element: int) -> Sites:
+        """Return where one element could go, and what its chain would then deliver."""
+        raise NotImplementedError
 
     def ideal(self) -> tuple[State, bool]:
         """Return the elements with a chain each, and whether no settings can pass that.
@@ -110,20 +189,34 @@ class Link:
         """
         is_exact = self.is_coupled and self.is_fully_connected
         budget = Budget(self.antenna.couplings(self.frequencies.tolist()) if is_exact else ())
-        state = State(np.zeros(0), DirectNetwork(None, budget), self.channels, self.channels)
+        state = State(np.zeros(0), DirectNetwork(None, budget), self.channels)
         return state, is_exact or self.antenna.budget in ("uncoupled", "supplied")
 
     def with_rows(self, rows: Array) -> Self:
         """Return the link with further receivers, whose channels are (K, J, N)."""
         return attrs.evolve(self, channels=np.concatenate([self.channels, rows], axis=1))
 
+    def joined(self, other: Self) -> Self:
+        """Return the link to these receivers and then to another's, from the same station."""
+        return self.with_rows(other.channels)
+
+    def scaled(self, scales: Array) -> Self:
+        """Return the link with each receiver's channel multiplied by its (K, J) scale."""
+        return attrs.evolve(self, channels=self.channels * scales[..., None])
+
+    def mixed(self, mixing: Array) -> Self:
+        """Return the link to (K, B, J) mixtures of the receivers."""
+        return attrs.evolve(self, channels=mixing @ self.channels)
+
     def at_carrier(self) -> Self:
         """Return the link on one subcarrier, at the middle of the band."""
         carrier = np.array([self.antenna.frequency])
         return attrs.evolve(self, frequencies=carrier, channels=at_carrier(self.channels)[None])
 
-    def hardware(self, settings: Array) -> Array | None:
-        """Return (S,) settings as `Problem.solution` takes them, with phases within one turn."""
-        if not self.is_tunable:
-            return None
-        return self.controls.wrapped(settings).reshape(self.antenna.settings_shape)
+    def hardware(self, settings: Array) -> dict[str, Any]:
+        """Return (S,) settings as the keys of `Problem.solution`, with phases within one turn."""
+        wrapped = self.controls.wrapped(settings)
+        return {
+            "settings": self._shaped(wrapped),
+            "surfaces": wrapped[self.antenna.controls.low.size :],
+        }

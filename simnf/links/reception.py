@@ -1,54 +1,190 @@
-"""What arrives: the one place that turns amplitudes into SINRs and rates."""
+"""What arrives at users and points, as objectives and the engine see it."""
 
-from collections.abc import Iterable
-from functools import cached_property
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Self, cast
 
 import attrs
 import numpy as np
 
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, read_only, squared_size
+from simnf.core.errors import InputError, shown, suggestion
+from simnf.links.points import Echo
+from simnf.links.signals import Signals
+
+Key = str | tuple[str, str]  # such as "rates", or ("power", the points' name)
 
 
-@attrs.frozen(slots=False, eq=False)
-class Reception:
-    """What M users hear on K subcarriers: the powers of their own beams and of all the others.
+@attrs.frozen(kw_only=True, eq=False)
+class Conditions:
+    """What a reception holds besides amplitudes."""
 
-    Interference is summed directly, since at 80 dB of SNR "total minus signal" has no digits left.
-    """
-
-    signal: Array
-    interference: Array
-    noise: Array | float
+    priorities: Array
+    owners: Array
+    """Each beam's user, (B,), or −1."""
+    noise: float
     """On one subcarrier."""
     evm: float
+    wavelength: float
+    bandwidth: float
+    components: Callable[[], Mapping[str, int]]
+    data_share: Array | float = 1.0
+    """The share of each user's symbols that carry data."""
+    senders: int = 1
+    """A station that designs alone expects so many to send the points as much as it does."""
+    echoes: Mapping[str, Echo] = attrs.Factory(dict)
 
-    @classmethod
-    def of_beams(cls, received: Array, own: Array, noise: Array | float, evm: float) -> "Reception":
-        """From amplitudes (K, M, B), where user m listens to beam `own`[m]."""
-        power = received.real**2 + received.imag**2
-        is_own = own[:, None] == np.arange(received.shape[2])
-        return cls((power * is_own).sum(axis=2), (power * ~is_own).sum(axis=2), noise, evm)
 
-    @classmethod
-    def of_stations(
-        cls, sent: Iterable[tuple[Array, Array]], shape: tuple[int, int], noise: float, evm: float
-    ) -> "Reception":
-        """From each station's amplitudes at all users, (K, M, B), and its beams' users, (B,)."""
-        signal, interference = np.zeros((2, *shape))
-        for received, users in sent:  # one at a time, since all beams at all users are many
-            power = received.real**2 + received.imag**2
-            own = slice(None), users, np.arange(users.size)
-            signal[:, users], power[own] = power[own], 0
-            interference += power.sum(axis=2)
-        return cls(signal, interference, noise, evm)
+class UnknownPointsError(InputError):
+    """An objective has asked for points that there are not."""
 
-    @cached_property
-    def sinr(self) -> Array:
-        """S/(I + σ² + ε(S + I)), (K, M): each beam carries distortion of ε times its power."""
-        distortion = self.evm * (self.signal + self.interference)
-        return np.asarray(self.signal / (self.interference + self.noise + distortion))
+    def __init__(self, name: str, known: Iterable[str] = ()) -> None:
+        super().__init__(f"{shown(name)} is not a name in [points]; {suggestion(name, known)}")
+        self.name = name
 
-    @cached_property
+
+class Slopes(NamedTuple):
+    """A gradient by each subcarrier's rates (K, M), by the power, and by the points' amplitudes."""
+
+    bits: Array
+    power: float
+    amplitudes: dict[Key, Array]
+
+
+class Reception:
+    """What M users and the named points get of B beams, on K subcarriers."""
+
+    def __init__(
+        self, bits: Array, power: float, amplitudes: Mapping[Key, Array], conditions: Conditions
+    ) -> None:
+        self._bits, self._power, self._amplitudes = bits, power, amplitudes
+        self._conditions = conditions
+        self.read: dict[Key, Array] = {}
+        """@private What has been asked for, so that a solver knows what to differentiate."""
+
+    def _reading(self, key: Key, compute: Callable[[], Any]) -> Array:
+        if key not in self.read:
+            self.read[key] = read_only(np.asarray(compute()))
+        return self.read[key]
+
+    def _at(self, kind: str, name: str) -> Array:
+        if (kind, name) not in self._amplitudes:
+            known = {key[1] for key in self._amplitudes}
+            raise UnknownPointsError(name, known)
+        return self._amplitudes[kind, name]
+
+    @property
     def rates(self) -> Array:
-        """log2(1 + SINR), averaged over the subcarriers, (M,), in bit/s/Hz."""
-        return np.asarray(np.log1p(self.sinr).sum(axis=0) / (len(self.sinr) * np.log(2)))
+        """Each user's rate after overhead, (M,), in bit/s/Hz."""
+        share = self._conditions.data_share / len(self._bits)
+        return self._reading("rates", lambda: self._bits.sum(axis=0) * share)
+
+    @property
+    def sinr(self) -> Array:
+        """(K, M). With several streams, it is the one SINR that would give the user's rate."""
+        return self._reading("sinr", lambda: np.expm1(self._bits * np.log(2)))
+
+    @property
+    def transmit_power(self) -> float:
+        """What the beams take from the budget, in watts. In the uplink, what all the users send."""
+        return cast(float, self._reading("transmit_power", lambda: self._power)[()])
+
+    def field(self, name: str) -> Array:
+        """Return what each of the J points of that name gets of each beam, (K, J, B), in √W."""
+        return self._reading(("field", name), lambda: self._at("field", name))
+
+    def power(self, name: str) -> Array:
+        """Return the power at each point, over all beams and subcarriers, (J,), in watts."""
+
+        def total() -> Array:
+            own = squared_size(self._at("field", name)).sum(axis=(0, 2))
+            return np.asarray(own * self._conditions.senders)
+
+        return self._reading(("power", name), total)
+
+    def overheard(self, name: str) -> Array:
+        """Return the rate at which each point could decode each user's data, (J, M)."""
+        share = self._conditions.data_share / len(self._bits)
+        return self._reading(("overheard", name), lambda: self._taps(name).bits.sum(axis=0) * share)
+
+    def slopes(self, name: str) -> Array:
+        """Return `field`'s slopes along x, y and z, less `echo`.along's, (K, J, 3, B), in √W/m."""
+
+        def shaped() -> Array:
+            flat = self._at("slopes", name)
+            return flat.reshape(len(flat), -1, 3, flat.shape[2])
+
+        return self._reading(("slopes", name), shaped)
+
+    def echo(self, name: str) -> Echo:
+        """Return the `gains`, `along` and `across` of the channels to the points, for `slopes`."""
+        return self._conditions.echoes[name]
+
+    @property
+    def priorities(self) -> Array:
+        """Each user's weight, (M,)."""
+        return self._conditions.priorities
+
+    @property
+    def noise(self) -> float:
+        """σ² on one subcarrier, in watts."""
+        return self._conditions.noise
+
+    @property
+    def wavelength(self) -> float:
+        """λ at the carrier, in metres."""
+        return self._conditions.wavelength
+
+    @property
+    def bandwidth(self) -> float:
+        """B, in Hz; zero if the scenario has none."""
+        return self._conditions.bandwidth
+
+    @property
+    def components(self) -> Mapping[str, int]:
+        """How many `stations`, `rf_chains` and analog parts draw power."""
+        return self._conditions.components()
+
+    @property
+    def _own(self) -> Array:
+        return np.asarray(self._conditions.owners[:, None] == np.arange(self._bits.shape[1]))
+
+    def _taps(self, name: str) -> Signals:
+        power = squared_size(self._at("field", name))
+        return Signals(power @ self._own, power @ ~self._own, self.noise, self._conditions.evm)
+
+    def quantity(self, key: Key) -> Any:
+        """@private Return what a key of a gradient stands for."""
+        return getattr(self, key) if isinstance(key, str) else getattr(self, key[0])(key[1])
+
+    def reading(self, read: Mapping[Key, Any]) -> Self:
+        """@private Return a copy that gives these values instead of its own."""
+        other = copy.copy(self)
+        other.read = dict(read)
+        return other
+
+    def silent(self) -> "Reception":
+        """@private Return what would arrive if nothing were sent."""
+        nothing = {key: 0 * value for key, value in self._amplitudes.items()}
+        return Reception(0 * self._bits, 0.0, nothing, self._conditions)
+
+    def pull_back(self, gradient: Mapping[Key, Any]) -> Slopes:
+        """@private Turn a gradient by what can be read into one by what it was computed from."""
+        share = self._conditions.data_share / len(self._bits)
+        bits = np.zeros(self._bits.shape) + gradient.get("rates", 0) * share
+        if "sinr" in gradient:
+            bits += gradient["sinr"] * np.exp2(self._bits) * np.log(2)
+        amplitudes: dict[Key, Array] = {}
+        for key, slope in gradient.items():
+            if isinstance(key, str):
+                continue
+            kind, name = key
+            source = ("slopes" if kind == "slopes" else "field", name)
+            values = self._amplitudes[source]
+            if kind == "power":
+                slope = 2 * self._conditions.senders * np.asarray(slope)[:, None] * values
+            elif kind == "overheard":
+                by_signal, by_others = self._taps(name).slopes(slope * share)
+                slope = 2 * values * (by_signal @ self._own.T + by_others @ ~self._own.T)
+            amplitudes[source] = amplitudes.get(source, 0) + np.reshape(slope, values.shape)
+        return Slopes(bits, float(gradient.get("transmit_power", 0)), amplitudes)

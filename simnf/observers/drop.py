@@ -23,9 +23,16 @@ class Transmission:
 
     station: int
     users: Array
-    """The user of each beam."""
+    """The users who are served, (M,). With one stream each, that is each beam's user."""
     solution: Solution
     """Designed on what the station knows, so its own `rates` are what the station expects."""
+
+    @property
+    def beam_users(self) -> Array:
+        """The user of each beam, (B,), and −1 for a beam that carries no data."""
+        return np.append(self.users, -1)[
+            self.solution.problem.owners(self.solution.digitals.shape[2])
+        ]
 
 
 @attrs.define(eq=False)
@@ -40,7 +47,9 @@ class Drop:
     """The users' positions in every slot, (T, M, 3)."""
     slot: int = 0
     channels: list[Array] = attrs.Factory(list)
-    """Each station's true channel to all the users now, (K, M, N)."""
+    """Each station's true channel to all the users' antennas now, (K, M·Q, N)."""
+    points: dict[str, Array] = attrs.Factory(dict)
+    """The named points of this drop, (J, 3) each."""
     serving: Array = attrs.Factory(lambda: np.zeros(0, dtype=int))
     """Each user's station now, (M,)."""
     transmissions: list[Transmission] = attrs.Factory(list)
@@ -59,13 +68,28 @@ class Drop:
     """The users' stations in each slot so far, (T, M)."""
     gross_rates: Array = attrs.field(init=False)
     """@private The users' true rates before overhead, summed over the slots so far, (M,)."""
+    totals: Array = attrs.field(init=False)
+    """@private The same after overhead."""
+    data_share: Array = attrs.field(init=False)
+    """@private What overhead leaves of each user's symbols now, (M,)."""
     _slot_metrics: dict[str, dict[int, float]] | None = attrs.field(init=False, factory=dict)
     """Each metric's value by slot; None once the slots have ended."""
 
     def __attrs_post_init__(self) -> None:
         self.slot_rates = np.zeros(self.tracks.shape[:2])
         self.slot_stations = np.zeros(self.tracks.shape[:2], dtype=int)
-        self.gross_rates = np.zeros(self.tracks.shape[1])
+        self.gross_rates, self.totals = np.zeros((2, self.tracks.shape[1]))
+        self.data_share = np.ones(self.tracks.shape[1])
+
+    def rows(self, users: Array) -> Array:
+        """@private Return the rows of `channels` that belong to these users."""
+        antennas = self.scenario.user_antennas
+        return users if antennas == 1 else (users[:, None] * antennas + np.arange(antennas)).ravel()
+
+    def gains(self, station: int) -> Array:
+        """@private Return ‖H_m‖² from a station to each user, averaged over the band, (M,)."""
+        gains = np.vecdot(self.channels[station], self.channels[station]).real.mean(axis=0)
+        return np.asarray(gains.reshape(self.tracks.shape[1], -1).sum(axis=1))
 
     @property
     def positions(self) -> Array:

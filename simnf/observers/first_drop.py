@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from simnf.antennas import Antenna
+from simnf.core.arrays import Array
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop, Transmission
 
 
 class FirstDrop(Observer):
-    """The first drop's tables: the solvers' "trace", the "layout", and the "timeline"."""
+    """The first drop's tables: the solvers' "trace", "layout", "places" and "timeline"."""
 
     def on_solution(self, drop: Drop, transmission: Transmission) -> None:
         trace = transmission.solution.trace
@@ -22,6 +24,7 @@ class FirstDrop(Observer):
         x, y, z = np.moveaxis(drop.tracks, 2, 0)
         station = drop.record.users["station"]
         drop.add_rows("layout", user=users, x=x[0], y=y[0], z=z[0], station=station)
+        _add_places(drop)
         if scenario.slots > 1:
             slots = np.arange(scenario.slots)[:, None]
             drop.add_rows(
@@ -35,3 +38,36 @@ class FirstDrop(Observer):
                 station=drop.slot_stations,
                 rate=drop.slot_rates,
             )
+
+
+def _add_places(drop: Drop) -> None:
+    """Keep what else a floor plan shows: points, surfaces, panels, and moved elements."""
+    scenario = drop.scenario
+    places = [("point", name, points) for name, points in drop.points.items()]
+    for index, surface in enumerate(scenario.surfaces):
+        places.append(("surface", str(index), _corners(surface.as_array(scenario.frequencies[0]))))
+    moved = {sent.station: sent.solution.antenna for sent in drop.transmissions}
+    for s, antenna in enumerate(station.antenna for station in scenario.stations):
+        if antenna.moves:
+            places.append(("element", str(s), moved.get(s, antenna.placed(None)).positions))
+            tracks, _ = antenna.motion.tracks if antenna.motion.freedoms else ([], [])
+            places += [
+                ("track", f"{s}.{n}", antenna.pose.to_world(_ends(track)))
+                for n, track in enumerate(tracks)
+            ]
+        elif antenna.apertures()[0] is not antenna:
+            places += [
+                ("panel", f"{s}.{n}", _corners(part)) for n, part in enumerate(antenna.apertures())
+            ]
+    for kind, name, points in places:
+        drop.add_rows("places", kind=kind, name=name, **dict(zip("xyz", points.T, strict=True)))
+
+
+def _ends(points: Array) -> Array:
+    """Return the corners of the box round (P, 3) points, in their own xy-plane, in turn."""
+    (left, bottom, z), (right, top, _) = points.min(axis=0), points.max(axis=0)
+    return np.array([[left, bottom, z], [right, bottom, z], [right, top, z], [left, top, z]])
+
+
+def _corners(antenna: Antenna) -> Array:
+    return antenna.pose.to_world(_ends(antenna.local_positions))

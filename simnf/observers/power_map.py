@@ -23,14 +23,23 @@ class PowerMap(PlaneProbing, name="power-map"):
     """How many users' beams are kept: the first ones that are switched on."""
 
     def _rows(self, scenario: Outline) -> int:
-        beams = min(self.beams, scenario.placement.size)
+        beams = min(self.beams, scenario.placement.size + 1)
         return self._size() * beams * min(scenario.subcarriers, 3)
 
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
         plane, band = self._plane(drop), drop.scenario.frequencies
         x, y, z = plane.T
-        on = np.concatenate([t.solution.digitals.any(axis=(0, 1)) for t in drop.transmissions])
-        kept = np.lexsort((users, ~on))[: min(self.beams, max(on.sum(), 1))]
+        powers = np.concatenate(
+            [
+                t.solution.network.power_per_beam(t.solution.digitals).sum(axis=0)
+                for t in drop.transmissions
+            ]
+        )
+        # Each user's strongest beam, and then the strongest of those that carry no data
+        order = np.lexsort((-powers, users, users < 0))
+        order = order[np.diff(users[order], prepend=-2) != 0]
+        on = powers[order] > 0
+        kept = order[np.argsort(~on, kind="stable")][: min(self.beams, max(on.sum(), 1))]
         for k in sorted({0, len(band) // 2, len(band) - 1}):
             power = probe.power(plane, k)[:, kept].T
             drop.add_rows(

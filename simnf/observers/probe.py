@@ -11,7 +11,7 @@ from simnf.channels.near_field import on_elements
 from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.geometry import as_points
-from simnf.links.reception import Reception
+from simnf.links.signals import Signals
 from simnf.precoders import Problem, Solution
 
 _FOCUSED_POINTS = 256
@@ -42,12 +42,12 @@ class Probe:
         """Return each station's H·W, (P, M), and channel gains, (P,)."""
         world = as_points(points)
         limits.check_count(len(world), "probe points")
-        beams = sum(solution.problem.users for solution in self._solutions)
+        beams = sum(solution.digitals.shape[2] for solution in self._solutions)
         limits.check_memory(64 * len(world) * beams, "this probe")
         k = self._problem.subcarriers // 2 if subcarrier is None else subcarrier
         frequency = float(self._problem.frequencies[k])
         return [
-            channel.field(solution.problem.antenna, world, self._weights(solution, k), frequency)
+            channel.field(solution.antenna, world, self._weights(solution, k), frequency)
             for solution, channel in zip(self._solutions, self._channels, strict=True)
         ]
 
@@ -71,10 +71,7 @@ class Probe:
         total: Array = np.zeros(())
         for k in range(subcarriers):
             power = np.abs(self.field(points, k)) ** 2
-            total = (
-                total
-                + Reception(power[None], _of_the_others(power), noise, self._problem.evm).rates
-            )
+            total = total + Signals(power, _of_the_others(power), noise, self._problem.evm).bits
         return total / subcarriers
 
     def coverage(self, points: ArrayLike) -> Array:
@@ -86,7 +83,7 @@ class Probe:
         """
         world, subcarriers = as_points(points), self._problem.subcarriers
         pairs = zip(self._solutions, self._channels, strict=True)
-        focusing = [_focusing(solution.problem, channel, world) for solution, channel in pairs]
+        focusing = [_focusing(solution, channel, world) for solution, channel in pairs]
         total: Array = np.zeros(())
         for k in range(subcarriers):
             fields = self._fields(world, k)
@@ -98,21 +95,23 @@ class Probe:
                 ]
             )
             noise = self._problem.noise / subcarriers
-            total = (
-                total
-                + Reception(signal[None], _of_the_others(heard), noise, self._problem.evm).rates
-            )
+            total = total + Signals(signal, _of_the_others(heard), noise, self._problem.evm).bits
         return np.asarray(total.max(axis=1) / subcarriers)
 
 
-def _focusing(problem: Problem, channel: Channel, points: Array) -> tuple[Array, Array]:
+def _focusing(solution: Solution, channel: Channel, points: Array) -> tuple[Array, Array]:
     """Return the power that a matched beam brings, over ‖h‖², at S points, (K, S), in watts.
 
     With it comes the index of the nearest of those S for each of the (P, 3) points.
     """
-    antenna, band, power = problem.antenna, problem.frequencies, problem.power / problem.subcarriers
+    problem = solution.problem
+    antenna, band, power = (
+        solution.antenna,
+        problem.frequencies,
+        problem.power / problem.subcarriers,
+    )
     ideal = np.full((len(band), 1), power), np.zeros(len(points), dtype=int)
-    if not antenna.is_tunable and antenna.budget != "coupled":
+    if not antenna.is_tunable and antenna.budget != "coupled" and antenna.groups is None:
         return ideal
     rng = np.random.default_rng(0)
     sites = points[rng.permutation(len(points))[:_FOCUSED_POINTS]]
@@ -121,10 +120,18 @@ def _focusing(problem: Problem, channel: Channel, points: Array) -> tuple[Array,
     for site in np.delete(sites, on_elements(antenna, sites), axis=0):
         rows = channel.matrices(antenna, site[None], band)
         if (bare := np.vecdot(rows, rows).real[:, 0]).all():
-            network = Problem(channel=rows, **conditions).matched_network()
+            network = (
+                solution.network
+                if antenna.moves
+                else Problem(channel=rows, **conditions).matched_network()
+            )
             effective = network.effective(rows)
-            gains = (effective @ network.matched_beams(effective)).real[:, 0, 0]
-            found[tuple(site)] = power * gains / bare
+            beams = network.unit_beams(network.matched_beams(effective)) * np.sqrt(power)
+            if antenna.groups is not None:
+                beams /= np.sqrt(
+                    max(antenna.groups.loads(*network.shares(beams)).max() / problem.power, 1)
+                )
+            found[tuple(site)] = np.abs(effective @ beams)[:, 0, 0] ** 2 / bare
     if not found:
         return ideal
     _, nearest = scipy.spatial.KDTree(list(found)).query(points)

@@ -26,6 +26,8 @@ class Probing(Observer):
     def check(self, scenario: Outline) -> None:
         if scenario.channel.users is not None:
             raise InputError("needs a channel model; a recorded channel is known only at its users")
+        if scenario.is_uplink:
+            raise InputError("maps the stations' beams, and in the uplink they send none")
         limits.check_count(self._size(), "probe points", "points")
         limits.check_memory(64 * self._size() * scenario.placement.size, "this probe", "points")
         # A table's row has up to eight numbers, and SQLite takes values of up to 1 GB.
@@ -35,7 +37,7 @@ class Probing(Observer):
     def on_drop(self, drop: Drop) -> None:
         if drop.index < self.drops and (sent := self._senders(drop)):
             probe = Probe([t.solution for t in sent], [drop.models[t.station] for t in sent])
-            self._measure(drop, probe, np.concatenate([t.users for t in sent]))
+            self._measure(drop, probe, np.concatenate([t.beam_users for t in sent]))
 
     def _senders(self, drop: Drop) -> list[Transmission]:
         return drop.transmissions
@@ -82,7 +84,9 @@ class PlaneProbing(Probing):
 
 
 def _around_everyone(drop: Drop) -> Array:
-    everyone = np.vstack([drop.positions, [s.antenna.position for s in drop.scenario.stations]])
+    fixed = [part.position for s in drop.scenario.stations for part in s.antenna.apertures()]
+    fixed += [surface.position for surface in drop.scenario.surfaces]
+    everyone = np.vstack([drop.positions, fixed, *drop.points.values()])
     spans = np.repeat(drop.positions.mean(axis=0)[:, None], 2, axis=1)
     size = np.ptp(everyone, axis=0).max() or drop.scenario.stations[0].antenna.aperture
     for axis in widest_axes(everyone):

@@ -5,6 +5,7 @@ import numpy as np
 
 from simnf.core import fields
 from simnf.core.arrays import Array
+from simnf.core.errors import InputError
 from simnf.core.geometry import Point
 from simnf.observers.drop import Drop
 from simnf.observers.outline import Outline
@@ -19,6 +20,13 @@ class RateLine(Probing, name="rate-line"):
     start: Point = attrs.field(converter=fields.point)
     end: Point = attrs.field(converter=fields.point)
     points: int = attrs.field(default=400, converter=fields.count)
+
+    def check(self, scenario: Outline) -> None:
+        super().check(scenario)
+        if scenario.user_antennas > 1:
+            raise InputError(
+                "moves a one-antenna user; for users with arrays, sweep their distance"
+            )
 
     def _size(self) -> int:
         return self.points
@@ -35,4 +43,11 @@ class RateLine(Probing, name="rate-line"):
         line = np.vstack([line, drop.positions[(off < 1e-9) & (along > 0) & (along < 1)]])
         line = line[np.argsort(line @ span, kind="stable")]
         x, y, z = line.T
-        drop.add_rows("rate_line", user=users[:, None], x=x, y=y, z=z, rate=probe.rates(line).T)
+        drop.add_rows(
+            "rate_line",
+            user=users[users >= 0, None],
+            x=x,
+            y=y,
+            z=z,
+            rate=probe.rates(line).T[users >= 0],
+        )

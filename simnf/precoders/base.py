@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 from simnf.antennas import Antenna
 from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import Plugin, title
+from simnf.links.uplink import as_precoders
 from simnf.precoders.problem import Problem, Solution
 
 CONVERGED, OUT_OF_ITERATIONS = "converged", "iteration limit"
@@ -16,6 +17,12 @@ class Precoder(Plugin):
     plugin_kind: ClassVar[str] = "precoder"
     sends: ClassVar[bool] = True
     """@private False for a station that only estimates."""
+    handles: ClassVar[frozenset[str]] = frozenset()
+    """Which of "arrays", "uplink" and "diagonal" `solve` knows.
+
+    Without the first, it gets each stream as a user. Without the second, it gets the reciprocal
+    downlink, and only its analog settings are kept. Without the third, such a station is refused.
+    """
 
     def solve(self, problem: Problem) -> Solution:
         """Return `problem.solution(digital=..., settings=...)`."""
@@ -31,6 +38,10 @@ class Precoder(Plugin):
         If so, the stations take turns until `problem.interference` settles.
         """
         return False
+
+    def own_objective(self) -> str | None:
+        """@private Return the objective that the precoder's own keys name, if any."""
+        return None
 
     def weighs_users(self, antenna: Antenna) -> bool:
         """@private Tell whether a built-in precoder reads the priorities."""
@@ -49,18 +60,22 @@ def precoder(name: str, **options: Any) -> Precoder:
 
 def solve_checked(solver: Precoder, problem: Problem) -> Solution:
     """Solve, and rebuild the answer from its settings and digital matrix alone."""
+    needs = {"arrays": problem.antennas > 1, "uplink": problem.uplink is not None}
+    is_known = all(need in solver.handles for need, is_needed in needs.items() if is_needed)
     try:
-        answer = solver.solve(problem)
+        answer = solver.solve(problem if is_known else problem.by_streams())
         if not isinstance(answer, Solution):
             raise PluginError(
                 f"{title(solver)} must return problem.solution(...), got {type(answer).__name__}"
             )
+        is_borrowed = not is_known and problem.uplink is not None
         return problem.solution(
-            answer.digitals,
+            as_precoders(problem.modes) if is_borrowed else answer.digitals,
             answer.settings,
-            rescale=False,
-            trace=answer.trace,
+            rescale=is_borrowed,
+            trace=() if is_borrowed else answer.trace,
             stopped=answer.stopped,
+            surfaces=answer.surfaces,
         )
     except InputError as error:
         raise PluginError(f"{title(solver)} gave no valid solution: {error}") from error

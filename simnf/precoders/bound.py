@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simnf.analog.coupling import Coupling
-from simnf.antennas import Antenna
 from simnf.core.arrays import Array, adjoint
 from simnf.links.dual import allocate
-from simnf.precoders.log_det import log_det_bound
+from simnf.precoders.log_det import block_log_det_bound, log_det_bound
 from simnf.precoders.problem import Problem
 
 _ROUNDING = 4e-16  # of G
@@ -21,24 +20,34 @@ def capacity(problem: Problem) -> float | None:
 
     max over s, ‖s‖ = 1, of log2 det(I + S·G·S), with G = H·Hᴴ·P/σ², or H·C⁻¹·Hᴴ·P/σ² under
     the coupled budget. The optimiser's duality gap is added, so the value is a true bound.
+    S has a block for each user with several antennas, and in the uplink each block its own power.
     With an EVM of ε it is at most log2(1 + 1/ε) for each stream. None where no bound is known:
     under the fed budget, an analog network adds power.
     """
-    band = problem.frequencies
-    return sum_capacity(problem.antenna, problem.channels, band, problem.snr, problem.evm)
+    return capacity_on(problem, problem.rows)
 
 
-def sum_capacity(
-    antenna: Antenna, channels: Array, frequencies: Array, snr: float, evm: float
-) -> float | None:
-    """Return `capacity` for (K, M, N) channels, with `snr` as in `Problem.snr`."""
-    bound = np.inf
+def capacity_on(problem: Problem, rows: Array) -> float | None:
+    """Return `capacity` if the users' channels were these, (K, M·Q, N)."""
+    antenna, bound = problem.link.antenna, np.inf
     if antenna.budget != "fed" or not antenna.is_tunable:
-        couplings = antenna.couplings(frequencies.tolist())
-        bound = _nats(channels, couplings, snr) / (len(channels) * np.log(2))
-    if evm:
-        bound = min(bound, min(channels.shape[1:]) * np.log2(1 + 1 / evm))
+        couplings = antenna.couplings(problem.frequencies.tolist())
+        if problem.antennas == 1 and problem.uplink is None:
+            bound = _nats(rows, couplings, problem.snr)
+        elif (factor := _factor(rows, couplings)) is not None:
+            blocks = factor.reshape(len(rows), problem.users, problem.antennas, -1)
+            shares = None if problem.uplink is None else problem.uplink.powers / problem.power
+            bound = block_log_det_bound(blocks * np.sqrt(problem.snr), shares)
+        bound /= len(rows) * np.log(2)
+    if problem.evm:
+        streams = min(problem.users * problem.streams, antenna.elements)
+        bound = min(bound, streams * np.log2(1 + 1 / problem.evm))
     return float(bound) if np.isfinite(bound) else None
+
+
+def sum_capacity(*_: object) -> float | None:
+    """Superseded."""
+    return None
 
 
 def _nats(channels: Array, couplings: Sequence[Coupling], snr: float) -> float:
@@ -54,13 +63,17 @@ def _nats(channels: Array, couplings: Sequence[Coupling], snr: float) -> float:
         gap += _ROUNDING * np.trace(grams, axis1=1, axis2=2).real.sum() / subcarriers
         if gap <= _TIGHT * value:
             return float(value + gap)
+    factor = _factor(channels, couplings)
+    return np.inf if factor is None else log_det_bound(factor * np.sqrt(snr))
+
+
+def _factor(rows: Array, couplings: Sequence[Coupling]) -> Array | None:
+    """Return X, (K, J, r), with X·Xᴴ = rows·C⁻¹·rowsᴴ, or None if C⁻¹ does not converge."""
     if not couplings:
-        factor = np.asarray(np.linalg.qr(adjoint(channels), "r"))
-        return log_det_bound(adjoint(factor) * np.sqrt(snr))
-    basis, factor = np.linalg.qr(adjoint(channels))
-    if (inverse := _grams(adjoint(basis), couplings)) is None:
-        return np.inf
-    return log_det_bound(adjoint(factor) @ np.linalg.cholesky(inverse) * np.sqrt(snr))
+        return adjoint(np.asarray(np.linalg.qr(adjoint(rows), "r")))
+    basis, factor = np.linalg.qr(adjoint(rows))
+    inverse = _grams(adjoint(basis), couplings)
+    return None if inverse is None else adjoint(factor) @ np.linalg.cholesky(inverse)
 
 
 def _grams(rows: Array, couplings: Sequence[Coupling]) -> Array | None:

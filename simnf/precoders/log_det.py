@@ -95,3 +95,73 @@ def _in_crowds(rows: Array, powers: Array) -> float:
         powers = 1e-9 * powers
         powers[chosen] += (1 - 1e-9) * _interior_point(rows[chosen], even)[1]
     return bound
+
+
+def block_log_det_bound(blocks: Array, shares: Array | None) -> float:
+    """Return the bound for users with Q antennas, (K, M, Q, r), and a covariance each.
+
+    With `shares`, (M,), each has that power of its own. Every step water-fills each user against
+    the others, and goes as far towards that as helps.
+    """
+    left, sizes, _ = np.linalg.svd(
+        blocks.reshape(len(blocks), -1, blocks.shape[3]), full_matrices=False
+    )
+    if not sizes.any():
+        return 0.0
+    blocks, (count, users, antennas, _) = (
+        (left * sizes[:, None]).reshape(*blocks.shape[:3], -1),
+        blocks.shape,
+    )
+    even = (np.full(users, 1 / users) if shares is None else shares) / (count * antennas)
+    covariances = np.tile(even[:, None, None] * np.eye(antennas, dtype=complex), (count, 1, 1, 1))
+    value, slopes = _block_slopes(blocks, covariances)
+    bound, stride = np.inf, 1.0
+    for _ in range(4 * _STEPS):
+        steepest = np.linalg.eigvalsh(slopes)[..., -1].max(axis=0)
+        gap = (steepest.max() if shares is None else shares @ steepest) - np.vdot(
+            slopes, covariances
+        ).real
+        bound = min(bound, value + sizes.size * np.log1p(max(gap, 0) / sizes.size))
+        if bound - value <= 10 * _TOLERANCE * value or stride < 1e-6:
+            break
+        goal = _filled(slopes, covariances, shares)
+        trial = covariances + stride * (goal - covariances)
+        trial_value, trial_slopes = _block_slopes(blocks, trial)
+        if trial_value > value + 0.3 * np.vdot(slopes, trial - covariances).real:
+            covariances, value, slopes, stride = (
+                trial,
+                trial_value,
+                trial_slopes,
+                min(1.5 * stride, 0.9),
+            )
+        else:
+            stride /= 2
+    return float(bound)
+
+
+def _block_slopes(blocks: Array, covariances: Array) -> tuple[float, Array]:
+    """Return the objective, and its gradient by each covariance, (K, M, Q, Q)."""
+    powers, vectors = np.linalg.eigh(covariances)
+    rows = (adjoint(vectors) @ blocks).reshape(len(blocks), -1, blocks.shape[3])
+    value, whitened = _whitened(rows, powers.clip(0).reshape(len(blocks), -1))
+    whitened = vectors @ whitened.reshape(blocks.shape)
+    return value, whitened @ adjoint(whitened)
+
+
+def _filled(slopes: Array, covariances: Array, shares: Array | None) -> Array:
+    """Water-fill each user against the others. Its gain is (slope⁻¹ − covariance)⁻¹."""
+    values, vectors = np.linalg.eigh(slopes)
+    inverse = (
+        vectors
+        / np.maximum(values, 1e-13 * values[..., -1:] + 1e-200)[..., None, :]
+        @ adjoint(vectors)
+    )
+    floors, modes = np.linalg.eigh(inverse - covariances)
+    flat = floors.clip(0).swapaxes(0, 1).reshape(1 if shares is None else shares.size, -1)
+    flat -= flat.min(axis=1, keepdims=True)
+    budgets = 1.0 if shares is None else shares[:, None]
+    levels = (np.sort(flat).cumsum(axis=1) + budgets) / np.arange(1, flat.shape[1] + 1)
+    powers = (
+        (levels.min(axis=1, keepdims=True) - flat).clip(0).reshape(floors.shape[1], len(floors), -1)
+    )
+    return np.asarray(modes * powers.swapaxes(0, 1)[..., None, :] @ adjoint(modes))

@@ -5,7 +5,7 @@ those of a smaller one.
 """
 
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -17,8 +17,9 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError, PluginError
 from simnf.core.geometry import Point, Pose
 from simnf.core.options import Options
-from simnf.core.registry import Plugin, title
+from simnf.core.registry import Plugin, is_built_in, title
 from simnf.formats.positions import as_positions
+from simnf.strategies.user_array import as_user_antenna
 
 
 @attrs.frozen
@@ -43,6 +44,16 @@ class Placement(Plugin):
         default=None, converter=optional(fields.amounts)
     )
     """Each user's weight in an objective; ones by default."""
+    antenna: Antenna | Mapping[str, Any] | None = attrs.field(
+        default=None, converter=optional(as_user_antenna)
+    )
+    """Each user's fully digital array; one isotropic element by default."""
+    streams: int | None = attrs.field(default=None, converter=optional(fields.count))
+    """The most streams of one user; by default as many as its elements."""
+    power: float | tuple[float, ...] | None = attrs.field(
+        default=None, converter=optional(fields.powers)
+    )
+    """What all users, or each, may send in the uplink, in watts."""
 
     def __attrs_post_init__(self) -> None:
         limits.check_count(self.size, "users", "count")
@@ -55,6 +66,12 @@ class Placement(Plugin):
     def size(self) -> int:
         """M, the number of users."""
         return self.count
+
+    def equipment(self, key: str) -> Any:
+        """@private Return `antenna`, `streams` or `power`, unless a plugin has its own."""
+        owner = next(cls for cls in type(self).__mro__ if key in vars(cls))
+        is_ours = getattr(attrs.fields(type(self)), key).inherited and is_built_in(owner)
+        return getattr(self, key) if is_ours or type(self) is Placement else None
 
     def place(self, rng: np.random.Generator) -> Array:
         """Return the users' positions in the world, (M, 3), using only `rng` for chance."""

@@ -22,7 +22,7 @@ class Cell:
 
     antenna: Antenna
     channels: Array
-    """As the station knows them, (K, M, N)."""
+    """As the station knows them, (K, M, N): each user's strongest stream, if it has several."""
     snr: float
     """The station's power over the noise."""
     priorities: Array
@@ -33,6 +33,8 @@ class Cell:
     """How many times beams have been designed before."""
     evm: float = 0.0
     """ε, the transmitters' distortion."""
+    streams: int = 1
+    """The most streams of one user, each of which takes a chain."""
 
     @cached_property
     def gram(self) -> Array:
@@ -50,7 +52,7 @@ class Scheduler(Plugin):
         """Return the priorities for this turn, (M,). Users with zero are left out."""
         raise PluginError(f"{title(self)} must define schedule(cell)")
 
-    def most_served(self, antenna: Antenna) -> int | None:
+    def most_served(self, antenna: Antenna, streams: int) -> int | None:
         """@private Return the most users that a station serves at once, if there is a limit."""
         return None
 
@@ -68,10 +70,10 @@ class Grouping(Scheduler):
     """Serves a limited group at a time."""
 
     group: int | None = attrs.field(default=None, converter=optional(fields.count))
-    """The most users served at once; by default the number of RF chains."""
+    """The most users served at once; by default as many as the RF chains have streams for."""
 
-    def most_served(self, antenna: Antenna) -> int:
-        return self.group or antenna.rf_chains
+    def most_served(self, antenna: Antenna, streams: int) -> int:
+        return self.group or max(antenna.rf_chains // streams, 1)
 
 
 def _only(cell: Cell, users: Array | list[int]) -> Array:
@@ -85,7 +87,10 @@ class RoundRobin(Grouping, name="round-robin"):
     """Serve the users in turn, a group at a time."""
 
     def schedule(self, cell: Cell) -> Array:
-        waiting, size = np.flatnonzero(cell.priorities), self.most_served(cell.antenna)
+        waiting, size = (
+            np.flatnonzero(cell.priorities),
+            self.most_served(cell.antenna, cell.streams),
+        )
         return _only(cell, np.roll(waiting, -cell.turn * size)[:size])
 
 
@@ -103,7 +108,7 @@ class ProportionalFair(Grouping, name="proportional-fair"):
         so_far = cell.mean_rates + 0.01 * alone / (1 + cell.turn)
         weights = cell.priorities / np.where(alone > 0, so_far, np.inf)
         chosen = weights * (
-            select_users(gram, weights, cell.evm, self.most_served(cell.antenna)) > 0
+            select_users(gram, weights, cell.evm, self.most_served(cell.antenna, cell.streams)) > 0
         )
         return np.asarray(chosen / (chosen.max() or 1))
 
@@ -126,7 +131,7 @@ class Colouring(Grouping, name="colouring"):
         np.fill_diagonal(conflicts, False)
         waiting = np.flatnonzero(cell.priorities * lengths).tolist()
         colours = nx.greedy_color(nx.from_numpy_array(conflicts), "largest_first")
-        size, groups = self.most_served(cell.antenna), []
+        size, groups = self.most_served(cell.antenna, cell.streams), []
         for colour in sorted({colours[m] for m in waiting}):
             alike = [m for m in waiting if colours[m] == colour]
             groups += [alike[first : first + size] for first in range(0, len(alike), size)]

@@ -1,8 +1,10 @@
 """Dotted keys, such as "station.antenna.length", applied to a scenario's table of keys."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
+from simnf.antennas import Antenna
 from simnf.core.errors import InputError, shown, under_key
 from simnf.core.options import Options, values_of
 from simnf.core.registry import Plugin
@@ -10,7 +12,15 @@ from simnf.strategies.placement import implied_type
 from simnf.system.describe import is_default
 from simnf.system.station import STATION_OVER_ANTENNA
 
-_CONDITIONS = ("frequency", "pattern", "exponent", "efficiency", "bits", *STATION_OVER_ANTENNA)
+_CONDITIONS = (
+    "frequency",
+    "pattern",
+    "exponent",
+    "efficiency",
+    "bits",
+    "power_limit",
+    *STATION_OVER_ANTENNA,
+)
 _SIZE_KEYS = ("length", "rows", "columns", "layout")
 
 
@@ -46,7 +56,7 @@ def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
     under `station` or `stations` applies to every station, unless a number picks one.
     """
     result = dict(table)
-    for key, value in sorted(flattened(overrides).items(), key=lambda item: item[0].count(".")):
+    for key, value in sorted(flattened(overrides).items(), key=_order):
         head, *rest = key.split(".")
         if head == "frequency" and not rest:
             result = _with_frequency(result, value)
@@ -57,11 +67,22 @@ def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
     return result
 
 
+def _order(override: tuple[str, Any]) -> tuple[int, bool]:
+    """A new antenna may clear keys, so it comes before the others of its length."""
+    key = override[0]
+    return key.count(".") - key.endswith("antenna.type"), not key.endswith(
+        ("antenna", "antenna.type")
+    )
+
+
 def _set_on_stations(table: dict[str, Any], head: str, rest: list[str], value: Any) -> Any:
     if head == "stations" and not rest and isinstance(value, list | tuple):
         return {key: old for key, old in table.items() if key != "station"} | {head: value}
     if len(rest) > 1 and rest[-2] == "antenna" and rest[-1] in STATION_OVER_ANTENNA:
         table = _set_on_stations(table, head, [*rest[:-2], rest[-1]], None)  # or it would win
+    is_new_type = rest[-1:] == ["antenna"] or rest[-2:] == ["antenna", "type"]
+    if is_new_type and "budget" in _uninherited(value):  # nor the station's, which would win
+        table = _set_on_stations(table, head, [*rest[: rest.index("antenna")], "budget"], None)
     if "stations" in table:
         return _set(table, ["stations", *rest], value)
     if rest and rest[0].isdecimal() and rest[0] != "0":
@@ -104,6 +125,8 @@ def _set(node: Any, path: list[str], value: Any, name: str = "") -> Any:
         table[head] = _set(table.get(head), rest, value, head)
     for key in _outdated_sizes(table, head) if name == "antenna" else ():
         table.pop(key, None)
+    if (name, head) == ("antenna", "type") and value != unfolded(node).get("type"):
+        table = {key: own for key, own in table.items() if key not in _uninherited(value)}
     return table
 
 
@@ -122,7 +145,7 @@ def _combined(old: Any, new: Any, name: str) -> Any:
         # Another architecture takes the place of the old one: under the same conditions.
         table, before = unfolded(new), unfolded(old)
         sizes = () if any(key in table for key in _SIZE_KEYS) else _SIZE_KEYS
-        kept = (*_CONDITIONS, *sizes)
+        kept = {*_CONDITIONS, *sizes} - _uninherited(new) - _uninherited(old)
         return {key: before[key] for key in kept if key in before} | table
     if name != "users" or not isinstance(new, Mapping) or "type" in new:
         return new
@@ -130,6 +153,13 @@ def _combined(old: Any, new: Any, name: str) -> Any:
         return new
     replaced = ("positions", "file") if implied_type(new) == "fixed" else ()
     return {key: value for key, value in unfolded(old).items() if key not in replaced} | dict(new)
+
+
+def _uninherited(antenna: object) -> set[str]:
+    """Return the keys that mean something else to this type than to other antennas."""
+    with suppress(InputError):  # an unknown type is refused where the antenna is built
+        return set(Antenna.named(unfolded(antenna).get("type")).uninherited)
+    return set()
 
 
 def _placement_type(node: object) -> object:

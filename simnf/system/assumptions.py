@@ -5,29 +5,64 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy
 
+from simnf.analog.draws import PART_DRAWS, Draws
 from simnf.antennas import Antenna
+from simnf.channels import Channel
 from simnf.core.arrays import Array
-from simnf.observers.energy import Energy
+from simnf.core.registry import is_built_in, title
 from simnf.precoders.direct.solver import Direct
 from simnf.system.describe import is_default
 from simnf.system.setup import Setup
 
 _SLACK = 0.02  # a spacing or a gain this near to the ideal one counts as ideal
-PART_DRAWS = {
-    "phase_shifters": "phase_shifter",
-    "delays": "delay",
-    "tunable_elements": "tunable_element",
-}
 
 
 def assumptions(scenarios: Sequence[Setup]) -> dict[str, list[int]]:
     """Return each assumption with the indices of the scenarios that make it."""
     found: dict[str, list[int]] = {}
     for index, scenario in enumerate(scenarios):
-        budgets = (text for station in scenario.stations for text in _of_budget(station.antenna))
-        for text in dict.fromkeys([*budgets, *_of_band(scenario), *_of_energy(scenario)]):
+        parts = (_of_antennas, _of_band, _of_links, _of_energy)
+        for text in dict.fromkeys(text for part in parts for text in part(scenario)):
             found.setdefault(text, []).append(index)
     return found
+
+
+def _of_antennas(scenario: Setup) -> Iterator[str]:
+    for antenna in (station.antenna for station in scenario.stations):
+        if not scenario.is_uplink:
+            yield from _of_budget(antenna)
+        elif antenna.is_tunable and _power_gains(antenna)[0].min() < 1 - _SLACK:
+            yield "The uplink's noise arises at the elements, so a network's losses are free"
+        if not is_built_in(type(antenna)) and antenna.has_slow_gradient:
+            yield (
+                f"The {title(antenna)} is tuned by slow central differences, "
+                "since its response could not be traced"
+            )
+
+
+def _of_links(scenario: Setup) -> Iterator[str]:
+    for station in (station for station in scenario.stations if station.precoder.sends):
+        name, handles = title(station.precoder), station.precoder.handles
+        if scenario.is_uplink and "uplink" not in handles:
+            yield (
+                f"The {name} sets only the analog combiner: users send at full power, "
+                "into the station's own receiver"
+            )
+        elif scenario.user_antennas > 1 and "arrays" not in handles:
+            yield f"The {name} takes each stream for a user"
+        reshapes = station.antenna.moves or scenario.surfaces
+        if reshapes and is_built_in(type(station.precoder)) and "diagonal" not in handles:
+            yield f"The {name} leaves surfaces and moving elements at their starting settings"
+        if reshapes:
+            yield "The capacity is that of the channel at the chosen phases and positions"
+    array = scenario.user_array
+    if (
+        array
+        and array.antenna.pattern != "isotropic"
+        and type(scenario.channel).arrays is Channel.arrays
+        and not is_built_in(type(scenario.channel))
+    ):
+        yield "The users' pattern is taken along the direct path, for all of this channel's paths"
 
 
 def _of_budget(antenna: Antenna) -> Iterator[str]:
@@ -86,13 +121,13 @@ def _of_band(scenario: Setup) -> Iterator[str]:
 
 def parts_in(scenario: Setup) -> set[str]:
     """Return the kinds of parts that draw power in any station."""
-    counts = (station.antenna.components() for station in scenario.stations)
-    return {name for own in counts for name, count in own.items() if count}
+    return {name for name, count in scenario.components().items() if count}
 
 
 def _of_energy(scenario: Setup) -> Iterator[str]:
-    for energy in (observer for observer in scenario.observers if isinstance(observer, Energy)):
-        keys = ["amplifier_efficiency", "baseband", "rf_chain"]
+    parts = (*scenario.observers, *(goal for _, goal, _ in scenario.goals))
+    for energy in (part for part in parts if isinstance(part, Draws)):
+        keys = ["amplifier_efficiency"]
         keys += [key for part, key in PART_DRAWS.items() if part in parts_in(scenario)]
         if any(is_default(type(energy), key, getattr(energy, key)) for key in keys):
             yield "The energy figures rest on illustrative default draws; set your own"

@@ -15,6 +15,8 @@ class Stream(enum.IntEnum):
     SOLVER = 3
     KNOWLEDGE = 4
     NEIGHBOURS = 5
+    POINTS = 6
+    KNOWN_POINTS = 7
 
 
 def derived_seed(seed: int, drop: int, stream: Stream, *place: int) -> int:
@@ -23,6 +25,6 @@ def derived_seed(seed: int, drop: int, stream: Stream, *place: int) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest()) >> 1
 
 
-def generator(seed: int, drop: int, stream: Stream) -> np.random.Generator:
+def generator(seed: int, drop: int, stream: Stream, *place: int) -> np.random.Generator:
     """Return the generator for one use in one drop."""
-    return np.random.default_rng(derived_seed(seed, drop, stream))
+    return np.random.default_rng(derived_seed(seed, drop, stream, *place))

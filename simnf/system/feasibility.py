@@ -13,7 +13,9 @@ from simnf.precoders.problem import check_band
 from simnf.strategies.association import Strongest
 from simnf.strategies.placement import Fixed, Line, Unplaced
 from simnf.system.chance import Stream, generator
+from simnf.system.mixtures import check_mixture
 from simnf.system.setup import Setup
+from simnf.system.setup import station_key as station_key
 from simnf.system.station import BaseStation
 
 _COMPLEX_BYTES = 16
@@ -27,6 +29,7 @@ def check_scenario(scenario: Setup) -> None:
     check_band(stations[0].antenna, scenario.bandwidth, scenario.subcarriers)
     if scenario.channel.users not in (None, users):
         raise InputError(f"expected the channel's {scenario.channel.users}, got {users}", "users")
+    check_mixture(scenario)
     size = max(station.antenna.elements for station in stations)
     work = f"{size:,} elements, {users:,} users and {scenario.subcarriers:,} subcarriers"
     limits.check_memory(memory_needed(scenario), work)
@@ -41,15 +44,10 @@ def check_scenario(scenario: Setup) -> None:
         positions = scenario.placement.place(generator(scenario.seed, 0, Stream.PLACEMENT))
         for station in stations if getattr(positions, "shape", None) == (users, 3) else ():
             with under_key("users"):
-                refuse_points_on_elements(station.antenna, positions)
+                refuse_points_on_elements(station.antenna.placed(None), positions)
     for index, observer in enumerate(scenario.observers):
         with under_key(f"observers.{index}"):
             observer.check(scenario)
-
-
-def station_key(index: int, count: int) -> str:
-    """Return a station's key as a scenario file spells it."""
-    return "station" if count == 1 else f"stations.{index}"
 
 
 def _check_station(scenario: Setup, station: BaseStation) -> None:
@@ -58,10 +56,19 @@ def _check_station(scenario: Setup, station: BaseStation) -> None:
     cell = math.ceil(scenario.placement.size / len(scenario.stations))  # the fullest has at least
     with under_key("precoder"):
         handed = _most_handed(scenario, station)
+        if (
+            station.digital == "diagonal"
+            and handed + station.goal.extra_beams > station.antenna.rf_chains
+        ):
+            raise InputError(
+                f'has {station.antenna.rf_chains} chains, and digital = "diagonal" needs one for '
+                f"each of {handed + station.goal.extra_beams} beams; add chains, or a scheduler"
+            )
+        handed *= 1 if "arrays" in station.precoder.handles else scenario.streams
         station.precoder.check(station.antenna, handed, scenario.subcarriers)
     with under_key("knowledge"):
         station.knowledge.check(scenario.channel, scenario.located)
-        overhead = station.knowledge.overhead(station.antenna, cell)
+        overhead = station.knowledge.overhead(station.antenna, cell * scenario.user_antennas)
         symbols = scenario.slot_symbols * min(scenario.refresh, scenario.slots)
         if overhead >= symbols and station.precoder.sends:
             raise InputError(
@@ -79,22 +86,26 @@ def _most_handed(scenario: Setup, station: BaseStation) -> int:
     is_chance = is_built_in(type(placement)) and not isinstance(placement, Fixed | Line | Unplaced)
     if not (is_chance and type(scenario.association) is Strongest):  # else all may pick one cell
         users = math.ceil(users / len(scenario.stations))
-    return max(min(users, scheduler.most_served(station.antenna) or users), 1)
+    return max(min(users, scheduler.most_served(station.antenna, scenario.streams) or users), 1)
 
 
 def memory_needed(scenario: Setup) -> float:
     """Estimate the bytes that one drop needs at its peak: what stays, and one station's work."""
-    users, band = scenario.placement.size, scenario.subcarriers
+    each, band = scenario.user_antennas, scenario.subcarriers
+    users = scenario.placement.size * each + sum(4 * own.size for own in scenario.points.values())
     cell = math.ceil(users / len(scenario.stations))
     generations = 1 + (scenario.slots > 1)  # a slot's arrays are made while the last ones live
     held, working = 3.0 * scenario.slots * users, 0.0
     for station in scenario.stations:
         antenna = station.antenna
-        served = min(cell, scenario.scheduler.most_served(antenna) or cell)
+        served = min(
+            cell, each * (scenario.scheduler.most_served(antenna, scenario.streams) or cell)
+        )
         responses = antenna.is_tunable * antenna.elements
         responses *= antenna.rf_chains if antenna.feeds() is None else 1
         networks = responses * (1 if antenna.frequency_flat else band)
         held += band * cell * antenna.elements
+        held += 3 * band * sum(own.cells for own in scenario.surfaces) * (antenna.elements + cell)
         held += generations * (band * (users + 2 * served) * antenna.elements + networks)
         if antenna.budget == "coupled" and Coupling.is_factorised(antenna):
             held += band * antenna.elements**2 * (0.6 if antenna.is_grid else 1.1)

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from simnf.analog.draws import PART_DRAWS
 from simnf.channels import Blockage, Channel, Reflections, Scatterers
 from simnf.channels.layered import Layered
 from simnf.core.errors import SimnfWarning
@@ -22,7 +23,7 @@ from simnf.observers.energy import Energy
 from simnf.precoders.direct.solver import Direct
 from simnf.strategies.mobility import Straight
 from simnf.strategies.scheduling import Colouring, Everyone, Grouping, RoundRobin
-from simnf.system.assumptions import PART_DRAWS, parts_in
+from simnf.system.assumptions import parts_in
 from simnf.system.describe import is_default
 from simnf.system.setup import Setup
 from simnf.system.station import BaseStation
@@ -81,6 +82,7 @@ def _reasons(scenario: Setup) -> Reasons:
         yield from _of_time(scenario)
         yield from _of_priorities(scenario)
     yield from _of_strategies(scenario)
+    yield from _of_direction(scenario)
     yield from _under("channel", _of_channel(scenario.channel))
     for index, station in enumerate(scenario.stations):
         yield from _under(f"stations.{index}.antenna", _of_antenna(scenario, station))
@@ -91,6 +93,22 @@ def _reasons(scenario: Setup) -> Reasons:
             for part in sorted(PART_DRAWS.keys() - parts_in(scenario)):
                 why = f"no antenna has {part.replace('_', ' ')}"
                 yield f"observers.{index}.{PART_DRAWS[part]}", why
+
+
+def _of_direction(scenario: Setup) -> Reasons:
+    for index, station in enumerate(scenario.stations):
+        key = f"stations.{index}"
+        if not scenario.is_uplink:
+            yield f"{key}.receiver", 'only the uplink has one; set direction = "uplink"'
+        elif type(station.knowledge) in (Perfect, Positions):
+            yield from _each(f"{key}.power {key}.budget", "the station sends nothing in the uplink")
+        if (
+            station.antenna.apertures()[0] is station.antenna
+            and station.antenna.power_limit == "panel"
+        ):
+            yield f"{key}.antenna.power_limit", "the antenna is one panel"
+    if not scenario.is_uplink and _are_built_in(scenario.placement, *scenario.observers):
+        yield "users.power", 'users send only in the uplink; set direction = "uplink"'
 
 
 def _of_time(scenario: Setup) -> Reasons:
@@ -130,7 +148,7 @@ def _of_strategies(scenario: Setup) -> Reasons:
     if len(scenario.stations) == 1:
         yield "association", "there is only one station"
     if isinstance(scheduler, Grouping) and _are_built_in(scheduler):
-        chains = min(station.antenna.rf_chains for station in scenario.stations)
+        chains = min(station.antenna.rf_chains for station in scenario.stations) // scenario.streams
         if users == 1:
             yield "scheduler", "there is only one user"
         elif type(scheduler) is RoundRobin and (scheduler.group or chains) >= users:
@@ -194,12 +212,12 @@ def _of_precoder(scenario: Setup, station: BaseStation) -> Reasons:
         yield "draws", f'the knowledge "{name_of(type(knowledge))}" has no doubt to draw from'
     elif type(knowledge) is Pilots and station.precoder.draws:
         yield "draws", "the error of pilots is known by its variance, and is not drawn"
-    if not antenna.is_tunable:
+    if not antenna.is_tunable and not scenario.surfaces:
         yield from _each("tune quantise", _NO_NETWORK)
         return
     if scenario.subcarriers == 1:
         yield "tune", _ONE_SUBCARRIER
-    if antenna.bits is None:
+    if not antenna.controls.step.any() and not any(own.bits for own in scenario.surfaces):
         yield "quantise", "the antenna's settings are continuous; give it bits"
 
 

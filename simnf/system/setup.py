@@ -1,28 +1,42 @@
 """Stations, users and strategies, wired together."""
 
+import math
+from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
+import numpy as np
 from attrs.converters import optional
 
 from simnf.analog.band import subcarrier_frequencies
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.channels.base import as_channel
+from simnf.channels.surfaces import Surface
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
-from simnf.core.errors import InputError, under_key
+from simnf.core.errors import InputError, shown, under_key
 from simnf.core.options import Options, build, in_metres
+from simnf.objectives import Objective
+from simnf.objectives.calls import example, points_read
 from simnf.observers.base import Observer
+from simnf.observers.energy import Energy
 from simnf.strategies.association import Association
 from simnf.strategies.mobility import Mobility
 from simnf.strategies.placement import Placement, Unplaced, as_placement
 from simnf.strategies.scheduling import Scheduler
+from simnf.strategies.user_array import UserArray
 from simnf.system.noise import Thermal, as_noise, noise_power
 from simnf.system.station import BaseStation
 
 T = TypeVar("T")
+
+
+def station_key(index: int, count: int) -> str:
+    """Return a station's key as a scenario file spells it."""
+    return "station" if count == 1 else f"stations.{index}"
 
 
 def check_station_count(count: int) -> None:
@@ -52,6 +66,24 @@ def _association(given: object) -> Association:
 
 def _mobility(given: object) -> Mobility:
     return Mobility.create(given)
+
+
+def _points(given: object) -> dict[str, Placement]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"expected tables by name, such as [points.eve], got {shown(given)}")
+    points = {}
+    for name, table in (given or {}).items():
+        with under_key(name):
+            if not isinstance(table, Mapping | Placement | list | tuple | np.ndarray):
+                raise InputError(
+                    f"expected a placement, such as positions = [...], got {shown(table)}"
+                )
+            points[str(name)] = as_placement(table)
+    return points
+
+
+def _surfaces(given: object) -> tuple[Surface, ...]:
+    return fields.listed(given, lambda item: build(Surface, item), "a list, such as [[surfaces]]")
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -84,6 +116,13 @@ class Setup(Options):
     mobility: Mobility = attrs.field(default=fields.typed("static"), converter=_mobility)
     evm: float = attrs.field(default=0, converter=fields.evm)
     """ε, the transmitters' distortion as a ratio of powers. It is given in dB or in %."""
+    points: Mapping[str, Placement] = attrs.field(default=None, converter=_points)
+    """Named places that are not users, for objectives to read. They are drawn anew in each drop."""
+    direction: str = attrs.field(default="downlink", validator=fields.one_of("downlink", "uplink"))
+    surfaces: tuple[Surface, ...] = attrs.field(default=(), converter=_surfaces)
+    """Reflecting surfaces, each tuned by one station."""
+    direct_path: bool = attrs.field(default=True, converter=fields.flag)
+    """With false, the stations are heard only by way of the surfaces."""
 
     def __attrs_post_init__(self) -> None:
         first = self.stations[0].antenna
@@ -110,6 +149,80 @@ class Setup(Options):
         """@private `users`, or the users of a recorded channel."""
         return self.users or Unplaced(count=self.channel.users)
 
+    @cached_property
+    def user_array(self) -> UserArray | None:
+        """@private The array that each user carries, if any."""
+        given = self.placement.equipment("antenna")
+        with under_key("users.antenna"):
+            return None if given is None else UserArray.of(given, self.stations[0].antenna)
+
+    @cached_property
+    def user_antennas(self) -> int:
+        """@private Q."""
+        return self.user_array.antenna.elements if self.user_array else self.channel.user_antennas
+
+    @cached_property
+    def streams(self) -> int:
+        """@private d, the most streams of one user."""
+        return int(self.placement.equipment("streams") or self.user_antennas)
+
+    @property
+    def is_uplink(self) -> bool:
+        """@private Whether the users send."""
+        return self.direction == "uplink"
+
+    @cached_property
+    def user_powers(self) -> Array:
+        """@private What each user may send in the uplink, (M,), in watts."""
+        return np.broadcast_to(self.placement.equipment("power"), self.placement.size)
+
+    @cached_property
+    def goals(self) -> list[tuple[str, Objective, list[int]]]:
+        """@private Each different objective, with its column and its stations."""
+        groups: list[tuple[Objective, list[int]]] = []
+        for s, station in enumerate(self.stations):
+            if station.precoder.sends:
+                if all(goal != station.goal for goal, _ in groups):
+                    groups.append((station.goal, []))
+                next(own for goal, own in groups if goal == station.goal).append(s)
+        columns = Counter(goal.column for goal, _ in groups)
+        return [
+            (goal.column + f"_station{own[0]}" * (columns[goal.column] > 1), goal, own)
+            for goal, own in groups
+        ]
+
+    @cached_property
+    def points_read(self) -> list[set[tuple[str, str]]]:
+        """@private The amplitudes at named points that each station's objective reads."""
+        sizes = {name: own.size for name, own in self.points.items()}
+        read: dict[int, set[tuple[str, str]]] = {}
+        for _, goal, stations in self.goals:
+            users = (
+                len(goal.min_rate)
+                if isinstance(goal.min_rate, tuple)
+                else math.ceil(self.placement.size / len(self.stations))
+            )
+            with under_key(station_key(stations[0], len(self.stations))), under_key("objective"):
+                goal.check_users(self.placement.size)
+                found = points_read(goal, example(users, self.subcarriers, goal.extra_beams, sizes))
+            read |= dict.fromkeys(stations, found)
+        return [read.get(s, set()) for s in range(len(self.stations))]
+
+    @cached_property
+    def observed_columns(self) -> set[str]:
+        """@private The objectives' columns that a built-in observer gives already."""
+        return (
+            {"energy_efficiency"} if any(isinstance(o, Energy) for o in self.observers) else set()
+        )
+
+    def components(self) -> dict[str, int]:
+        """@private Count the parts of all stations and surfaces that draw power."""
+        counts = Counter(stations=len(self.stations))
+        for station in self.stations:
+            counts.update(station.antenna.components(), rf_chains=station.antenna.rf_chains)
+        counts.update(tunable_elements=sum(surface.cells for surface in self.surfaces))
+        return dict(counts)
+
     @property
     def located(self) -> bool:
         """@private Whether the users' positions are known."""
@@ -124,6 +237,8 @@ class Setup(Options):
 
 def settled(part: T, reference: Antenna, wavelength: float) -> T:
     """Give a scenario's part its lengths in metres, and a placement its anchor."""
+    if isinstance(part, dict):
+        return cast(T, {name: settled(own, reference, wavelength) for name, own in part.items()})
     sizes = {"lambda": wavelength, "dF": reference.fraunhofer}
     anchored: Any = part.anchored(reference) if isinstance(part, Placement) else part
     return in_metres(anchored, sizes.get)  # type: ignore[no-any-return]

@@ -1,15 +1,20 @@
 """The base station."""
 
+from functools import cached_property
+
 import attrs
 from attrs.converters import optional
 
 from simnf.antennas import Antenna
 from simnf.antennas.base import as_antenna
 from simnf.core import fields
-from simnf.core.errors import under_key
+from simnf.core.errors import InputError, under_key
 from simnf.core.geometry import Point
 from simnf.core.options import Options
+from simnf.core.registry import name_of
 from simnf.knowledge.base import Knowledge
+from simnf.links.uplink import RECEIVERS
+from simnf.objectives.base import Objective, as_objective
 from simnf.precoders import Precoder
 
 STATION_OVER_ANTENNA = ("position", "facing", "up", "budget")
@@ -23,7 +28,7 @@ def _knowledge(given: object) -> Knowledge:
     return Knowledge.create(given)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, slots=False)
 class BaseStation(Options):
     """An antenna with a power budget, a precoder, and some knowledge of the channel.
 
@@ -32,14 +37,20 @@ class BaseStation(Options):
     """
 
     antenna: Antenna = attrs.field(converter=as_antenna)
-    power: float = attrs.field(converter=fields.power)
-    """The budget P, in watts, over all subcarriers."""
+    power: float = attrs.field(default=None, converter=optional(fields.power))
+    """The budget P, in watts, over all subcarriers. Only the uplink does without."""
     precoder: Precoder = attrs.field(default=fields.typed("auto"), converter=_precoder)
     knowledge: Knowledge = attrs.field(default=fields.typed("perfect"), converter=_knowledge)
     position: Point | None = attrs.field(default=None, converter=optional(fields.point))
     facing: Point | None = attrs.field(default=None, converter=optional(fields.direction))
     up: Point | None = attrs.field(default=None, converter=optional(fields.direction))
     budget: str | None = None
+    objective: Objective | None = attrs.field(default=None, converter=optional(as_objective))
+    """What the beams are for; by default the precoder's own objective, or the sum rate."""
+    receiver: str = attrs.field(default="mmse", validator=fields.one_of(*RECEIVERS))
+    """In the uplink, "sic" cancels the users one by one, in the order of their index."""
+    digital: str = attrs.field(default="full", validator=fields.one_of("full", "diagonal"))
+    """"diagonal" gives each user one chain and only a power, so that the network precodes alone."""
 
     def __attrs_post_init__(self) -> None:
         given = {key: getattr(self, key) for key in STATION_OVER_ANTENNA}
@@ -47,3 +58,14 @@ class BaseStation(Options):
             object.__setattr__(self, "antenna", attrs.evolve(self.antenna, **changes))
         with under_key("antenna"):
             self.antenna.try_out()
+        own = self.precoder.own_objective()
+        if own is not None and own != name_of(type(self.goal)):
+            raise InputError(
+                f'is "{own}", and the station\'s is "{name_of(type(self.goal))}"; give only one',
+                "precoder.objective",
+            )
+
+    @cached_property
+    def goal(self) -> Objective:
+        """@private The objective that holds."""
+        return self.objective or as_objective(self.precoder.own_objective() or "sum-rate")

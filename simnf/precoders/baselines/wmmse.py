@@ -1,15 +1,17 @@
 """The paper's Algorithm 1: weighted minimum mean square error, in the users' own dimensions."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.core import fields
-from simnf.core.arrays import Array, adjoint
+from simnf.core.arrays import Array, adjoint, block_diagonal
 from simnf.core.compiling import inlined, kernel, squared
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
+from simnf.precoders.baselines.matrix_wmmse import iterate_matrices
 from simnf.precoders.problem import Problem, Solution
 
 _RANK_TOLERANCE = 1e-15
@@ -21,8 +23,11 @@ class WMMSE(Precoder, name="wmmse"):
 
     u_m = (HW)_mm/(Σ_j |(HW)_mj|² + σ²), v_m = priority_m/MSE_m, and
     W = (Hᴴ·diag(v|u|²)·H + μI)⁻¹·Hᴴ·diag(u·v), with μ ≥ 0 set by the budget. Distortion
-    multiplies each |(HW)_mj|², and so each v|u|², by 1 + ε.
+    multiplies each |(HW)_mj|², and so each v|u|², by 1 + ε. For users with several antennas, u
+    and v are matrices.
     """
+
+    handles: ClassVar[frozenset[str]] = frozenset({"arrays"})
 
     iterations: int = attrs.field(default=100, converter=fields.count)
     start: str = attrs.field(default="both", validator=fields.one_of("both", "mrt", "rzf"))
@@ -34,20 +39,33 @@ class WMMSE(Precoder, name="wmmse"):
         return True
 
     def solve(self, problem: Problem) -> Solution:
-        network = problem.matched_network()
-        effective = network.effective(problem.channels) * np.sqrt(problem.snr)
+        streams = problem if problem.antennas == 1 else problem.by_streams()
+        network = streams.matched_network()
+        effective = network.effective(problem.rows) * np.sqrt(problem.snr)
         span = Span(effective, network.matched_beams(effective))
-        starts = span.starts(self.start)
+        starts = (
+            span.starts(self.start) if problem.antennas == 1 else self._stream_starts(problem, span)
+        )
         if problem.previous is not None:
             starts.append(span.coordinates(problem.previous.digitals))
-        beams, values = best_run(
-            span, starts, problem.priorities, problem.evm, self.iterations, self.tolerance
-        )
+        options = (problem.priorities, problem.evm, self.iterations, self.tolerance)
+        if problem.antennas == 1:
+            beams, values = best_run(span, starts, *options)
+        else:
+            channels = span.channels.reshape(*problem.arrays.shape[:3], -1)
+            runs = (iterate_matrices(channels, start, *options) for start in starts)
+            beams, values = max(runs, key=lambda run: run[1][-1])
         trace = Trace(problem)
         for value in values.tolist():
             trace.add(value)
         stopped = CONVERGED if len(trace) < self.iterations else OUT_OF_ITERATIONS
         return problem.solution(span.basis @ beams, network.settings, trace=trace, stopped=stopped)
+
+    def _stream_starts(self, problem: Problem, span: "Span") -> list[Array]:
+        """Return the usual starts, with each user's strongest modes taken as users."""
+        modes = block_diagonal(problem.modes) @ span.channels
+        inner = Span(modes, adjoint(modes))
+        return [inner.basis @ start for start in inner.starts(self.start)]
 
 
 class Span:

@@ -5,23 +5,51 @@ and cannot carry the powers from one point to the next.
 """
 
 from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from simnf.analog.controls import Controls
 from simnf.core.arrays import Array
 from simnf.core.compiling import inlined, kernel
-from simnf.precoders.direct.landscape import Landscape, Point
 
 _MEMORY = 8
 _FIRST_STEP = 0.3  # radians, as a root mean square
 _PATIENCE = 5
 
 
-class Ascent:
+class Place(Protocol):
+    """A point of a terrain."""
+
+    @property
+    def settings(self) -> Array: ...
+    @property
+    def value(self) -> float: ...
+
+
+Point = TypeVar("Point", bound=Place)
+
+
+class Terrain(Protocol[Point]):
+    """A function of S numbers, with its gradient."""
+
+    @property
+    def controls(self) -> Controls: ...
+
+    def near(self, point: Point, settings: Array) -> Point | None:
+        """Evaluate settings close to those of a point; None if they are not allowed."""
+
+    def gradient(self, point: Point) -> Array: ...
+
+    def size(self, point: Point) -> float:
+        """Return the gain of which tolerances are shares."""
+
+
+class Ascent(Generic[Point]):
     """A climb from one point, which can be continued. `free`, (S,), marks the settings to move."""
 
-    def __init__(self, landscape: Landscape, start: Point, free: Array | None = None) -> None:
-        controls = landscape.link.controls
+    def __init__(self, landscape: Terrain[Point], start: Point, free: Array | None = None) -> None:
+        controls = landscape.controls
         self.landscape = landscape
         self._scale = controls.scale * (1.0 if free is None else free)
         self._bounds = None if controls.periodic.all() else controls.bounds()
@@ -46,7 +74,7 @@ class Ascent:
             if moved:
                 report(self.point)
             recent = self._values[-1 - _PATIENCE :]
-            slow = recent[-1] - recent[0] <= _PATIENCE * tolerance * recent[-1]
+            slow = recent[-1] - recent[0] <= _PATIENCE * tolerance * self.landscape.size(self.point)
             if not moved or (slow and len(recent) > _PATIENCE):
                 self.converged = True
                 break
@@ -68,13 +96,13 @@ class Ascent:
             direction[gradient == 0] = 0
         promise = float(gradient @ direction)
         stride = 1.0
-        while stride * promise > 1e-3 * tolerance * point.value and stride > 1e-7:
+        while stride * promise > 1e-3 * tolerance * self.landscape.size(point) and stride > 1e-7:
             settings = point.settings + direction * self._scale * stride
             if self._bounds is not None:
                 settings = np.clip(settings, *self._bounds)
-            trial = self.landscape.at(settings, point.allocation.powers)
-            gain = trial.value - point.value
-            if gain > 1e-4 * stride * promise:
+            trial = self.landscape.near(point, settings)
+            gain = np.nan if trial is None else trial.value - point.value
+            if trial is not None and gain > 1e-4 * stride * promise:
                 self._accept(trial, gradient, direction * stride)
                 return True
             # The peak of the parabola through both points, within reason.

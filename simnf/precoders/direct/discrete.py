@@ -5,12 +5,13 @@ import math
 
 import numpy as np
 
+from simnf.analog.controls import Controls
 from simnf.core.arrays import Array
 from simnf.precoders.direct.ascent import Ascent
 from simnf.precoders.direct.jumps import jump
 from simnf.precoders.direct.landscape import Landscape, Point, best_of
 
-_STAGES = 10
+STAGES = 10
 _STILL_FREE = 0.6  # of the free settings, after each stage
 _ENUMERATED_BITS = 10
 
@@ -58,11 +59,16 @@ def _fix_gradually(landscape: Landscape, point: Point, iterations: int) -> Point
     """Fix the settings nearest to a level first, and let the others make up for each error."""
     controls = landscape.link.controls
     free = np.ones(point.settings.size, dtype=bool)
-    for _ in range(_STAGES):
-        nearest = controls.nearest(point.settings)
-        waiting = np.flatnonzero(free & (controls.step > 0))
-        by_error = waiting[np.argsort(np.abs(nearest - point.settings)[waiting], kind="stable")]
-        free[by_error[: waiting.size - int(_STILL_FREE * waiting.size)]] = False
-        point = landscape.at(np.where(free, point.settings, nearest), point.allocation.powers)
+    for _ in range(STAGES):
+        point = landscape.at(fix_more(controls, point.settings, free), point.allocation.powers)
         point = Ascent(landscape, point, free).climb(iterations, 1e-6, lambda _: None)
     return point
+
+
+def fix_more(controls: Controls, settings: Array, free: Array) -> Array:
+    """Take the settings nearest to a level off `free`, in place, and return them rounded."""
+    nearest = controls.nearest(settings)
+    waiting = np.flatnonzero(free & (controls.step > 0))
+    by_error = waiting[np.argsort(np.abs(nearest - settings)[waiting], kind="stable")]
+    free[by_error[: waiting.size - int(_STILL_FREE * waiting.size)]] = False
+    return np.where(free, settings, nearest)

@@ -1,52 +1,52 @@
 """Designing for a channel that is only an estimate, and for users who hear other cells."""
 
-from collections.abc import Sequence
-
-import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.links.reception import Reception
 from simnf.precoders.problem import Problem, Solution
 
 _LEAST_TRUST = 1e-3
 
 
-def at_equal_noise(problem: Problem) -> Problem:
-    """Return the problem with the same SINRs in which every user has the noise σ² alone.
+def _trust(problem: Problem) -> Array:
+    """Return ρ = 1 − N·v/‖ĥ‖², (M,): the share of an estimate that is not its white error."""
+    strengths = np.vecdot(problem.arrays, problem.arrays).real.mean(axis=(0, 2))
+    errors = problem.antenna.elements * problem.variance
+    return np.asarray(np.maximum(1 - errors / np.maximum(strengths, 1e-300), _LEAST_TRUST))
 
-    An estimate with a white error of variance v is shrunk by ρ = 1 − N·v/‖ĥ‖², the share of it
-    that is channel. What is left of the error, ρ·v, makes a noise of that times the power.
+
+def equal_noise_scales(problem: Problem) -> Array:
+    """Return the (K, M) scales of H that give the same SINRs with the noise σ² alone.
+
+    An estimate is shrunk by ρ. What is left of its error, ρ·v, adds that times the power as noise.
     """
     if not problem.variance.any() and not problem.interference.any():
-        return problem
-    strengths = np.vecdot(problem.channels, problem.channels).real.mean(axis=0)
-    errors = problem.antenna.elements * problem.variance
-    trust = np.maximum(1 - errors / np.maximum(strengths, 1e-300), _LEAST_TRUST)
-    heard = trust * problem.variance * problem.power + problem.interference * problem.subcarriers
-    scales = (trust / np.sqrt(1 + heard / problem.noise))[..., None]
-    plausible = problem.plausible
-
-    def scaled(count: int) -> Array:
-        assert plausible is not None
-        return np.asarray(plausible(count) * scales[..., None])
-
-    return attrs.evolve(
-        problem,
-        channel=problem.channels * scales,
-        plausible=plausible and scaled,
-        variance=None,
-        interference=None,
-    )
+        return np.ones(problem.interference.shape)
+    trust = _trust(problem)
+    heard = trust * problem.variance * problem.power
+    if problem.uplink is not None:  # all the users' errors meet at the station
+        heard = trust * problem.variance @ problem.uplink.powers
+    heard = heard + problem.interference * problem.subcarriers
+    return np.asarray(trust / np.sqrt(1 + heard / problem.noise))
 
 
-def expected_rates(solutions: Sequence[Solution], draws: int) -> Array:
-    """Return each solution's mean rates, (solutions, M), on fresh draws of their channel."""
-    problem = solutions[0].problem
-    assert problem.plausible is not None
-    drawn = problem.plausible(draws).reshape(problem.subcarriers, problem.users * draws, -1)
-    own_beams, noise = np.arange(problem.users).repeat(draws), problem.noise / problem.subcarriers
-    heard = (
-        Reception.of_beams(s.received(drawn), own_beams, noise, problem.evm) for s in solutions
-    )
-    return np.array([each.rates.reshape(-1, draws).mean(axis=1) for each in heard])
+def is_uncertain(problem: Problem) -> bool:
+    """Tell whether `drawn_channels` has anything to draw."""
+    has_doubt = problem.plausible is not None or problem.variance.any()
+    return bool(has_doubt and problem.uplink is None and not problem.link.reshapes)
+
+
+def drawn_channels(problem: Problem, draws: int) -> Array:
+    """Return fresh channels that could be the true one, (S, K, M·Q, N)."""
+    if problem.plausible is not None:
+        return np.moveaxis(problem.plausible(draws), 2, 0)
+    trust = _trust(problem)[:, None, None]
+    spread = np.sqrt(trust * problem.variance[:, None, None] / 2)
+    unit = np.random.default_rng([problem.seed, 3]).normal(size=(draws, *problem.arrays.shape, 2))
+    drawn = trust * problem.arrays + spread * unit.view(complex)[..., 0]
+    return np.asarray(drawn.reshape(draws, *problem.rows.shape))
+
+
+def drawn_bits(solution: Solution, drawn: Array) -> Array:
+    """Return a solution's rates on each subcarrier of each drawn channel, (S, K, M)."""
+    return np.array([solution.heard(rows).bits for rows in drawn])

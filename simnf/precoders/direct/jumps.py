@@ -22,8 +22,8 @@ def jump(
             break
         settings = point.settings.copy()
         settings[ranked[:batch]] = goals[ranked[:batch]]
-        trial = landscape.at(settings, point.allocation.powers)
-        if trial.value > point.value:
+        trial = landscape.near(point, settings)
+        if trial is not None and trial.value > point.value:
             point = trial
             goals, ranked = _promising(landscape, point, choices)
         elif batch > 1:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simnf.analog.controls import Controls
 from simnf.antennas import Network
 from simnf.core.arrays import Array, adjoint
 from simnf.links.dual import gram_gradient
@@ -33,6 +34,12 @@ class View(NamedTuple):
     def network(self) -> Network:
         """A, with the budget behind it."""
         return self.state.network
+
+    def mixed(self, mixing: Array) -> "View":
+        """Return the view of (K, B, M) mixtures of the users."""
+        back = adjoint(mixing)
+        grams = np.ascontiguousarray(mixing @ self.grams @ back)
+        return View(self.state, mixing @ self.effective, self.leaks, self.matched @ back, grams)
 
 
 class Point(NamedTuple):
@@ -77,7 +84,7 @@ class Landscape:
     def __init__(
         self, link: Link, snr: float, allocator: Allocator, leakage: Leakage | None, seed: int
     ) -> None:
-        self.users = link.channels
+        self.to_users, self.users = link, link.channels
         self.link = link if leakage is None else link.with_rows(leakage.rows)
         self.snr = snr
         self.allocator = allocator
@@ -110,18 +117,35 @@ class Landscape:
             return Point(view, self.allocator.choose(view.grams))
         return Point(view, self.allocator.follow(view.grams, powers))
 
+    @property
+    def controls(self) -> Controls:
+        """The values that the settings may take."""
+        return self.link.controls
+
+    def near(self, point: Point, settings: Array) -> Point | None:
+        """Evaluate settings from the powers of a point close by, if the link allows them."""
+        return self.at(settings, point.allocation.powers) if self.link.allows(settings) else None
+
+    def size(self, point: Point) -> float:
+        """Tolerances are shares of the objective."""
+        return point.value
+
     def rechosen(self, point: Point) -> Point:
         """Return the point with its users and powers improved."""
         return Point(point.view, self.allocator.rechoose(point.view.grams, point.allocation.powers))
 
     def gradient(self, point: Point, settings: Array | None = None) -> Array:
-        """Return ∂value/∂settings, flat. For other `settings`, see `Link.pull_back`.
-
-        With Γ = ∂f/∂G and X = T⁻¹Fᴴ: df = 2·Re tr(X·Γ·dF) − tr(X·Γ·Xᴴ·dT).
-        """
+        """Return ∂value/∂settings, flat. For other `settings`, see `Link.pull_back`."""
         view, (_, powers, multipliers) = point
-        right = view.matched @ gram_gradient(view.grams, powers, multipliers, self.allocator.evm)
-        right *= 2 / (len(powers) * math.log(2))
+        by_grams = gram_gradient(view.grams, powers, multipliers, self.allocator.evm)
+        return self.pull_back(view, by_grams / (len(powers) * math.log(2)), settings)
+
+    def pull_back(self, view: View, by_grams: Array, settings: Array | None = None) -> Array:
+        """Turn Γ = ∂f/∂G into ∂f/∂settings.
+
+        With X = T⁻¹Fᴴ: df = 2·Re tr(X·Γ·dF) − tr(X·Γ·Xᴴ·dT).
+        """
+        right = view.matched @ (2 * by_grams)
         left = right
         if view.leaks is not None:
             left = np.concatenate([right, -right @ adjoint(view.leaks @ view.matched)], axis=2)

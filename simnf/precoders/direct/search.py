@@ -1,8 +1,9 @@
 """Where the direct solver starts, and how it spends its iterations."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from simnf.precoders.direct.ascent import Ascent
 from simnf.precoders.direct.jumps import jump
 from simnf.precoders.direct.landscape import Landscape, Point, View, best_of, by_power
 from simnf.precoders.direct.nulls import with_nulls
+from simnf.precoders.direct.sites import placed
 
 # Iterations at effort 1 fall from the most to the fewest as the channel grows. The budget
 # counts work and never seconds, so that results do not depend on the machine.
@@ -84,9 +86,9 @@ class Search:
         slack = min(1e-5 * ideal.value, _NEGLIGIBLE * len(ideal.powers))
         ceiling = ideal.value - slack if landscape.link.ideal()[1] else np.inf
         best = best_of(first, plain, *given)
-        if best.allocation.value >= ceiling or ideal.value <= 0:
+        if best.allocation.value >= ceiling or (ideal.value <= 0 and not landscape.link.reshapes):
             return best
-        rivals: list[Ascent] = []
+        rivals: list[Ascent[Point]] = []
         for start in self._starts(first, ideal.powers, given):
             rivals.append(Ascent(landscape, start))
             if self._climb(rivals[-1], self._heat).allocation.value >= ceiling:
@@ -115,6 +117,12 @@ class Search:
             yield landscape.at(np.clip(nudged, *controls.bounds()), point.allocation.powers)
         if landscape.leakage is not None and landscape.link.is_fully_connected:
             yield landscape.at(with_nulls(landscape, self._ideal_beams(ideal), self._rng), ideal)
+        for settings in landscape.link.scenes(self._rng, math.ceil(3 * self._effort)):
+            yield landscape.at(settings)
+        if landscape.link.movers:
+            for _ in range(math.ceil(self._effort)):
+                yield placed(landscape, first, min(math.ceil(16 * self._effort), 8), self._rng)
+            return
         users = by_power(ideal)
         yield best_of(first, self._matched(landscape.users[:, users], ideal))
         weights = landscape.allocator.weights
@@ -154,7 +162,7 @@ class Search:
         mixing[:, users] = phasor(self._rng.uniform(0, 2 * np.pi, (count, users.size))) / sizes
         return np.asarray(mixing @ channels)
 
-    def _revise_users(self, best: Ascent) -> Ascent:
+    def _revise_users(self, best: Ascent[Point]) -> Ascent[Point]:
         """Try to drop the weakest user, giving the network time to adapt before judging."""
         landscape, failures = self._landscape, 0
         while failures < round(self._effort) and self._left > 4 * self._heat:
@@ -179,7 +187,7 @@ class Search:
                 failures += 1
         return best
 
-    def _finish(self, ascent: Ascent) -> Point:
+    def _finish(self, ascent: Ascent[Point]) -> Point:
         while True:
             point = self._climb(ascent, min(max(self._left, 1), 4 * self._heat))
             chosen = self._landscape.rechosen(point)
@@ -189,12 +197,14 @@ class Search:
                 self.stopped = CONVERGED if ascent.converged else OUT_OF_ITERATIONS
                 return chosen
 
-    def _climb(self, ascent: Ascent, iterations: int) -> Point:
+    def _climb(self, ascent: Ascent[Point], iterations: int) -> Point:
         self._left -= 1  # even a climb that cannot move costs something
         point = ascent.climb(iterations, self._tolerance, self._report)
         if self._is_bounded:  # a setting can be trapped at the wrong end of its range
             ends = self._landscape.link.controls
-            moved = jump(ascent.landscape, point, lambda _: (ends.low, ends.high), 8)
+            moved = jump(
+                cast(Landscape, ascent.landscape), point, lambda _: (ends.low, ends.high), 8
+            )
             if moved is not point:
                 ascent.restart(moved)
         return ascent.point

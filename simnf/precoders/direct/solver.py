@@ -1,37 +1,55 @@
 """The direct solver: maximise the objective itself, on any architecture."""
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError
+from simnf.core.registry import name_of
+from simnf.links import Reception
 from simnf.objectives import Objective
-from simnf.precoders.base import CONVERGED, Precoder, Trace
+from simnf.objectives.calls import score
+from simnf.precoders.base import CONVERGED, Precoder, Trace, solve_checked
 from simnf.precoders.baselines.linear import MaximumRatio, RegularisedZeroForcing
 from simnf.precoders.direct import discrete
 from simnf.precoders.direct.allocation import Allocator, Levelling, WaterFilling
-from simnf.precoders.direct.doubt import at_equal_noise, expected_rates
+from simnf.precoders.direct.doubt import (
+    drawn_bits,
+    drawn_channels,
+    equal_noise_scales,
+    is_uncertain,
+)
 from simnf.precoders.direct.downlink import downlink_beams
+from simnf.precoders.direct.general import General
 from simnf.precoders.direct.landscape import Landscape, Point, best_of
-from simnf.precoders.direct.leakage import find_leakage
+from simnf.precoders.direct.leakage import Leakage, find_leakage
 from simnf.precoders.direct.search import Previous, Search
 from simnf.precoders.problem import Problem, Solution
+
+_MOST_RAISES = 4
 
 
 @attrs.frozen(kw_only=True)
 class Direct(Precoder, name="direct"):
-    """Climb the rate itself over the analog settings, with the best digital part at each step.
+    """Climb the objective itself over the analog settings, with the best digital part at each step.
 
     By uplink-downlink duality the digital part reduces to M powers, and user m gets
     −log2 E_mm with E = (I + S·G·S)⁻¹. Users who cost more than they gain are switched off.
     """
 
+    handles: ClassVar[frozenset[str]] = frozenset({"arrays", "uplink", "diagonal"})
+
     effort: float = attrs.field(default=1.0, converter=fields.positive)
     """Trades time for rate: scales the starts, the iterations and the search over users."""
-    objective: str = attrs.field(default="sum-rate", validator=fields.one_of("sum-rate", "max-min"))
-    """Σ priorities·rates, or the least rate/priority."""
+    objective: str = attrs.field(
+        default=fields.LeftOutName("sum-rate"), validator=fields.one_of("sum-rate", "max-min")
+    )
+    """Σ priorities·rates, or the least rate/priority. Left out, it is the problem's objective."""
     draws: int = attrs.field(default=24, converter=fields.whole)
     """Plausible channels drawn for each user whose channel is uncertain; 0 trusts the estimate."""
     coordinate: bool = attrs.field(default=False, converter=fields.flag)
@@ -41,44 +59,82 @@ class Direct(Precoder, name="direct"):
     quantise: str = attrs.field(default="search", validator=fields.one_of("search", "round"))
     """"round" only rounds the continuous optimum: a baseline."""
 
-    @property
-    def _goal(self) -> Objective:
-        return Objective.create(self.objective)
+    def own_objective(self) -> str | None:
+        return None if isinstance(self.objective, fields.LeftOut) else self.objective
 
     def heeds_interference(self, problem: Problem) -> bool:
-        return self._goal.form == "least"
+        objective = self._posed(problem).objective
+        return objective.form != "sum" or objective.has_limits or problem.uplink is not None
 
     def weighs_users(self, antenna: Antenna) -> bool:
         return True
 
+    def _posed(self, problem: Problem) -> Problem:
+        """Return the problem with this precoder's own objective, if it has one."""
+        name = self.own_objective()
+        if name is None or name == name_of(type(problem.objective)):
+            return problem
+        if problem.objective != Objective.create("sum-rate"):
+            raise InputError(f'is "{name}", and the problem has another; leave it out', "objective")
+        return attrs.evolve(problem, objective=name)
+
     def solve(self, problem: Problem) -> Solution:
-        equal = at_equal_noise(problem)
-        found = self._safest(self._design(equal))
-        if equal is problem:
-            return found
-        return problem.solution(
-            found.digitals, found.settings, trace=found.trace, stopped=found.stopped
-        )
+        problem = self._posed(problem)
+        design = self._design(problem)
+        if not self.draws or not is_uncertain(problem):
+            return design
+        return self._with_room(design) if problem.objective.has_limits else self._safest(design)
+
+    def _with_room(self, design: Solution) -> Solution:
+        """Ask for more than `min_rate`, by as much as the worst of the draws falls short of it."""
+        problem, objective = design.problem, design.problem.objective
+        wanted = asked = np.broadcast_to(objective.min_rate or 0.0, problem.users)
+        drawn = drawn_channels(problem, self.draws)
+        for _ in range(_MOST_RAISES):
+            worst = drawn_bits(design, drawn).mean(axis=1).min(axis=0) * problem.data_share
+            if (worst >= wanted).all() or not score(objective, design.reception)[1]:
+                break
+            asked = np.where(
+                worst < wanted,
+                np.maximum(asked, design.reception.rates) + 1.2 * (wanted - worst),
+                asked,
+            )
+            raised = attrs.evolve(objective, min_rate=asked)
+            trial = self._design(attrs.evolve(problem, objective=raised, previous=design))
+            if not score(objective, trial.reception)[1]:
+                break
+            design = attrs.evolve(trial, problem=problem)
+        return design
 
     def _safest(self, design: Solution) -> Solution:
         """Where doubts are too wide for their charge to describe, a baseline may expect more."""
         problem = design.problem
         is_sparing = self.coordinate and problem.neighbours is not None
-        if (
-            problem.plausible is None
-            or not self.draws
-            or is_sparing
-            or not problem.priorities.any()
-        ):
+        if problem.plausible is None or problem.points or problem.diagonal or is_sparing:
             return design
-        rivals = [design, RegularisedZeroForcing().solve(problem), MaximumRatio().solve(problem)]
-        values = [
-            self._goal.value(r, problem.priorities) for r in expected_rates(rivals, self.draws)
-        ]
-        return rivals[int(np.argmax(values))]
+        baselines = (RegularisedZeroForcing(), MaximumRatio())
+        rivals = [design, *(solve_checked(baseline, problem) for baseline in baselines)]
+        drawn = drawn_channels(problem, self.draws)
+
+        def expected(rival: Solution) -> float:
+            bits, conditions = drawn_bits(rival, drawn).mean(axis=0), problem.conditions(0)
+            return problem.objective.value(Reception(bits, rival.transmit_power, {}, conditions))
+
+        return max(rivals, key=expected)
 
     def _design(self, problem: Problem) -> Solution:
-        landscape, trace = self._landscape(problem), Trace(problem)
+        is_plain = problem.antennas == 1 and problem.uplink is None and not problem.diagonal
+        if is_plain and problem.objective.form and problem.antenna.groups is None:
+            # Without its limits, such an objective has a faster method, whose answer may meet them.
+            design = self._by_powers(problem, self._landscape(problem))
+            if not problem.objective.has_limits or score(problem.objective, design.reception)[1]:
+                return design
+        return General(
+            problem, *self._hindrances(problem), self.effort, self.quantise == "round"
+        ).solve()
+
+    def _by_powers(self, problem: Problem, landscape: Landscape) -> Solution:
+        trace = Trace(problem)
         if landscape.link.is_tunable:
             point, stopped = self._tune(problem, landscape, trace)
         else:
@@ -86,26 +142,28 @@ class Direct(Precoder, name="direct"):
         trace.add(point.value)
         digital, settings = downlink_beams(point, landscape.leakage), point.settings
         return problem.solution(
-            digital, problem.link.hardware(settings), trace=trace, stopped=stopped
+            digital, **problem.link.hardware(settings), trace=trace, stopped=stopped
         )
 
-    def _allocator(self, problem: Problem) -> Allocator:
-        weights, evm = np.array(problem.priorities), float(problem.evm)
-        if self._goal.form == "least":
-            return Levelling(weights, evm)
-        seeds, tries = math.ceil(2 * self.effort), math.ceil(4 * self.effort)
-        return WaterFilling(weights, evm, problem.link.chains, seeds, tries)
+    def _hindrances(self, problem: Problem) -> tuple[Array, Leakage | None]:
+        scales = equal_noise_scales(problem)
+        return scales, find_leakage(problem, scales, self.draws, self.coordinate)
 
     def _landscape(self, problem: Problem) -> Landscape:
-        leakage = find_leakage(problem, self.draws, self.coordinate)
-        snr = problem.undistorted_snr
-        return Landscape(problem.link, snr, self._allocator(problem), leakage, problem.seed)
+        scales, leakage = self._hindrances(problem)
+        weights, evm = np.array(problem.priorities), float(problem.evm)
+        allocator: Allocator = Levelling(weights, evm)
+        if problem.objective.form == "sum":
+            seeds, tries = math.ceil(2 * self.effort), math.ceil(4 * self.effort)
+            allocator = WaterFilling(weights, evm, problem.link.chains, seeds, tries)
+        link = problem.link if (scales == 1).all() else problem.link.scaled(scales)
+        return Landscape(link, problem.undistorted_snr, allocator, leakage, problem.seed)
 
     def _tune(self, problem: Problem, landscape: Landscape, trace: Trace) -> tuple[Point, str]:
         starts, baselines = [], []
         if problem.subcarriers > 1:
             # Starting from the carrier's solution means never ending below it.
-            link, snr = problem.link.at_carrier(), landscape.snr / problem.subcarriers
+            link, snr = landscape.to_users.at_carrier(), landscape.snr / problem.subcarriers
             narrow = Landscape(link, snr, landscape.allocator, None, problem.seed)
             search = Search(narrow, self.effort, lambda _: None)
             found = search.run([])
@@ -127,9 +185,9 @@ class Direct(Precoder, name="direct"):
 
 def _previous(problem: Problem) -> Previous | None:
     earlier = problem.previous
-    if earlier is None or earlier.settings is None:
+    if earlier is None:
         return None
-    return Previous(earlier.settings.flatten(), earlier.trace[-1] if earlier.trace.size else np.nan)
+    return Previous(earlier.state.settings, earlier.trace[-1] if earlier.trace.size else np.nan)
 
 
 @attrs.frozen(kw_only=True)

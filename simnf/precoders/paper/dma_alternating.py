@@ -9,7 +9,7 @@ from simnf.antennas import DMA, Antenna
 from simnf.core import fields
 from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import kernel, phasor, squared
-from simnf.links.reception import Reception
+from simnf.links.signals import Amplitudes
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.baselines.wmmse import Span, best_run
 from simnf.precoders.problem import Problem, Solution
@@ -69,8 +69,8 @@ class DMAAlternating(Precoder, name="dma-alternating"):
             network = problem.network(phases)
             effective = network.effective(problem.channels) * amplitude
             used = max(float(network.power_per_beam(digital).sum()) / scale, 1e-200)
-            trace.add(float(Reception.of_beams(received, users, used, evm).rates.sum()))
-            value = float(Reception.of_beams(received, users, 1.0, evm).rates.sum())
+            trace.add(float(Amplitudes.of_beams(received, users, users.size, used, evm).bits.sum()))
+            value = float(Amplitudes.of_beams(received, users, users.size, 1.0, evm).bits.sum())
             if value - last <= self.tolerance * last:
                 stopped = CONVERGED
                 break

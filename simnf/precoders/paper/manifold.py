@@ -9,7 +9,7 @@ from simnf.antennas import Antenna, HybridPS
 from simnf.core import fields
 from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import inlined, kernel, phasor, squared
-from simnf.links.reception import Reception
+from simnf.links.signals import Amplitudes
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.baselines.wmmse import Span, best_run
 from simnf.precoders.problem import Problem, Solution
@@ -83,8 +83,10 @@ def _weighted_rate(problem: Problem, analog: Array, digital: Array) -> float:
     used = np.abs(weights) ** 2 if supply is None else supply @ np.abs(digital) ** 2
     noise = max(float(used.sum()), 1e-200) / problem.snr
     received = problem.channels @ _by_subcarrier(problem, weights)
-    heard = Reception.of_beams(received, np.arange(problem.users), noise, problem.evm)
-    return float(problem.priorities @ heard.rates)
+    heard = Amplitudes.of_beams(
+        received, np.arange(problem.users), problem.users, noise, problem.evm
+    )
+    return float(problem.priorities @ heard.bits.mean(axis=0))
 
 
 def _least_squares(analog: Array, target: Array) -> Array:

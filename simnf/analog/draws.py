@@ -1,0 +1,52 @@
+"""What the parts of a station draw."""
+
+from collections.abc import Mapping
+
+import attrs
+from attrs.converters import optional
+
+from simnf.core import fields
+from simnf.core.errors import PluginError, shown, suggestion
+from simnf.core.options import Options
+
+PART_DRAWS = {
+    "stations": "baseband",
+    "rf_chains": "rf_chain",
+    "phase_shifters": "phase_shifter",
+    "delays": "delay",
+    "tunable_elements": "tunable_element",
+}
+_PAPER_BANDWIDTH = 120e3
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Draws(Options):
+    """Stations consume (what they send)/η + Σ count·draw over their parts.
+
+    The defaults are round, illustrative figures for mmWave hardware: set your own.
+    """
+
+    amplifier_efficiency: float = attrs.field(default=0.3, converter=fields.efficiency)
+    """η, radiated power over what the amplifiers draw."""
+    baseband: float = attrs.field(default=fields.typed("200 mW"), converter=fields.draw)
+    rf_chain: float = attrs.field(default=fields.typed("250 mW"), converter=fields.draw)
+    phase_shifter: float = attrs.field(default=fields.typed("10 mW"), converter=fields.draw)
+    delay: float = attrs.field(default=fields.typed("100 mW"), converter=fields.draw)
+    tunable_element: float = attrs.field(default=fields.typed("1 mW"), converter=fields.draw)
+    bandwidth: float | None = attrs.field(default=None, converter=optional(fields.bandwidth))
+    """Turns bit/s/Hz into bit/s; by default the scenario's, or 120 kHz if it has none."""
+
+    def consumed(self, sent: float, counts: Mapping[str, int]) -> float:
+        """Return the watts that are drawn while so many are sent, by so many of each part."""
+        for name in counts.keys() - PART_DRAWS.keys():
+            raise PluginError(
+                f"an antenna's components() counts {shown(name)}, whose draw is not known; "
+                + suggestion(name, PART_DRAWS)
+            )
+        parts = sum(count * getattr(self, PART_DRAWS[name]) for name, count in counts.items())
+        return float(sent / self.amplifier_efficiency + parts)
+
+    def efficiency(self, sum_rate: float, bandwidth: float, consumed: float) -> float:
+        """Return bit/J, given the scenario's bandwidth."""
+        band = self.bandwidth or bandwidth or _PAPER_BANDWIDTH
+        return band * sum_rate / consumed if consumed else 0.0

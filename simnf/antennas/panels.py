@@ -1,0 +1,193 @@
+"""Several arrays that send as one: modular and cell-free MIMO."""
+
+from collections.abc import Mapping
+from functools import cached_property, reduce
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+import scipy
+
+from simnf.analog.controls import Controls
+from simnf.analog.network import DirectNetwork, Network
+from simnf.antennas.base import Antenna
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, under_key
+from simnf.core.geometry import widest_extent
+from simnf.core.options import values_of
+
+_SHARED = ("frequency", "pattern", "exponent", "bits")
+
+
+def _panels(value: object) -> tuple[Antenna | Mapping[str, Any], ...]:
+    if not (panels := fields.listed(value, lambda item: item, "a list of antennas")):
+        raise InputError("expected at least one antenna, got none")
+    return panels
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Panels(Antenna, name="panels"):
+    """Arrays of any kind, each at its own pose in the frame of the whole, that send jointly.
+
+    Their channels stand side by side, and A is block diagonal. Settings are all of theirs in a row.
+    A panel takes the whole's budget, and unless it has its own, its pattern and bits.
+    """
+
+    uninherited: ClassVar[tuple[str, ...]] = ("length", "rows", "columns", "layout")
+
+    panels: tuple[Antenna | Mapping[str, Any], ...] = attrs.field(converter=_panels)
+
+    def __attrs_post_init__(self) -> None:
+        self.refuse_keys(
+            *self.uninherited, "spacing", "row_spacing", advice="give it to each panel"
+        )
+        if self.budget == "coupled" and (
+            self.power_limit != "total"
+            or len(
+                {(p.facing, p.pattern, p.exponent) for p in self._own}
+                | {((0, 0, 1), self.pattern, self.exponent)}
+            )
+            > 1
+        ):
+            raise InputError(
+                '"coupled" needs one facing and pattern for all panels, and one power',
+                "budget",
+            )
+        _ = self._own
+        super().__attrs_post_init__()
+
+    @cached_property
+    def _own(self) -> tuple[Antenna, ...]:
+        """The panels, in the frame of the whole."""
+        panels = []
+        for index, given in enumerate(self.panels):
+            with under_key(f"panels.{index}"):
+                shared = {key: getattr(self, key) for key in _SHARED}
+                table = (
+                    {"type": type(given), **values_of(given)}
+                    if isinstance(given, Antenna)
+                    else given
+                )
+                panel = Antenna.create({**shared, **table} if isinstance(table, Mapping) else table)
+                if panel.frequency != self.frequency:
+                    raise InputError("expected the carrier of the whole", "frequency")
+                if panel.moves or panel.apertures()[0] is not panel:
+                    raise InputError("expected one array whose elements stay in place", "type")
+                if panel.power_limit != "total" or panel.budget not in (
+                    self.budget,
+                    attrs.fields(type(panel)).budget.default,
+                ):
+                    raise InputError(
+                        "takes its budget and power_limit from the whole; give them there"
+                    )
+                panels.append(attrs.evolve(panel, budget=self.budget))
+                panels[-1].try_out()
+        return tuple(panels)
+
+    @cached_property
+    def _in_world(self) -> tuple[Antenna, ...]:
+        def turned(panel: Antenna) -> Antenna:
+            _, up, facing = panel.pose.axes @ self.pose.axes
+            return attrs.evolve(
+                panel, position=self.pose.to_world(panel.pose.origin), facing=facing, up=up
+            )
+
+        return tuple(map(turned, self._own))
+
+    def apertures(self) -> tuple[Antenna, ...]:
+        return self._in_world
+
+    def element_positions(self) -> Array:
+        return np.vstack([panel.positions for panel in self._own])
+
+    @cached_property
+    def aperture(self) -> float:
+        return max(widest_extent(self.local_positions), *(panel.aperture for panel in self._own))
+
+    def panel_indices(self) -> tuple[Array, Array]:
+        counts = np.array([(panel.elements, panel.rf_chains) for panel in self._own])
+        return np.arange(len(counts)).repeat(counts[:, 0]), np.arange(len(counts)).repeat(
+            counts[:, 1]
+        )
+
+    @cached_property
+    def rf_chains(self) -> int:
+        return sum(panel.rf_chains for panel in self._own)
+
+    @cached_property
+    def controls(self) -> Controls:
+        return reduce(Controls.joined, (panel.controls for panel in self._own))
+
+    @property
+    def settings_shape(self) -> tuple[int, ...]:
+        return self.controls.low.shape
+
+    @cached_property
+    def _feeds(self) -> list[Array | None]:
+        return [p.feeds() if p.is_tunable else np.arange(p.elements) for p in self._own]
+
+    @cached_property
+    def _blocks(self) -> list[tuple[Antenna, slice, slice, slice]]:
+        """Each panel with its part of the settings, of the elements and of the chains."""
+        sizes = [(p.controls.low.size, p.elements, p.rf_chains) for p in self._own]
+        ends = np.cumsum([(0, 0, 0), *sizes], axis=0).tolist()
+        return [(p, *map(slice, ends[n], ends[n + 1])) for n, p in enumerate(self._own)]  # type: ignore[misc]
+
+    def feeds(self) -> Array | None:
+        pairs = zip(self._feeds, self._blocks, strict=True)
+        feeds = [np.ravel(own) + block[3].start for own, block in pairs if own is not None]
+        return np.concatenate(feeds) if len(feeds) == len(self._own) else None
+
+    def supply(self) -> Array:
+        return np.concatenate(
+            [p.supply() if p.is_tunable else np.ones(p.elements) for p in self._own]
+        )
+
+    def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
+        if self.is_tunable:
+            return super().network(settings, frequencies)
+        band = [self.frequency] if frequencies is None else frequencies.tolist()
+        return DirectNetwork(None, self.power_budget(band))
+
+    def response(self, settings: Array, frequency: float) -> Array:
+        parts = [
+            panel.response(settings[own].reshape(panel.settings_shape), frequency)
+            if panel.is_tunable
+            else np.ones(panel.elements)
+            for panel, own, _, _ in self._blocks
+        ]
+        if all(feeds is not None for feeds in self._feeds):
+            return np.concatenate([np.ravel(part) for part in parts])
+        blocks = [
+            part
+            if feeds is None
+            else np.reshape(part, (-1, 1)) * (feeds.reshape(-1, 1) == range(panel.rf_chains))
+            for part, feeds, panel in zip(parts, self._feeds, self._own, strict=True)
+        ]
+        return np.asarray(scipy.linalg.block_diag(*blocks))
+
+    def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
+        slopes = np.zeros(settings.shape)
+        for (panel, own, elements, chains), feeds in zip(self._blocks, self._feeds, strict=True):
+            part = sensitivity[elements] if sensitivity.ndim == 1 else sensitivity[elements, chains]
+            if part.ndim == 2 and feeds is not None:
+                part = part[range(panel.elements), feeds.ravel()]
+            if panel.is_tunable:
+                slopes[own] = panel.gradient(
+                    settings[own].reshape(panel.settings_shape), frequency, part
+                ).ravel()
+        return slopes
+
+    def match(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:
+        """Each panel goes on with the user at which the last one's chains ran out."""
+        parts = [
+            panel.focused(np.roll(channels[..., elements], -chains.start, axis=1), frequencies, rng)
+            for panel, _, elements, chains in self._blocks
+            if panel.is_tunable
+        ]
+        return np.concatenate([part.ravel() for part in parts])
+
+    def components(self) -> dict[str, int]:
+        counts = [panel.components() for panel in self._own]
+        return {name: sum(own.get(name, 0) for own in counts) for own in counts for name in own}

@@ -1,0 +1,195 @@
+"""A link whose settings move the elements."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf.analog import drivers
+from simnf.analog.controls import Controls
+from simnf.antennas import Antenna
+from simnf.core.arrays import Array, squared_size
+from simnf.core.errors import InputError
+from simnf.links.link import Link, Sites, State
+
+_STEP = 1e-4  # wavelengths
+
+
+class _Table(NamedTuple):
+    channels: list[Array]
+    """Along each track, (K, J, C)."""
+    responses: Array
+    """(K, C, N)."""
+
+
+@attrs.frozen(slots=False, eq=False)
+class MovingLink(Link):
+    """H(θ) = `reach`(the antenna with its elements moved). `channels` is H where they start."""
+
+    reach: Callable[[Antenna, Array], Array]
+    """Gives (K, J, P) for an antenna with any P elements, on some of the subcarriers, by index."""
+    picked: Array | None = None
+
+    @classmethod
+    def of(
+        cls, antenna: Antenna, frequencies: Array, reach: Callable[[Antenna, Array], Array]
+    ) -> Self:
+        """Return the link on all the subcarriers."""
+        return cls(
+            antenna, frequencies, reach(antenna.placed(None), np.arange(len(frequencies))), reach
+        )
+
+    @property
+    def controls(self) -> Controls:
+        return self.antenna.controls
+
+    @property
+    def reshapes(self) -> bool:
+        return True
+
+    @property
+    def is_bounded(self) -> bool:
+        return False  # the search over sites does more than jumps to the ends
+
+    @property
+    def _band(self) -> Array:
+        return np.arange(len(self.frequencies)) if self.picked is None else self.picked
+
+    def _reach(self, positions: Array) -> Array:
+        return self.reach(self.antenna.with_elements(positions), self._band)
+
+    def _channels_at(self, settings: Array) -> Array:
+        return self._reach(self.antenna.motion.positions(settings))
+
+    def allows(self, settings: Array) -> bool:
+        return self.antenna.motion.allows(settings)
+
+    def flat(self, settings: Array | None, surfaces: ArrayLike | None) -> Array:
+        assert settings is not None
+        if not self.allows(settings):
+            gap = self.antenna.motion.gap
+            raise InputError(f"put two elements closer than min_gap, {gap:.3g} m", "settings")
+        return np.append(settings, super().flat(None, surfaces))
+
+    def _flat_positions(self, settings: Array) -> Array:
+        return self.antenna.motion.positions(settings).reshape(-1)
+
+    @cached_property
+    def _drivers(self) -> Array | None:
+        return drivers.find_drivers(self._flat_positions, self.controls)
+
+    def pull_back(
+        self,
+        state: State,
+        left: Array,
+        right: Array,
+        beams: Array,
+        at: Array | None = None,
+        elements: Array | None = None,
+    ) -> Array:
+        """An element's channel depends on its own place, so shifting them all gives every slope."""
+        by_channel = state.network.radiate(left[..., : self.channels.shape[1]])
+        motion, step = self.antenna.motion, _STEP * self.antenna.wavelength
+        positions = motion.positions(state.settings)
+        by_position = np.zeros(positions.shape)
+        for axis in self._axes:
+            shift = step * np.eye(3)[axis]
+            change = self._reach(positions + shift) - self._reach(positions - shift)
+            by_position[:, axis] = np.einsum("kjn,knj->n", change, by_channel).real / (2 * step)
+        moved = drivers.central_difference(
+            self._flat_positions, self.controls, self._drivers, state.settings, by_position.ravel()
+        )
+        return np.asarray(moved + super().pull_back(state, left, right, beams, at, elements))
+
+    @cached_property
+    def _axes(self) -> Array:
+        """The axes along which any element moves."""
+        rng = np.random.default_rng(0)
+        one, other = (self.antenna.motion.positions(self.controls.random(rng)) for _ in range(2))
+        return np.flatnonzero((one != other).any(axis=0))
+
+    @property
+    def movers(self) -> int:
+        is_alone = self.antenna.motion.freedoms and self.antenna.feeds() is not None
+        return self.antenna.elements if is_alone else 0
+
+    @cached_property
+    def _table(self) -> _Table:
+        motion = self.antenna.motion
+        responses = [
+            motion.at_sites(partial(self.antenna.response, frequency=f)) for f in self.frequencies
+        ]
+        channels = [self._reach(track) for track in motion.tracks[0]]
+        return _Table(channels, np.reshape(responses, (len(responses), len(motion.sites), -1)))
+
+    def sites(self, state: State, element: int) -> Sites:
+        motion, table = self.antenna.motion, self._table
+        chain, track = int(np.ravel(self.antenna.feeds())[element]), motion.tracks[1][element]  # type: ignore[arg-type]
+        places, now = (
+            motion.tracks[0][track],
+            np.delete(motion.positions(state.settings), element, axis=0),
+        )
+        near = now[
+            (np.abs(now - np.clip(now, places.min(axis=0), places.max(axis=0))) < motion.gap).all(
+                axis=1
+            )
+        ]
+        is_free = np.ones(len(places), dtype=bool)
+        for other in near:
+            is_free &= (
+                sum((a - b) ** 2 for a, b in zip(places.T, other, strict=True)) >= motion.gap**2
+            )
+        unit = np.broadcast_to(
+            np.eye(self.chains)[:, [chain]], (len(self.frequencies), self.chains, 1)
+        )
+        response, cost = state.network.radiate(unit)[:, element], state.network.power_per_beam(unit)
+        responses = table.responses[:, :, element]
+        rest = state.effective[..., chain] - state.channels[..., element] * response
+        costs = cost + (squared_size(responses) - squared_size(response)) * (
+            not state.network.counts_supply
+        )
+        columns = table.channels[track] * responses[:, None]
+        columns += rest[..., None]
+        columns /= np.sqrt(np.maximum(costs, 1e-200))[:, None]
+        present = state.effective[..., chain] / np.sqrt(cost)
+        return Sites(
+            slice(element * motion.freedoms, (element + 1) * motion.freedoms),
+            motion.sites,
+            is_free,
+            present,
+            columns,
+        )
+
+    def ideal(self) -> tuple[State, bool]:
+        return super().ideal()[0], False
+
+    def _changed(self, change: Callable[[Array, Array], Array]) -> Self:
+        """Return the link with `change`(rows, their subcarriers here) made to all it reaches."""
+        reach, first = self.reach, self._band[0]
+        changed = change(self.channels, self._band - first)
+        return attrs.evolve(
+            self, channels=changed, reach=lambda a, band: change(reach(a, band), band - first)
+        )
+
+    def scaled(self, scales: Array) -> Self:
+        return self._changed(lambda rows, band: rows * scales[band, :, None])
+
+    def mixed(self, mixing: Array) -> Self:
+        return self._changed(lambda rows, band: mixing[band] @ rows)
+
+    def joined(self, other: Self) -> Self:
+        channels = np.hstack([self.channels, other.channels])
+        return attrs.evolve(
+            self,
+            channels=channels,
+            reach=lambda *at: np.hstack([self.reach(*at), other.reach(*at)]),
+        )
+
+    def at_carrier(self) -> Self:
+        k = [len(self.frequencies) // 2]
+        return attrs.evolve(
+            self, frequencies=self.frequencies[k], channels=self.channels[k], picked=self._band[k]
+        )

@@ -1,0 +1,133 @@
+"""From amplitudes to SINRs and rates: the formulas behind a `Reception`."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from simnf.core.arrays import Array, adjoint, squared_size
+
+_NOTICEABLE = 1e-3  # of its user's rate, for a stream to count
+
+
+@attrs.frozen(slots=False, eq=False)
+class Signals:
+    """The powers that one-antenna listeners get of their own beams and of the others, (K, ...).
+
+    Interference is summed directly, since at 80 dB of SNR "total minus signal" has no digits left.
+    """
+
+    signal: Array
+    interference: Array
+    noise: Array | float
+    """On one subcarrier."""
+    evm: float
+
+    @classmethod
+    def of_stations(
+        cls, sent: Iterable[tuple[Array, Array]], shape: tuple[int, int], noise: float, evm: float
+    ) -> "Signals":
+        """From each station's amplitudes at all users, (K, M, B), and each beam's user or −1."""
+        signal, interference = np.zeros((2, *shape))
+        for received, users in sent:  # one at a time, since all beams at all users are many
+            power, beams = squared_size(received), np.flatnonzero(users >= 0)
+            own = slice(None), users[beams], beams
+            signal[:, users[beams]], power[own] = power[own], 0
+            interference += power.sum(axis=2)
+        return cls(signal, interference, noise, evm)
+
+    @cached_property
+    def _rest(self) -> Array:
+        distortion = self.evm * (self.signal + self.interference)
+        return np.asarray(self.interference + self.noise + distortion)
+
+    @cached_property
+    def bits(self) -> Array:
+        """log2(1 + S/(I + σ² + ε(S + I))): each beam carries distortion of ε times its power."""
+        return np.asarray(np.log1p(self.signal / self._rest) / np.log(2))
+
+    @property
+    def streams(self) -> Array:
+        """One for each listener who gets anything."""
+        return np.asarray(self.signal > 0)
+
+    def slopes(self, weights: Array) -> tuple[Array, Array]:
+        """Return the derivatives of Σ weights·bits by the signal and by the interference."""
+        shared = weights / (self._rest * (self._rest + self.signal) * np.log(2))
+        others = self.noise + (1 + self.evm) * self.interference
+        return shared * others, -shared * (1 + self.evm) * self.signal
+
+
+@attrs.frozen(slots=False, eq=False)
+class Amplitudes:
+    """What the Q antennas of each of M users get of B beams, (K, M, Q, B), and whose those are.
+
+    A user receives by MMSE, with the others' beams and all distortion as noise. `own` is (M, B).
+    """
+
+    received: Array
+    own: Array
+    noise: Array | float
+    """At each antenna, on one subcarrier: one value, or (K, M)."""
+    evm: float
+
+    @classmethod
+    def of_beams(
+        cls, received: Array, owners: Array, users: int, noise: Array | float, evm: float
+    ) -> "Amplitudes":
+        """From (K, M·Q, B) amplitudes, and each beam's user or −1, (B,)."""
+        shaped = received.reshape(len(received), users, -1, owners.size)
+        return cls(shaped, owners == np.arange(users)[:, None], noise, evm)
+
+    @cached_property
+    def _single(self) -> Signals:
+        power = squared_size(self.received[:, :, 0])
+        signal, others = ((power * mask).sum(axis=2) for mask in (self.own, ~self.own))
+        return Signals(signal, others, self.noise, self.evm)
+
+    @property
+    def _floor(self) -> Array:
+        """The noise's covariance, at which distortion can be left for last."""
+        noise = np.broadcast_to(self.noise, self.received.shape[:2]) / (1 + self.evm)
+        return np.asarray(noise[..., None, None] * np.eye(self.received.shape[2]))
+
+    @cached_property
+    def _stream_bits(self) -> Array:
+        """The rate of each of a user's modes, (K, M, ≤Q). Roots keep the digits at any SNR."""
+        if self.received.shape[2] == 1:
+            return self._single.bits[..., None]
+        others = adjoint(self.received * ~self.own[:, None])
+        root = np.linalg.qr(np.concatenate([np.sqrt(self._floor), others], axis=2), "r")
+        first = np.argsort(~self.own, axis=1, kind="stable")[:, : self.own.sum(axis=1).max()]
+        own = np.take_along_axis(self.received * self.own[:, None], first[None, :, None], axis=3)
+        gains = np.linalg.svd(np.linalg.solve(adjoint(np.asarray(root)), own), compute_uv=False)
+        return Signals(gains**2, 0 * gains, 1 + self.evm, self.evm).bits
+
+    @cached_property
+    def bits(self) -> Array:
+        """log2 det(I + Y_ownᴴ·(noise and interference)⁻¹·Y_own), (K, M)."""
+        return np.asarray(self._stream_bits.sum(axis=2))
+
+    @property
+    def streams(self) -> Array:
+        """How many modes carry a noticeable part of each user's rate, (K, M)."""
+        return np.asarray((self._stream_bits > _NOTICEABLE * self.bits[..., None]).sum(axis=2))
+
+    def slopes(self, weights: Array) -> tuple[Array, Array]:
+        """Return the gradients of Σ weights·bits by the amplitudes, and by the noise, (K, M).
+
+        A gradient G by complex values Y means d(value) = Re Σ conj(G)·dY.
+        """
+        if self.received.shape[2] == 1:
+            by_signal, by_others = (part[..., None] for part in self._single.slopes(weights))
+            by_power = np.where(self.own, by_signal, by_others)[:, :, None]
+            return 2 * by_power * self.received, by_others[..., 0] / (1 + self.evm)
+        rest = self.received * np.where(self.own, self.evm / (1 + self.evm), 1)[:, None]
+        whole, without = (
+            np.linalg.inv(self._floor + part @ adjoint(self.received))
+            * (weights / np.log(2))[..., None, None]
+            for part in (self.received, rest)
+        )
+        by_noise = np.trace(whole - without, axis1=2, axis2=3).real / (1 + self.evm)
+        return 2 * (whole @ self.received - without @ rest), by_noise

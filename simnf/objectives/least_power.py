@@ -1,0 +1,43 @@
+"""Given rates, as cheaply as can be."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError
+from simnf.links import Reception
+from simnf.objectives.base import Gradient, Objective
+
+
+@attrs.frozen(kw_only=True)
+class LeastPower(Objective, name="least-power"):
+    """The least power that gives every user its `min_rate`, within the budget."""
+
+    column: ClassVar[str] = "transmit_power"
+
+    def __attrs_post_init__(self) -> None:
+        if not np.any(self.min_rate or 0):
+            raise InputError(
+                "is missing; without a rate to meet, the least power is none", "min_rate"
+            )
+
+    def for_users(self, users: Array) -> Objective:
+        wanted = np.array(self.min_rate)[users] if isinstance(self.min_rate, tuple) else 1
+        # A cell of users who ask for nothing may still not go without a rate to meet.
+        return super().for_users(users) if np.any(wanted) else attrs.evolve(self, min_rate=1e-9)
+
+    def value(self, reception: Reception) -> float:
+        return -reception.transmit_power
+
+    def figure(self, reception: Reception) -> float:
+        return reception.transmit_power
+
+    def surrogate(self, reception: Reception) -> ArrayLike:
+        return -math.log2(reception.transmit_power + 1e-300)
+
+    def gradient(self, reception: Reception, weights: Array) -> Gradient:
+        return {"transmit_power": -weights[0] / (reception.transmit_power * math.log(2) + 1e-300)}

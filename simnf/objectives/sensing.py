@@ -1,0 +1,102 @@
+"""Locating targets by their echoes."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf.core import fields
+from simnf.core.arrays import Array, squared_size
+from simnf.core.errors import InputError, shown
+from simnf.links import Reception
+from simnf.objectives.base import Gradient, Objective, points_name
+
+_UNSEEN = 1e-13  # of the best-known direction's information
+
+
+def _coordinates(value: object) -> tuple[str, ...]:
+    names = fields.listed(value, str, 'a list such as ["x", "z"]')
+    if not names or len(set(names)) < len(names) or not set(names) <= set("xyz"):
+        raise InputError(f'expected some of "x", "y" and "z", each once, got {shown(value)}')
+    return names
+
+
+@attrs.frozen(kw_only=True)
+class Sensing(Objective, name="sensing"):
+    """The root of the Cramér-Rao bound on the `points`' positions, in metres.
+
+    The elements get the echo β·hᵀ·h·W·x, each with its own receiver and noise. β is complex and
+    unknown, the same on all subcarriers, and |β|² = 4π·cross_section/λ². Each point is bounded
+    alone, and the squares are averaged.
+    """
+
+    column: ClassVar[str] = "position_bound"
+
+    points: str = attrs.field(converter=points_name)
+    cross_section: float = attrs.field(default=0.01, converter=fields.positive)
+    """Of each target, in m²."""
+    symbols: int = attrs.field(default=100, converter=fields.count)
+    """How long the station listens."""
+    coordinates: tuple[str, ...] = attrs.field(default=("x", "y", "z"), converter=_coordinates)
+    """Those that are unknown."""
+
+    def declines(self, stations: int, uplink: bool) -> str | None:
+        return (
+            "needs one station, since echoes between stations are not modelled"
+            if stations > 1
+            else None
+        )
+
+    def _information(self, reception: Reception) -> tuple[Array, Array, Array, Array]:
+        """Return the Fisher matrices (J, C, C) once β is fitted, and the parts of their gradient.
+
+        A move changes the echo by g·y + h·u, with y = h·W and u = g·W + 2·along·y. The fit of β
+        takes from u its part along y, and leaves `residual`·‖h‖.
+        """
+        axes = ["xyz".index(name) for name in self.coordinates]
+        field = reception.field(self.points)[:, :, None]
+        slopes, echo = reception.slopes(self.points)[:, :, axes], reception.echo(self.points)
+        gains, along = echo.gains[..., None], 2 * echo.along[..., axes]
+        power = squared_size(field).sum(axis=3)
+        moved = np.vecdot(field, slopes) + along * power
+        turn = along - (gains * moved).sum(axis=0) / ((gains * power).sum(axis=0) + 1e-300)
+        residual = slopes + turn[..., None] * field
+        across = echo.across[..., axes, :][..., axes].real
+        overlaps = (residual @ residual.conj().swapaxes(2, 3)).real
+        fisher = (across * power[..., None] + gains[..., None] * overlaps).sum(axis=0)
+        return fisher, across, turn, gains[..., None] * residual
+
+    def _squared_bound(self, reception: Reception, floor: float) -> float:
+        values = np.linalg.eigvalsh(self._information(reception)[0])
+        least = _UNSEEN * values[:, -1:]
+        if not floor and (values <= least).any():
+            return math.inf
+        strength = 4 * math.pi * self.cross_section / reception.wavelength**2
+        spread = (1 / (values.clip(0) + floor * (least + 1e-150))).sum(axis=1).mean()
+        return float(spread * reception.noise / (2 * self.symbols * strength))
+
+    def figure(self, reception: Reception) -> float:
+        return math.sqrt(self._squared_bound(reception, 0))
+
+    def value(self, reception: Reception) -> float:
+        return -self.figure(reception)
+
+    def surrogate(self, reception: Reception) -> ArrayLike:
+        return -math.log2(self._squared_bound(reception, 1))
+
+    def gradient(self, reception: Reception, weights: Array) -> Gradient:
+        fisher, across, turn, residual = self._information(reception)
+        values, vectors = np.linalg.eigh(fisher)
+        inverses = 1 / (values.clip(0) + _UNSEEN * values[:, -1:] + 1e-150)
+        shares = inverses * (inverses / inverses.sum()) * (weights[0] / math.log(2))
+        by_fisher = vectors * shares[:, None] @ vectors.swapaxes(1, 2)
+        by_residual = 2 * by_fisher @ residual
+        by_field = (
+            2 * (by_fisher * across).sum(axis=(2, 3))[..., None] * reception.field(self.points)
+        )
+        by_slopes = np.zeros_like(reception.slopes(self.points))
+        by_slopes[:, :, ["xyz".index(name) for name in self.coordinates]] = by_residual
+        by_field += (turn.conj()[..., None] * by_residual).sum(axis=2)
+        return {("field", self.points): by_field, ("slopes", self.points): by_slopes}

@@ -1,0 +1,211 @@
+"""Beams by what they deliver, for goals that read points, or limit elements or panels.
+
+The best beams lie in the span of the J rows: D = T⁻¹Fᴴ·(G + Δ)⁻¹·Z, scaled to the power in use.
+At high SNR the rows then receive about Z, so nulls survive as the settings move. Limits on parts
+of the array also need beams V outside that span: D = V + T⁻¹Fᴴ·(G + Δ)⁻¹·(Z − F·V).
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from simnf.core.arrays import Array, adjoint, squared_size
+from simnf.links.link import Link, State
+from simnf.links.reception import Key, Reception, Slopes
+from simnf.links.signals import Amplitudes
+from simnf.precoders.direct.beams import Beams, Design, flat_gradient
+from simnf.precoders.direct.leakage import Leakage
+from simnf.precoders.problem import Problem
+
+# From the gradient by D and whether the settings move, to that by x's entries, and to the
+# `left`, `right` and `beams` of `Link.pull_back`.
+Backward = Callable[[Array, bool], tuple[Array, Array, Array, Array]]
+
+
+class DownlinkBeams(Beams):
+    """Scores any D on the users' rows, the points' at their `places`, and then the leakage's."""
+
+    def __init__(
+        self, problem: Problem, link: Link, places: Mapping[Key, slice], leakage: Leakage | None
+    ) -> None:
+        self._problem, self._places, self._groups = problem, places, problem.antenna.groups
+        self.link = (
+            link if leakage is None else link.with_rows(leakage.rows / math.sqrt(leakage.share))
+        )
+        self.beams = problem.users * problem.streams + problem.objective.extra_beams
+        self.conditions = problem.conditions(self.beams)
+        self._amplitude, self._unit = math.sqrt(problem.snr), math.sqrt(self.conditions.noise)
+        self._users, self._leaks = problem.users * problem.antennas, link.channels.shape[1]
+        self._harms = np.zeros((0, problem.users, self.beams))
+        if leakage is not None:  # a doubt hears the others' beams; a user pays for its own leaks
+            users, owners = np.arange(problem.users)[:, None], self.conditions.owners
+            rows = leakage.owners[:, None, None]
+            self._harms = np.where(
+                rows < 0, (owners == users) | (owners < 0), (rows == users) & (owners != users)
+            )
+
+    @abstractmethod
+    def _digital(self, state: State, entries: Array) -> tuple[Array, Backward]:
+        """Return D, (K, R, B), at any power, and the way back."""
+
+    def at(self, state: State, x: Array) -> Design:
+        problem, network, groups = self._problem, state.network, self._groups
+        (entries, (share,)), effective = self.unpacked(x), state.effective * self._amplitude
+        digital, backward = self._digital(state, entries)
+        values, charged = network.shares(digital)
+        used = float(np.vdot(values, charged).real) + 1e-300
+        factor = math.sqrt(share / used)
+        received = effective @ digital * factor
+        loads = np.zeros(0) if groups is None else groups.loads(values, charged) * factor**2
+        leaked, noise = received[:, self._leaks :], np.ones(1)
+        if leaked.size:
+            noise = 1 + (1 + problem.evm) * np.einsum(
+                "klb,lmb->km", squared_size(leaked), self._harms
+            )
+        owners = self.conditions.owners
+        heard = Amplitudes.of_beams(
+            received[:, : self._users], owners, problem.users, noise, problem.evm
+        )
+        amplitudes = {key: received[:, rows] * self._unit for key, rows in self._places.items()}
+
+        def gradient(slopes: Slopes, by_loads: Array, moving: bool) -> tuple[Array, Array]:
+            by_received = np.zeros_like(received)
+            by_users, by_noise = heard.slopes(slopes.bits)
+            by_received[:, : self._users] = by_users.reshape(len(received), self._users, -1)
+            for key, slope in slopes.amplitudes.items():
+                by_received[:, self._places[key]] = slope * self._unit
+            if leaked.size:
+                tolls = np.einsum("km,lmb->klb", by_noise, self._harms)
+                by_received[:, self._leaks :] = 2 * (1 + problem.evm) * tolls * leaked
+            radial = np.vdot(by_received, received).real + 2 * by_loads @ loads
+            prices = -radial / used
+            if groups is not None:
+                prices = prices + (2 * factor**2 * by_loads / groups.shares)[groups.members, None]
+            by_values, by_received = prices * charged, by_received * factor
+            elements = None if network.counts_supply else adjoint(by_values)
+            by_digital = by_values if elements is None else adjoint(network.effective(elements))
+            by_entries, left, right, beams = backward(
+                by_digital + adjoint(effective) @ by_received, moving
+            )
+            by_x = flat_gradient(by_entries, radial / 2 + slopes.power * share * problem.power)
+            if not moving:
+                return np.zeros(0), by_x
+            left = (left + digital @ adjoint(by_received)) * self._amplitude
+            if elements is not None:
+                left = np.concatenate([left, digital], axis=2)
+            return self.link.pull_back(state, left, right, beams, elements=elements), by_x
+
+        reception = Reception(heard.bits, share * problem.power, amplitudes, self.conditions)
+        return Design(
+            reception, loads, gradient, lambda: digital * factor * math.sqrt(problem.power)
+        )
+
+    def _in_use(self, state: State, x: Array) -> tuple[Array, float]:
+        """Return D at its share of unit power, and that share."""
+        entries, (share,) = self.unpacked(x)
+        digital, _ = self._digital(state, entries)
+        used = state.network.power_per_beam(digital).sum()
+        return digital * math.sqrt(share / (used or 1)), share
+
+
+class FieldBeams(DownlinkBeams):
+    """x holds Z, (K, J, B), and under limits on elements or panels V, (K, R, B)."""
+
+    _state: State | None = None
+    _floors: Array | None = None
+
+    def _span(self, state: State) -> tuple[Array, Array, Array, Array]:
+        """Return F, T⁻¹Fᴴ, G and (G + Δ)⁻¹, once for each state."""
+        if state is not self._state:
+            effective = state.effective * self._amplitude
+            matched = state.network.matched_beams(effective)
+            grams = effective @ matched
+            if self._floors is None:  # the noise, or a weak row's own level
+                levels = np.diagonal(grams, axis1=1, axis2=2).real / (len(grams) * self.beams)
+                self._floors = (
+                    np.clip(levels, 1e-9 * min(levels.max(), 1) + 1e-100, 1) + 1e-13 * levels
+                )
+            inverse = np.linalg.inv(grams + self._floors[..., None] * np.eye(grams.shape[1]))
+            self._state, self._cached = state, (effective, matched, grams, inverse)
+        return self._cached
+
+    def _digital(self, state: State, entries: Array) -> tuple[Array, Backward]:
+        effective, matched, _, inverse = self._span(state)
+        entries = entries.reshape(len(effective), -1, self.beams)
+        wanted, outside = entries[:, : inverse.shape[1]], entries[:, inverse.shape[1] :]
+        mixing = inverse @ (wanted - effective @ outside if outside.size else wanted)
+        inside = matched @ mixing
+        digital = inside + outside if outside.size else inside
+
+        def backward(by_digital: Array, moving: bool) -> tuple[Array, Array, Array, Array]:
+            by_wanted = inverse @ (adjoint(matched) @ by_digital)
+            by_outside = by_digital - adjoint(effective) @ by_wanted
+            by_entries = np.hstack([by_wanted, by_outside]) if outside.size else by_wanted
+            if not moving:
+                return by_entries, inside, inside, inside
+            spread = state.network.matched_beams(adjoint(by_outside))
+            left = spread @ adjoint(mixing) - digital @ adjoint(by_wanted)
+            return by_entries, left, np.dstack([inside, spread]), np.dstack([spread, inside])
+
+        return digital, backward
+
+    def of_digital(self, state: State, digital: Array, share: float) -> Array:
+        """Return x for D, (K, R, B), which uses that share of unit power."""
+        effective, _, grams, _ = self._span(state)
+        received = effective @ digital
+        if self._groups is not None:
+            return self.packed(np.hstack([received, digital]), share)
+        assert self._floors is not None
+        floors = self._floors[..., None]
+        mixing = np.linalg.solve(
+            grams + (1e-6 * floors + 1e-14 * grams.real) * np.eye(grams.shape[1]), received
+        )
+        return self.packed(received + floors * mixing, share)
+
+    def aimed(self, state: State, aims: Array) -> Array:
+        """Return x for beams that each give their rows in (K, J, B) `aims` a share of the power."""
+        _, matched, _, inverse = self._span(state)
+        costs = np.diagonal(inverse, axis1=1, axis2=2).real[..., None]
+        digital = matched @ (inverse @ (aims / np.sqrt(np.maximum(costs, 1e-300))))
+        used = state.network.power_per_beam(digital).sum()
+        return self.of_digital(state, digital / math.sqrt(used or 1), 1.0)
+
+    def renewed(self, state: State, x: Array) -> tuple[Array, Array]:
+        digital, share = self._in_use(state, x)
+        self._state = self._floors = None
+        x = self.of_digital(state, digital, share)
+        assert self._floors is not None
+        entries = self.unpacked(x)[0].reshape(len(digital), -1, self.beams)
+        rows = self._floors.shape[1]
+        steps = np.sqrt(self._floors[..., None] + squared_size(entries[:, :rows]))
+        if self._groups is not None:
+            sizes = np.linalg.norm(digital, axis=1, keepdims=True) * OUTSIDE
+            steps = np.hstack([steps, np.broadcast_to(sizes, digital.shape)])
+        return x, steps.ravel()
+
+
+OUTSIDE = 1.0
+
+
+class DiagonalBeams(DownlinkBeams):
+    """Chain b carries beam b alone. x holds their amplitudes, (K, B)."""
+
+    def _digital(self, state: State, entries: Array) -> tuple[Array, Backward]:
+        mask = np.eye(self.link.chains, self.beams)
+        digital = entries.reshape(-1, 1, self.beams) * mask
+
+        def backward(by_digital: Array, moving: bool) -> tuple[Array, Array, Array, Array]:
+            left = np.zeros_like(adjoint(state.effective))
+            return (by_digital * mask).sum(axis=1), left, 0 * digital, 0 * digital
+
+        return digital, backward
+
+    def of_digital(self, state: State, digital: Array, share: float) -> Array:
+        """Return x for the diagonal of D, (K, R, B)."""
+        return self.packed(np.diagonal(digital, axis1=1, axis2=2), share)
+
+    def renewed(self, state: State, x: Array) -> tuple[Array, Array]:
+        x = self.of_digital(state, *self._in_use(state, x))
+        return x, np.abs(self.unpacked(x)[0])

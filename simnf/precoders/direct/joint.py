@@ -1,0 +1,130 @@
+"""Climbing the settings and the digital part together, round by round."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from simnf.analog.controls import Controls
+from simnf.core.arrays import Array
+from simnf.links.link import State
+from simnf.objectives import Objective
+from simnf.precoders.direct.ascent import Ascent
+from simnf.precoders.direct.beams import Beams, Design
+from simnf.precoders.direct.goal import Goal, Verdict
+
+_TOLERANCE = 1e-6  # of a goal's value, on which 3 dB count about one
+_SETTLED = 1e-4
+BALANCE = 1.0
+
+
+class Spot(NamedTuple):
+    """A state of the link with beams x on it, judged. `settings` is all that a climb moves."""
+
+    settings: Array
+    state: State
+    x: Array
+    design: Design
+    verdict: Verdict
+
+    @property
+    def value(self) -> float:
+        """The goal's value, at the prices of its round."""
+        return self.verdict.value
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Sorts spots of any round."""
+        return self.verdict.rank
+
+
+class Joint:
+    """One climb. `best` is the best spot that it has evaluated, and `spot` is where it stands."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        beams: Beams,
+        state: State,
+        x: Array,
+        report: Callable[[Spot], None],
+    ) -> None:
+        self.beams = beams
+        design = beams.at(state, x)
+        self._goal, self._report = Goal(objective, design.reception, design.loads), report
+        self._moving = 0
+        self.controls: Controls
+        self.converged = False
+        self.move_to(state, x)
+
+    def move_to(self, state: State, x: Array) -> None:
+        """Go on from other settings and beams, at the same prices, and forget the best so far."""
+        self.best = self.spot = self._spot(x, state, x)
+
+    def _spot(self, settings: Array, state: State, x: Array) -> Spot:
+        design = self.beams.at(state, x)
+        return Spot(settings, state, x, design, self._goal.judge(design.reception, design.loads))
+
+    def near(self, point: Spot, settings: Array) -> Spot | None:
+        """Evaluate the link's settings, if they move, followed by x."""
+        own, x, link = settings[: self._moving], settings[self._moving :], self.beams.link
+        if self._moving and not link.allows(own):
+            return None
+        spot = self._spot(settings, link.at(own) if self._moving else point.state, x)
+        self.best = spot if spot.rank > self.best.rank else self.best
+        return spot
+
+    def gradient(self, point: Spot) -> Array:
+        """Return ∂value/∂settings."""
+        design = point.design
+        slopes, by_loads = self._goal.slopes(design.reception, point.verdict, design.loads.size)
+        return np.concatenate(design.gradient(slopes, by_loads, self._moving > 0))
+
+    def size(self, point: Spot) -> float:
+        """A goal's values are on a fixed scale."""
+        return 1.0
+
+    def climb(
+        self, rounds: int, iterations: int, free: Array | bool, tolerance: float = _TOLERANCE
+    ) -> Spot:
+        """Climb until the limits are settled. `free` marks the link's settings that may move."""
+        for _ in range(rounds):
+            ascent = self._ascent(np.broadcast_to(free, self.spot.state.settings.size))
+            before = ascent.point.value
+            self.spot = ascent.climb(iterations, tolerance, self._report)
+            self.converged = self._goal.is_settled(self.spot.verdict, _SETTLED)
+            self.converged &= self.spot.value - before <= 30 * tolerance
+            if self.converged:
+                break
+            self._goal.update(self.spot.design.reception, self.spot.verdict)
+        return self.best
+
+    def promise(self, judge: "Joint") -> float:
+        """Return what this climb has reached, at the prices of another, so that both compare."""
+        design = self.spot.design
+        return judge._goal.judge(design.reception, design.loads).value
+
+    def settle(self, iterations: int) -> Spot:
+        """With the link's settings held, which is cheap, bring the beams inside the limits."""
+        for _ in range(6):
+            self.climb(3, iterations, False, _TOLERANCE / 100)
+            if self.spot.rank[0]:
+                break
+            self._goal.aim_inside(self.spot.verdict)
+        return self.best
+
+    def _ascent(self, free: Array) -> Ascent[Spot]:
+        state, own = self.spot.state, self.beams.link.controls
+        x, steps = self.beams.renewed(state, self.spot.x)
+        low, high = self.beams.bounds(x.size)
+        scale = np.append(steps.repeat(2), np.ones(self.beams.shares)) / 3
+        self.controls = Controls(low, high, np.isinf(high), np.zeros(x.size), scale)
+        self._moving = free.size * bool(free.any())
+        if self._moving:
+            # Each of many settings bends the goal only a little, so they take longer steps.
+            reach = max(BALANCE * np.sqrt(free.size / self.spot.design.reception.rates.size) / 3, 1)
+            self.controls = attrs.evolve(own, scale=own.scale * free).joined(
+                attrs.evolve(self.controls, scale=scale / reach)
+            )
+        return Ascent(self, self._spot(np.append(state.settings[: self._moving], x), state, x))

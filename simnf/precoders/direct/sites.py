@@ -1,0 +1,57 @@
+"""Placing moving elements one at a time, since the rate swings within a wavelength."""
+
+import numpy as np
+
+from simnf.core.arrays import Array, adjoint, squared_size
+from simnf.links.link import Sites
+from simnf.precoders.direct.landscape import Landscape, Point, View, best_of
+
+
+def placed(landscape: Landscape, point: Point, sweeps: int, rng: np.random.Generator) -> Point:
+    """Move each element in turn to its best site, and return the best point of all sweeps."""
+    link, best, view = landscape.link, point, point.view
+    weights = landscape.allocator.weights
+    for sweep in range(sweeps):
+        powers, prices = point.allocation.powers, point.allocation.multipliers
+        if sweep < 2 and np.count_nonzero(weights) <= link.chains:  # a poor start drops nobody
+            even = np.broadcast_to(weights > 0, powers.shape)
+            powers = even / (even.sum() or 1)
+            prices = weights
+        before = view.state.settings
+        for element in rng.permutation(link.movers):
+            sites = link.sites(view.state, element)
+            now, scores = _scores(landscape, view, sites, powers, prices)
+            site = int(np.argmax(np.where(sites.is_free, scores, -np.inf)))
+            if sites.is_free[site] and scores[site] > now[0] + 1e-9:
+                settings = view.state.settings.copy()
+                settings[sites.place] = sites.settings[site]
+                view = landscape.view(link.at(settings))
+        point = Point(view, landscape.allocator.choose(view.grams))
+        best = best_of(best, point)
+        if sweep >= 2 and np.array_equal(before, view.state.settings):
+            break
+    return best
+
+
+def _scores(
+    landscape: Landscape, view: View, sites: Sites, powers: Array, prices: Array
+) -> list[Array]:
+    """Return Σ prices·rates at the present site, (1,), and at each other, (C,).
+
+    A site changes one column of F, and so E by rank one.
+    """
+    roots, evm = np.sqrt(powers * landscape.snr)[..., None], landscape.allocator.evm
+    present = roots * sites.present[..., None]
+    rest = roots * view.grams * roots.swapaxes(1, 2) / landscape.snr - present @ adjoint(present)
+    size = np.abs(present).max() ** 2
+    errors = np.linalg.inv(rest + np.eye(rest.shape[1]) * (1 + 1e-14 * size))
+    diagonal = np.diagonal(errors, axis1=1, axis2=2).real[..., None]
+    scores = []
+    for columns in (present, roots * sites.columns):
+        echoes = errors @ columns
+        heard = 1 + (columns.real * echoes.real + columns.imag * echoes.imag).sum(
+            axis=1, keepdims=True
+        )
+        left = np.maximum(diagonal - squared_size(echoes) / heard, 1e-15 * diagonal)
+        scores.append(-(prices @ np.log(evm + left)).sum(axis=0))
+    return scores
