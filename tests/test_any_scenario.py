@@ -11,6 +11,8 @@ import pytest
 from hypothesis import strategies as st
 
 import simnf as nf
+from simnf.objectives.calls import score
+from simnf.precoders.base import solve_checked
 
 pytestmark = pytest.mark.filterwarnings("ignore::simnf.SimnfWarning")
 
@@ -25,6 +27,30 @@ ANTENNAS = [
     {"type": "dma", "element": "phase-only"},
     {"type": "dma", "tuning_range": "1 GHz"},
     {"type": "dma-2d", "rf_chains": 2},
+]
+PANELS = [
+    {"type": "fully-digital", "rows": 1, "columns": 2, "position": [-0.2, 0, 0]},
+    {"type": "dma", "rows": 2, "columns": 4, "position": [0.2, 0, 0], "facing": [-1, 0, 3]},
+    {"type": "hybrid", "rows": 2, "columns": 2, "position": [0, 0.2, 0]},
+]
+HARDWARE = [
+    {"type": "panels", "panels": PANELS[:2]},
+    {"type": "panels", "panels": PANELS, "power_limit": "panel"},
+    {"type": "stacked", "rows": 3, "columns": 3, "layers": 2, "rf_chains": 3},
+    {"type": "pinching", "length": 0.3, "guides": 2, "pinches": 2},
+    {"type": "movable", "rows": 2, "columns": 2, "region": 0.03},
+]
+SURFACE = {"position": [-1, 0, 0.6], "facing": [1, 0, 0], "rows": 4, "columns": 6}
+OBJECTIVES = [
+    "max-min",
+    "proportional-fair",
+    "energy-efficiency",
+    {"type": "sum-rate", "min_rate": 0.5},
+    {"type": "least-power", "min_rate": 1},
+    {"type": "secrecy", "points": "spots", "extra_beams": 1},
+    {"type": "deliver", "points": "spots", "combine": "min", "min_rate": 0.1},
+    {"type": "sensing", "points": "spots", "coordinates": ["x"]},
+    {"type": "max-min", "keep_below": {"points": "spots", "power": "-100 dBm"}},
 ]
 FLOOR = {"point": [0, -0.5, 0], "normal": [0, 1, 0]}
 CHANNELS = [
@@ -47,7 +73,7 @@ KNOWLEDGE = [
     {"type": "training", "rings": 2},
 ]
 SCHEDULERS = ["all", "all", "round-robin", "proportional-fair", "colouring"]
-PRECODERS = ["mrt", "wmmse", "paper", {"type": "auto", "objective": "max-min"}]
+PRECODERS = ["mrt", "wmmse", "bd", "paper", {"type": "auto", "objective": "max-min"}]
 
 
 def draw_scenario(rng):
@@ -76,7 +102,7 @@ def draw_scenario(rng):
     box = {"type": "box", "x": [-0.5, len(stations) - 0.5], "y": [-0.2, 0.2], "z": [0.2, 2]}
     places = pick(box, box, {**box, "z": [-1, 1]}, {"distance": [0.2, 2], "angle": "0 deg"})
     count = pick(1, 2, 3, 5, 9)
-    return {
+    table = {
         "frequency": "28 GHz",
         "seed": int(rng.integers(1000)),
         "stations": stations,
@@ -93,6 +119,36 @@ def draw_scenario(rng):
         "association": pick("strongest", "balanced"),
         "observers": ["energy", {"type": "coverage", "points": 2}, Audit()],
     }
+    first, users = stations[0], table["users"]
+    if pick(0, 0, 1):
+        objective, table["points"] = pick(*OBJECTIVES), {"spots": {**box, "count": pick(1, 2)}}
+        table["scheduler"] = pick("all", "all", table["scheduler"])
+        for station in stations:
+            station["objective"] = objective
+    if pick(0, 0, 0, 1):
+        users["antenna"] = {
+            "rows": 1,
+            "columns": pick(2, 3),
+            "pattern": pick("cosine", "isotropic"),
+        }
+        users["streams"] = pick(1, 2)
+    if pick(0, 0, 0, 1):
+        first |= {"antenna": pick(*HARDWARE), "budget": pick("fed", "uncoupled", budget)}
+        first["knowledge"] = pick("perfect", first["knowledge"])
+    if pick(0, 0, 0, 0, 0, 1):
+        table |= {
+            "surfaces": [{**SURFACE, "bits": pick("continuous", 2)}],
+            "direct_path": pick(True, False),
+        }
+        first["knowledge"] = pick("perfect", first["knowledge"])
+    if pick(0, 0, 0, 0, 1):
+        table |= {"direction": "uplink", "observers": ["energy", Audit()]}
+        users["power"], first["receiver"] = pick("-60 dBm", "-20 dBm"), pick("mmse", "sic")
+    elif pick(0, 0, 0, 0, 1):
+        first["antenna"] = {"power_limit": "element", **first["antenna"]}
+    elif pick(*[0] * 9, 1):
+        first["digital"] = "diagonal"
+    return table
 
 
 class Audit(nf.Observer):
@@ -101,15 +157,25 @@ class Audit(nf.Observer):
     def on_solution(self, drop, transmission):
         solution = transmission.solution
         problem, antenna = solution.problem, solution.problem.antenna
-        if antenna.budget in ("uncoupled", "supplied"):
-            assert np.linalg.norm(solution.weights) ** 2 <= problem.power * (1 + 1e-6)
-        assert solution.transmit_power <= problem.power * (1 + 1e-6)
-        precoder = drop.scenario.stations[transmission.station].precoder
+        assert not np.isnan(solution.trace).any()
+        if problem.uplink is not None:
+            sent = np.abs(solution.digitals.reshape(-1, problem.users, problem.streams)) ** 2
+            assert (sent.sum(axis=(0, 2)) <= problem.uplink.powers * (1 + 1e-6)).all()
+        else:
+            assert solution.transmit_power <= problem.power * (1 + 1e-6)
+            if antenna.budget in ("uncoupled", "supplied"):
+                each = (np.abs(solution.network.radiate(solution.digitals)) ** 2).sum(axis=(0, 2))
+                most = each.max() * each.size if antenna.power_limit == "element" else each.sum()
+                assert most <= problem.power * (1 + 1e-6)
+        precoder, goal = drop.scenario.stations[transmission.station].precoder, problem.objective
         is_certain = problem.plausible is None and not problem.variance.any()
-        if precoder == nf.precoder("auto") and is_certain:
+        if precoder == nf.precoder("auto") and is_certain and not problem.diagonal:
             for name in ("rzf", "zf"):
-                baseline = problem.priorities @ nf.precoder(name).solve(problem).rates
-                assert problem.priorities @ solution.rates >= baseline * (1 - 1e-3) - 1e-6
+                baseline = solve_checked(nf.precoder(name), problem).reception
+                if score(goal, baseline)[1]:
+                    value = goal.value(baseline)
+                    assert score(goal, solution.reception)[1]
+                    assert not goal.value(solution.reception) < value - 1e-2 * abs(value) - 1e-9
 
 
 def check(seed):
@@ -126,8 +192,12 @@ def check(seed):
         rates, row = results.users["rate"], results.summary.iloc[0]
         assert (np.isfinite(rates) & (rates >= 0)).all()
         assert not row["sum_rate"] > row["capacity"] * (1 + 1e-6) + 1e-9
-        assert not scenario.evm or rates.max() <= np.log2(1 + 1 / scenario.evm)
-        assert np.isfinite([row["energy_efficiency"], *results.tables["coverage"]["rate"]]).all()
+        assert (
+            not scenario.evm
+            or rates.max() <= np.log2(1 + 1 / scenario.evm) * scenario.streams + 1e-9
+        )
+        assert np.isfinite(row["energy_efficiency"])
+        assert scenario.is_uplink or np.isfinite(results.tables["coverage"]["rate"]).all()
     return valid
 
 

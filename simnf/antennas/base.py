@@ -340,7 +340,7 @@ class Antenna(Aperture, Plugin):
         return (self,)
 
     def panel_indices(self) -> tuple[Array, Array]:
-        """Say which panel each element, (N,), and each chain, (R,), is on; by default the only one."""
+        """Say which panel each element, (N,), and each chain, (R,), is on; by default one."""
         return np.zeros(self.elements, dtype=int), np.zeros(self.rf_chains, dtype=int)
 
     @cached_property

@@ -1,6 +1,5 @@
 """What arrives at users and points, as objectives and the engine see it."""
 
-import copy
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self, cast
 
@@ -159,7 +158,7 @@ class Reception:
 
     def reading(self, read: Mapping[Key, Any]) -> Self:
         """@private Return a copy that gives these values instead of its own."""
-        other = copy.copy(self)
+        other = type(self)(self._bits, self._power, self._amplitudes, self._conditions)
         other.read = dict(read)
         return other
 

@@ -85,7 +85,7 @@ def numerical_gradient(function: Callable[[Reception], Any], reception: Receptio
     probe = reception.reading({})
     function(probe)
     values = {key: np.array(value, order="C") for key, value in probe.read.items()}
-    probe, gradient = reception.reading(values), {}
+    gradient = {}
     for key, value in values.items():
         flat = value.reshape(-1).view(float)
         sizes = np.abs(value).reshape(-1).repeat(flat.size // max(value.size, 1))
@@ -94,9 +94,12 @@ def numerical_gradient(function: Callable[[Reception], Any], reception: Receptio
         for n, (middle, step) in enumerate(zip(flat.tolist(), steps.tolist(), strict=True)):
             below = middle - step if np.iscomplexobj(value) else max(middle - step, middle / 2)
             flat[n] = middle + step
-            above = function(probe)
+            above = function(reception.reading(values))
             flat[n] = below
-            slopes[n], flat[n] = (above - function(probe)) / (middle + step - below), middle
+            slopes[n], flat[n] = (
+                (above - function(reception.reading(values))) / (middle + step - below),
+                middle,
+            )
         gradient[key] = (
             np.nan_to_num(slopes, posinf=0, neginf=0).view(value.dtype).reshape(value.shape)
         )

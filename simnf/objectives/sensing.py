@@ -1,6 +1,7 @@
 """Locating targets by their echoes."""
 
 import math
+from functools import lru_cache
 from typing import ClassVar
 
 import attrs
@@ -49,6 +50,7 @@ class Sensing(Objective, name="sensing"):
             else None
         )
 
+    @lru_cache(maxsize=1)  # noqa: B019  (the value and the gradient ask in turn)
     def _information(self, reception: Reception) -> tuple[Array, Array, Array, Array]:
         """Return the Fisher matrices (J, C, C) once β is fitted, and the parts of their gradient.
 

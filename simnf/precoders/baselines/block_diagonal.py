@@ -39,22 +39,29 @@ class BlockDiagonal(Precoder, name="bd"):
         blocks = rows.reshape(len(rows), users, problem.antennas, -1)
         kept = min(problem.antennas, problem.antenna.rf_chains // users)
         blocks = adjoint(np.linalg.svd(blocks, full_matrices=False)[0][..., :kept]) @ blocks
-        sizes = np.zeros((len(rows), users, problem.streams))
-        beams = np.zeros((*sizes.shape, rows.shape[2]), dtype=complex)
-        for m in range(users):
-            _, found, modes = np.linalg.svd(
-                _outside(blocks[:, m], np.delete(blocks, m, axis=1)), full_matrices=False
-            )
-            count = min(problem.streams, found.shape[1])
-            is_real = found > _RANK_TOLERANCE * np.linalg.norm(blocks[:, m], axis=(1, 2))[:, None]
-            sizes[:, m, :count], beams[:, m, :count] = (
-                (found * is_real)[:, :count],
-                modes[:, :count],
-            )
+        served = np.argsort(-np.linalg.norm(blocks, axis=(2, 3)).sum(axis=0), kind="stable")
+        while True:  # a user who lies in the others' span can get nothing, and only hinders them
+            sizes, beams = _modes(blocks, served, problem.streams)
+            if not (hidden := np.flatnonzero(~sizes[:, served].any(axis=(0, 2)))).size:
+                break
+            served = np.delete(served, hidden[-1])
         gains = (sizes**2 * problem.undistorted_snr).reshape(len(rows), -1)
         powers = water_fill(gains, problem.priorities.repeat(problem.streams), float(problem.evm))
         digital = basis @ adjoint(beams.reshape(*gains.shape, -1)) * np.sqrt(powers)[:, None]
         return problem.solution(digital, network.settings)
+
+
+def _modes(blocks: Array, served: Array, streams: int) -> tuple[Array, Array]:
+    """Return the singular values, (K, M, d), and vectors, (K, M, d, r), that nulling leaves."""
+    sizes = np.zeros((*blocks.shape[:2], streams))
+    beams = np.zeros((*sizes.shape, blocks.shape[3]), dtype=complex)
+    for m in served:
+        outside = _outside(blocks[:, m], blocks[:, served[served != m]])
+        _, found, modes = np.linalg.svd(outside, full_matrices=False)
+        count = min(streams, found.shape[1])
+        is_real = found > _RANK_TOLERANCE * np.linalg.norm(blocks[:, m], axis=(1, 2))[:, None]
+        sizes[:, m, :count], beams[:, m, :count] = (found * is_real)[:, :count], modes[:, :count]
+    return sizes, beams
 
 
 def _outside(own: Array, others: Array) -> Array:

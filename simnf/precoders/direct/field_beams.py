@@ -38,6 +38,7 @@ class DownlinkBeams(Beams):
         self.conditions = problem.conditions(self.beams)
         self._amplitude, self._unit = math.sqrt(problem.snr), math.sqrt(self.conditions.noise)
         self._users, self._leaks = problem.users * problem.antennas, link.channels.shape[1]
+        self._pulls = np.zeros(0)
         self._harms = np.zeros((0, problem.users, self.beams))
         if leakage is not None:  # a doubt hears the others' beams; a user pays for its own leaks
             users, owners = np.arange(problem.users)[:, None], self.conditions.owners
@@ -79,6 +80,7 @@ class DownlinkBeams(Beams):
             if leaked.size:
                 tolls = np.einsum("km,lmb->klb", by_noise, self._harms)
                 by_received[:, self._leaks :] = 2 * (1 + problem.evm) * tolls * leaked
+            self._pulls = np.abs(by_received)
             radial = np.vdot(by_received, received).real + 2 * by_loads @ loads
             prices = -radial / used
             if groups is not None:
@@ -180,13 +182,17 @@ class FieldBeams(DownlinkBeams):
         entries = self.unpacked(x)[0].reshape(len(digital), -1, self.beams)
         rows = self._floors.shape[1]
         steps = np.sqrt(self._floors[..., None] + squared_size(entries[:, :rows]))
+        # What a point gets may need to be nulled, or may only cost power: the last slopes tell.
+        points, costs = (
+            slice(self._users, self._leaks),
+            np.diagonal(self._span(state)[3], 0, 1, 2).real,
+        )
+        bends = self._pulls[:, points] / (2 * steps[:, points]) + costs[:, points, None] / share
+        steps[:, points] = 1 / np.sqrt(bends + 1e-300)
         if self._groups is not None:
-            sizes = np.linalg.norm(digital, axis=1, keepdims=True) * OUTSIDE
+            sizes = np.linalg.norm(digital, axis=1, keepdims=True)
             steps = np.hstack([steps, np.broadcast_to(sizes, digital.shape)])
         return x, steps.ravel()
-
-
-OUTSIDE = 1.0
 
 
 class DiagonalBeams(DownlinkBeams):

@@ -93,6 +93,8 @@ class General:
 
     def _finished(self, joint: Joint) -> Joint:
         joint.climb(_ROUNDS, self._iterations, True)
+        if joint.beams.link.is_tunable:
+            joint.close_in(self._iterations // 2, True)
         converged = joint.converged
         joint.settle(self._iterations)
         joint.converged |= converged
@@ -136,22 +138,20 @@ class General:
                 state = beams.link.at(settings)
                 if allocator is not None:
                     yield self._joint(beams, state, streams.chosen(beams, state, allocator))
-                    continue
-                yield self._joint(beams, state, streams.every_user(beams, state, problem.evm))
-                if self._is_sum:  # the baselines' answer, which is never to be lost
-                    yield self._joint(beams, state, beams.packed(problem.modes, 1.0))
+                # Every stream on: a weak one dies by itself, but one that is off has no slope.
+                yield self._joint(beams, state, beams.packed(problem.modes, 1.0))
 
         if not self._is_sum:
             return self._race(starts())
         rivals = list(starts())
+        tries = math.ceil(2 * self._effort)
         for rival in rivals:
             rival.climb(1, _RACE, True)
+            streams.revise(rival, beams, allocator, tries, _RACE)
         joint = max(rivals, key=lambda rival: rival.best.rank)
-        for _ in range(1 + beams.link.is_tunable):
-            joint.climb(1 + beams.link.is_tunable, self._iterations, True)
-            streams.revise(
-                joint, beams, allocator, math.ceil(2 * self._effort), self._iterations // 2
-            )
+        if beams.link.is_tunable:
+            joint.climb(2, self._iterations, True)
+            streams.revise(joint, beams, allocator, tries, _RACE)
         joint.climb(3, self._iterations, True)
         return joint
 

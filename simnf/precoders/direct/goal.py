@@ -10,7 +10,7 @@ from simnf.objectives.base import Gradient, Objective
 from simnf.objectives.calls import answer, numerical_gradient
 
 _FIRST_STIFFNESS, _LAST_STIFFNESS = 3.0, 3e4
-_MARGIN = 2e-5  # limits are aimed at from this far inside
+_FIRST_MARGIN, _LAST_MARGIN = 3e-3, 2e-5  # limits are aimed at from this far inside
 _LOAD_WEIGHT = 2.0
 _OWN_WEIGHT = 4.0
 
@@ -40,7 +40,7 @@ class Goal:
 
     def __init__(self, objective: Objective, reception: Reception, loads: Array) -> None:
         self.objective = objective
-        self._stiffness, self._margin, self._scale = _FIRST_STIFFNESS, _MARGIN, 1.0
+        self._stiffness, self._margin, self._scale = _FIRST_STIFFNESS, _FIRST_MARGIN, 1.0
         self._has_limits = objective.has_limits
         # A plugin's limit has any unit. What it would be in silence is its bound, or near it.
         silent, now = (
@@ -134,6 +134,10 @@ class Goal:
         self._stiffness = min(2 * self._stiffness, _LAST_STIFFNESS)
         self._rescale(reception)
 
+    def aim_at_limits(self) -> None:
+        """Give up the room that early, rough rounds need."""
+        self._margin = _LAST_MARGIN
+
     def aim_inside(self, verdict: Verdict) -> None:
         """Keep further from the limits, after rounds that came close but never met them."""
-        self._margin = min(2 * self._margin - min(verdict.margins.min(initial=0), 0), 1e-2)
+        self._margin = min(2 * self._margin - verdict.margins.min(initial=0), 1e-2)

@@ -16,7 +16,8 @@ from simnf.precoders.direct.goal import Goal, Verdict
 
 _TOLERANCE = 1e-6  # of a goal's value, on which 3 dB count about one
 _SETTLED = 1e-4
-BALANCE = 1.0
+_MOST_TRIES = 6
+_FAR = 0.02  # from the limits, which are then out of reach if rounds come no closer
 
 
 class Spot(NamedTuple):
@@ -105,17 +106,27 @@ class Joint:
         design = self.spot.design
         return judge._goal.judge(design.reception, design.loads).value
 
-    def settle(self, iterations: int) -> Spot:
-        """With the link's settings held, which is cheap, bring the beams inside the limits."""
-        for _ in range(6):
-            self.climb(3, iterations, False, _TOLERANCE / 100)
-            if self.spot.rank[0]:
-                break
+    def close_in(self, iterations: int, free: bool, tolerance: float = _TOLERANCE) -> None:
+        """Go on until the limits are met, or until stiffer rounds bring them no closer."""
+        for _ in range(_MOST_TRIES):
+            is_met, before = self.spot.rank
+            if is_met:
+                return
             self._goal.aim_inside(self.spot.verdict)
-        return self.best
+            self.climb(2, iterations, free, tolerance)
+            if self.spot.rank < (False, min(0.8 * before, -_FAR)):
+                return
+
+    def settle(self, iterations: int) -> None:
+        """With the link's settings held, which is cheap, bring the beams right up to the limits."""
+        self._goal.aim_at_limits()
+        self.climb(4, iterations, False, _TOLERANCE / 100)
+        self.close_in(iterations, False, _TOLERANCE / 100)
 
     def _ascent(self, free: Array) -> Ascent[Spot]:
         state, own = self.spot.state, self.beams.link.controls
+        self._moving = 0
+        self.gradient(self.spot)  # from which the beams may learn their curvature
         x, steps = self.beams.renewed(state, self.spot.x)
         low, high = self.beams.bounds(x.size)
         scale = np.append(steps.repeat(2), np.ones(self.beams.shares)) / 3
@@ -123,7 +134,7 @@ class Joint:
         self._moving = free.size * bool(free.any())
         if self._moving:
             # Each of many settings bends the goal only a little, so they take longer steps.
-            reach = max(BALANCE * np.sqrt(free.size / self.spot.design.reception.rates.size) / 3, 1)
+            reach = max(np.sqrt(free.size / self.spot.design.reception.rates.size) / 3, 1)
             self.controls = attrs.evolve(own, scale=own.scale * free).joined(
                 attrs.evolve(self.controls, scale=scale / reach)
             )

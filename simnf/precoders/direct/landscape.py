@@ -105,6 +105,11 @@ class Landscape:
         matched = state.network.matched_beams(effective, leaks)
         return View(state, effective, leaks, matched, effective @ matched)
 
+    def even_powers(self) -> Array | None:
+        """Return equal (K, M) powers, under which a poor start drops nobody, if all fit."""
+        wanted = np.broadcast_to(self.allocator.weights > 0, self.users.shape[:2])
+        return wanted / wanted.sum() if 0 < wanted[0].sum() <= self.link.chains else None
+
     def plain(self) -> View:
         """Look through the network that the baselines use."""
         settings = self.link.matched(self.users, np.random.default_rng(self.seed))

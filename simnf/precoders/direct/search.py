@@ -118,7 +118,7 @@ class Search:
         if landscape.leakage is not None and landscape.link.is_fully_connected:
             yield landscape.at(with_nulls(landscape, self._ideal_beams(ideal), self._rng), ideal)
         for settings in landscape.link.scenes(self._rng, math.ceil(3 * self._effort)):
-            yield landscape.at(settings)
+            yield landscape.at(settings, landscape.even_powers())
         if landscape.link.movers:
             for _ in range(math.ceil(self._effort)):
                 yield placed(landscape, first, min(math.ceil(16 * self._effort), 8), self._rng)

@@ -10,13 +10,11 @@ from simnf.precoders.direct.landscape import Landscape, Point, View, best_of
 def placed(landscape: Landscape, point: Point, sweeps: int, rng: np.random.Generator) -> Point:
     """Move each element in turn to its best site, and return the best point of all sweeps."""
     link, best, view = landscape.link, point, point.view
-    weights = landscape.allocator.weights
+    even = landscape.even_powers()
     for sweep in range(sweeps):
         powers, prices = point.allocation.powers, point.allocation.multipliers
-        if sweep < 2 and np.count_nonzero(weights) <= link.chains:  # a poor start drops nobody
-            even = np.broadcast_to(weights > 0, powers.shape)
-            powers = even / (even.sum() or 1)
-            prices = weights
+        if sweep < 2 and even is not None:
+            powers, prices = even, landscape.allocator.weights
         before = view.state.settings
         for element in rng.permutation(link.movers):
             sites = link.sites(view.state, element)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from simnf.core.arrays import Array, adjoint, block_diagonal, diagonal_blocks, squared_size
-from simnf.links.dual import water_fill
 from simnf.links.link import State
 from simnf.precoders.direct.allocation import Allocator
 from simnf.precoders.direct.dual_beams import DualBeams
@@ -12,27 +11,18 @@ from simnf.precoders.direct.joint import Joint
 _GAIN = 1e-6
 
 
-def strongest_modes(beams: DualBeams, state: State) -> tuple[Array, Array]:
-    """Return each user's d strongest modes behind the network, (K, M, d, Q), and their gains."""
+def _strongest_modes(beams: DualBeams, state: State) -> Array:
+    """Return each user's d strongest modes behind the network, (K, M, d, Q)."""
     _, users, streams, _ = beams.shape
-    gains, vectors = np.linalg.eigh(diagonal_blocks(beams.view(state).grams, users))
-    return adjoint(vectors[..., : -streams - 1 : -1]), gains[..., : -streams - 1 : -1].clip(0)
-
-
-def every_user(beams: DualBeams, state: State, evm: float) -> Array:
-    """Return x in which each user fills its own modes with an equal share of the power."""
-    modes, gains = strongest_modes(beams, state)
-    share = beams.shares / beams.shape[1] / beams.shape[2] ** 2  # modest, since others interfere
-    ones = np.ones(beams.shape[2])
-    powers = np.stack([water_fill(own * share, ones, evm) for own in gains.swapaxes(0, 1)], axis=1)
-    return beams.packed(modes * np.sqrt(powers + 1e-6 * (powers == 0))[..., None], 1.0)
+    _, vectors = np.linalg.eigh(diagonal_blocks(beams.view(state).grams, users))
+    return adjoint(vectors[..., : -streams - 1 : -1])
 
 
 def chosen(beams: DualBeams, state: State, allocator: Allocator, x: Array | None = None) -> Array:
     """Return x with the best of the modes, each taken as a user; from x's own, if given."""
     view = beams.view(state)
     if x is None:
-        modes = strongest_modes(beams, state)[0]
+        modes = _strongest_modes(beams, state)
         powers = allocator.choose(view.mixed(block_diagonal(modes)).grams).powers
     else:
         blocks = beams.separated(view, beams.blocks(x))[0]
