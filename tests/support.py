@@ -63,6 +63,34 @@ def scattered(count, seed=0):
     return np.random.default_rng(seed).uniform([-0.3, -0.2, 0.2], [0.3, 0.2, 0.8], (count, 3))
 
 
+def reference_users(count, seed=1000, nearest=0.05 * 3.735918, farthest=3.735918):
+    """Return users in a sector, drawn as for the reference values."""
+    rng = np.random.default_rng(seed + count)
+    radius, angle = rng.uniform(nearest, farthest, count), rng.uniform(-np.pi / 3, np.pi / 3, count)
+    return np.column_stack([radius * np.sin(angle), 0 * radius, radius * np.cos(angle)])
+
+
+def summary_of(users, antenna=ARCHITECTURES["digital"], precoder="auto", at=None, **options):
+    """Run one station, whose further keys are `at`, and return the summary's row."""
+    stations = [station(antenna, precoder, **(at or {}))]
+    return scenario(users, stations, **options).run().summary.iloc[0]
+
+
+class Solutions(nf.Observer):
+    """Keeps every solution of a run in this process."""
+
+    def __init__(self):
+        self.kept = []
+
+    def on_solution(self, drop, transmission):
+        self.kept.append(transmission.solution)
+
+
+def solution_of(users, antenna=ARCHITECTURES["digital"], precoder="auto", at=None, **options):
+    summary_of(users, antenna, precoder, at, observers=[seen := Solutions()], **options)
+    return seen.kept[0]
+
+
 def problem(antenna, points, subcarriers=1, bandwidth=0.0, **options):
     points = scattered(points) if isinstance(points, int) else np.array(points, dtype=float)
     band = subcarrier_frequencies(antenna.frequency, bandwidth, subcarriers)

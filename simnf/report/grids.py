@@ -47,11 +47,13 @@ def _panels(results: Results, case: dict[str, Any], most: int) -> tuple[float, l
             for f in beams[_BAND].unique()
         ]
     mapped = beams["user"].tolist()
+    extra = [_Panel("extra beam", case | {"user": -1})] * (-1 in mapped)
+    mapped = [user for user in mapped if user >= 0]
     left_out = [user for user, rate in enumerate(rates) if not rate and user not in mapped]
     return sum(rates), [
         _Panel(f"user {m}: {_rate(rates[m])} bit/s/Hz", case | {"user": m} if m in mapped else None)
-        for m in sorted([*mapped, *left_out][:most])
-    ]
+        for m in sorted([*mapped, *left_out][: most - len(extra)])
+    ] + extra
 
 
 def power_maps(results: Results) -> Figure:

@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 from simnf.core.arrays import Array
 from simnf.core.geometry import widest_axes
 from simnf.report.curves import At, table
+from simnf.report.places import draw_places
 from simnf.report.style import axes_or_new, axis_label, line_style, styled, where
 from simnf.results import Results
 
@@ -32,6 +33,14 @@ def _stations(results: Results, frame: pd.DataFrame) -> tuple[Array, Array]:
     return np.array([a["position"] for a in antennas]), np.array([a["facing"] for a in antennas])
 
 
+def _places(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a case's named points, surfaces, panels and moving elements."""
+    places = results.tables.get("places", pd.DataFrame(columns=["kind", "name", *_XYZ]))
+    for key in ["variant", *results.keys] if len(places) else ():
+        places = places[places[key] == frame[key].iloc[0]]
+    return places
+
+
 def _across_and_up(points: Array) -> tuple[int, int]:
     """Choose the plotted axes, the longer one across."""
     first, second = widest_axes(points)
@@ -47,11 +56,14 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     frame = where(table(results, "layout"), at, ["variant", *results.keys])
     stations, facings = _stations(results, frame)
     users, serving = frame[_XYZ].to_numpy(), frame["station"].to_numpy()
-    plane = list(_across_and_up(np.vstack([stations, users])))
+    places = _places(results, frame)
+    everything = np.vstack([stations, users, places[_XYZ].to_numpy(float)])
+    plane = list(_across_and_up(everything))
+    draw_places(ax, places, [_XYZ[axis] for axis in plane], "0.15")
     if results.scenarios[_same_case(results, "summary", frame).index[0]]["slots"] > 1:
         tracks = _same_case(results, "timeline", frame)[_XYZ].to_numpy().reshape(-1, len(users), 3)
         ax.plot(*np.moveaxis(tracks[..., plane], 2, 0), color="0.4", lw=0.8)
-    reach = 0.08 * np.ptp(np.vstack([stations, users]), axis=0).max()
+    reach = 0.08 * np.ptp(everything, axis=0).max()
     for s, (station, facing) in enumerate(zip(stations, facings, strict=True)):
         style = line_style(s, linestyle="")
         own = users[serving == s][:, plane]
@@ -83,6 +95,7 @@ def _image(results: Results, ax: Axes, frame: pd.DataFrame, value: str, **limits
         marks["path_effects"] = [withStroke(linewidth=1.5, foreground="black")]  # on a bright beam
         ax.plot(users[across][~own], users[up][~own], marker="x", color="white", **marks)
         ax.plot(users[across][own], users[up][own], marker="o", ms=6, color="cyan", **marks)
+        draw_places(ax, _places(results, frame), [across, up], "lightgreen")
     ax.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", xlim=extent[:2], ylim=extent[2:])
     return image
 

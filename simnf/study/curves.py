@@ -23,6 +23,8 @@ _METRICS: tuple[tuple[tuple[str, ...], str, Callable[[Scenario], bool]], ...] = 
     (("throughput",), "a bandwidth", lambda scenario: scenario.bandwidth > 0),
     (("consumed_power", "energy_efficiency"), 'the "energy" observer', _observed_by(Energy)),
     (("aperture", "fraunhofer", "fresnel"), 'the "boundaries" observer', _observed_by(Boundaries)),
+    (("streams",), "users with several antennas", lambda scenario: scenario.user_antennas > 1),
+    (("feasible",), "an objective with limits", lambda s: any(g.has_limits for _, g, _ in s.goals)),
 )
 
 
@@ -44,6 +46,8 @@ def check_curves(
     if not curves or not all(is_built_in(type(o)) for s in scenarios for o in s.observers):
         return
     given = [name for names, _, has in _METRICS if any(map(has, scenarios)) for name in names]
+    given += [column for scenario in scenarios for column, _, _ in scenario.goals]
+    given = list(dict.fromkeys(given))
     columns = {"variant", *keys, *SUMMARY_COLUMNS}
     for name, metric in metric_columns(given, keys).items():
         columns |= {name, metric.low, metric.high}

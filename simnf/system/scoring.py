@@ -139,6 +139,10 @@ class Scoring:
                 drop.add_standard_metric(column, sum(figures) / len(figures))
         if any(objective.has_limits for _, objective, _ in self._scenario.goals):
             drop.add_standard_metric("feasible", self._is_feasible)
+        if self._scenario.goals and self._scenario.user_antennas > 1:
+            drop.add_standard_metric(
+                "streams", self._streams.sum() / max(self._times_served.sum(), 1)
+            )
         if self._scenario.goals:
             drop.add_standard_user_column(
                 "streams", self._streams / np.maximum(self._times_served, 1)

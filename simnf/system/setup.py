@@ -118,7 +118,9 @@ class Setup(Options):
     """ε, the transmitters' distortion as a ratio of powers. It is given in dB or in %."""
     points: Mapping[str, Placement] = attrs.field(default=None, converter=_points)
     """Named places that are not users, for objectives to read. They are drawn anew in each drop."""
-    direction: str = attrs.field(default="downlink", validator=fields.one_of("downlink", "uplink"))
+    direction: str = attrs.field(
+        default="downlink", converter=str, validator=fields.one_of("downlink", "uplink")
+    )
     surfaces: tuple[Surface, ...] = attrs.field(default=(), converter=_surfaces)
     """Reflecting surfaces, each tuned by one station."""
     direct_path: bool = attrs.field(default=True, converter=fields.flag)

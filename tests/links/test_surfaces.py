@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+
+import simnf as nf
+from tests.support import (
+    ARCHITECTURES,
+    FREQUENCY,
+    NOISE,
+    POWER,
+    scenario,
+    solution_of,
+    station,
+    summary_of,
+)
+
+EIGHT = nf.FullyDigital(rows=8, columns=8, frequency=FREQUENCY)
+ONE = nf.FullyDigital(rows=1, columns=1, frequency=FREQUENCY)
+WALL = {"position": [1, 0, 1], "facing": [-1, 0, 0], "rows": 48, "columns": 48}
+SMALL = WALL | {"rows": 8, "columns": 8}
+USERS = [(0.3, 0.1, 1.8), (0.5, -0.2, 1.5), (-0.2, 0, 2.5), (0.1, 0.3, 2.2)]
+
+
+@pytest.mark.filterwarnings("ignore:.*Fresnel")
+@pytest.mark.parametrize(("side", "ratio"), [(200, 0.991 + 0.058j), (330, 1.009 + 0.041j)])
+def test_a_large_surface_at_zero_phase_is_a_mirror(side, ratio):
+    mirror = WALL | {"rows": side, "columns": side}
+    found = solution_of(
+        [[0, 0, 2]], ONE, "mrt", surfaces=[mirror], direct_path=False
+    ).problem.channel
+    assert (found / nf.NearField().matrix(ONE, [2, 0, 2])).item() == pytest.approx(ratio, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("count", "direct", "floor"), [(1, False, 23.425), (4, False, 59.98), (4, True, 74.38)]
+)
+def test_a_tuned_surface_reaches_the_reference(count, direct, floor):
+    assert (
+        summary_of(USERS[:count], EIGHT, surfaces=[WALL], direct_path=direct)["sum_rate"]
+        >= 0.995 * floor
+    )
+
+
+def test_two_surfaces_for_one_user_add_all_their_cells_in_phase():
+    surfaces = [SMALL | {"amplitude": 0.5}, SMALL | {"position": [-1, 0, 1], "facing": [1, 0, 0]}]
+    total = 0
+    for surface in surfaces:
+        cells = nf.Surface(**surface).as_array(FREQUENCY)
+        hops = np.abs(nf.NearField().matrix(cells, [USERS[0], [0, 0, 0]]))
+        at_station = np.sqrt(6) * cells.positions[:, 2] / np.linalg.norm(cells.positions, axis=1)
+        total += surface.get("amplitude", 1) * np.pi / 4 * (hops[0] * hops[1] * at_station).sum()
+    found = summary_of(USERS[:1], ONE, surfaces=surfaces, direct_path=False)["sum_rate"]
+    assert found == pytest.approx(np.log2(1 + POWER / NOISE * total**2), rel=1e-5)
+
+
+def test_one_bit_phases_keep_to_their_levels_and_lose_under_4_db():
+    coarse, fine = (
+        solution_of(
+            USERS[:1], ARCHITECTURES["dma"], surfaces=[SMALL | {"bits": bits}], direct_path=False
+        )
+        for bits in (1, None)
+    )
+    assert set(coarse.surfaces.round(9)) == {0, round(np.pi, 9)}
+    assert 0.5 < fine.sum_rate - coarse.sum_rate < 4 / 3.01
+
+
+def test_the_engine_and_the_maps_see_the_tuned_surface():
+    line = {"type": "rate-line", "start": [0, 0, 1.5], "end": [0, 0, 2.5], "points": 2}
+    options = {
+        "surfaces": [SMALL],
+        "direct_path": False,
+        "observers": [line, "energy"],
+        "slots": 2,
+        "refresh": 2,
+    }
+    tuned, mirror = (
+        scenario([[0, 0, 2.3]], [station(ONE, name)], **options).run() for name in ("auto", "mrt")
+    )
+    assert tuned.tables["rate_line"]["rate"][1] == pytest.approx(tuned.users["rate"][0])
+    assert tuned.users["rate"][0] > mirror.users["rate"][0]
+    assert tuned.summary["consumed_power"][0] == pytest.approx(POWER / 0.3 + 0.45 + 0.064)
+    assert set(tuned.tables["places"]["kind"]) == {"surface"}
+
+
+def test_another_station_is_heard_by_way_of_a_surface_that_it_does_not_tune():
+    stations = [station(ONE, "auto"), station(ONE, "auto", position=[0.3, 0, 0])]
+
+    class Apart(nf.Association):
+        def assign(self, snr):
+            return [0, 1]
+
+    results = scenario(
+        USERS[:2], stations, surfaces=[SMALL], direct_path=False, association=Apart()
+    ).run()
+    assert (results.users["rate"] > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("at", "options", "cause"),
+    [
+        ({}, {"direct_path": False}, "direct_path: .* no surface"),
+        ({}, {"surfaces": [SMALL | {"station": 1}]}, "surfaces.0.station"),
+        ({}, {"surfaces": [SMALL | {"spacing": 0.1}]}, "at most a wavelength"),
+        (
+            {"knowledge": "pilots"},
+            {"surfaces": [SMALL]},
+            "station.knowledge: learns the channel at one setting",
+        ),
+        (
+            {"objective": {"type": "sensing", "points": "p"}},
+            {"surfaces": [SMALL], "points": {"p": USERS}},
+            "echoes",
+        ),
+    ],
+)
+def test_a_surface_without_a_meaning_is_refused(at, options, cause):
+    with pytest.raises(nf.InputError, match=cause):
+        scenario(stations=[station(**at)], **options)
