@@ -1,6 +1,25 @@
 """What a station knows of its channels. Beams are designed on that, and scored on the truth."""
 
-from simnf.knowledge import perfect, pilots, positions, training
+from simnf.knowledge import estimators, measured, perfect, pilots, positions, training
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
+from simnf.knowledge.dictionary import Dictionary
+from simnf.knowledge.estimator import Belief, Estimator
+from simnf.knowledge.measurements import Measurements
+from simnf.knowledge.sounder import Sounder
 
-__all__ = ["Estimate", "Knowledge", "Sounding", "perfect", "pilots", "positions", "training"]
+__all__ = [
+    "Belief",
+    "Dictionary",
+    "Estimate",
+    "Estimator",
+    "Knowledge",
+    "Measurements",
+    "Sounder",
+    "Sounding",
+    "estimators",
+    "measured",
+    "perfect",
+    "pilots",
+    "positions",
+    "training",
+]

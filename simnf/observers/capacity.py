@@ -4,6 +4,7 @@ import numpy as np
 
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop, Transmission
+from simnf.observers.estimates import only_estimates
 from simnf.precoders.bound import sum_capacity
 
 
@@ -18,7 +19,7 @@ class Capacity(Observer):
         drop.memory.setdefault(self, []).append(np.sum(np.array(bounds, dtype=float)))
 
     def on_drop(self, drop: Drop) -> None:
-        if not np.isnan(mean := np.mean(drop.memory[self])):
+        if not np.isnan(mean := np.mean(drop.memory[self])) and not only_estimates(drop):
             drop.record.metrics["capacity"] = float(mean)
 
     def _bound(self, drop: Drop, sent: Transmission) -> float | None:

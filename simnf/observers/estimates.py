@@ -1,7 +1,60 @@
 """How well the stations know their channels."""
 
+from typing import Protocol, cast
+
+import numpy as np
+
+from simnf.core.arrays import Array
+from simnf.knowledge import Knowledge
+from simnf.knowledge.perfect import Perfect
 from simnf.observers.base import Observer
+from simnf.observers.drop import Drop
+from simnf.precoders import Precoder
+
+
+class _Station(Protocol):
+    knowledge: Knowledge
+    precoder: Precoder
+
+
+def only_estimates(drop: Drop) -> bool:
+    """Tell whether no station sends, so that rates have no meaning."""
+    return not any(cast(_Station, station).precoder.sends for station in drop.scenario.stations)
 
 
 class Estimates(Observer):
-    """The `nmse` of each user whose station's knowledge is not perfect."""
+    """The `nmse` of each user whose station's knowledge is not perfect.
+
+    That is ‖ĥ − h‖²/‖h‖² over all subcarriers, as a mean over the soundings. A user whom its
+    station cannot reach at all has none.
+    """
+
+    def on_slot(self, drop: Drop) -> None:
+        count = drop.tracks.shape[1]
+        for station, users, estimate in drop.estimates:
+            if type(cast(_Station, drop.scenario.stations[station]).knowledge) is Perfect:
+                continue
+            channels = drop.channels[station]
+            truth = channels[:, _rows(users, channels.shape[1] // count)]
+            errors = np.bincount(users, _energies(estimate.channels - truth), count)
+            sizes = np.bincount(users, _energies(truth), count)
+            totals, soundings = drop.memory.setdefault(self, np.zeros((2, count)))
+            totals += errors / np.where(sizes > 0, sizes, np.inf)
+            soundings += sizes > 0
+
+    def on_drop(self, drop: Drop) -> None:
+        if self in drop.memory:
+            totals, soundings = drop.memory[self]
+            means = totals / np.where(soundings > 0, soundings, np.nan)
+            drop.add_standard_user_column("nmse", means)
+            if soundings.any():
+                drop.add_standard_metric("nmse", np.nanmean(means))
+
+
+def _rows(users: Array, elements: int) -> Array:
+    """Return the channel's rows for indices that repeat each user once for each of its elements."""
+    return np.asarray(users * elements + np.arange(users.size) % elements)
+
+
+def _energies(channels: Array) -> Array:
+    return np.asarray(np.vecdot(channels, channels).real.sum(axis=0))

@@ -4,6 +4,7 @@ import numpy as np
 
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
+from simnf.observers.estimates import only_estimates
 from simnf.results.columns import PEAK_SINR
 from simnf.results.statistics import jain_fairness
 
@@ -28,5 +29,5 @@ class Rates(Observer):
         if drop.scenario.slots > 1 and rates.any():  # `sinr_db` hides the peaks of those who wait
             peak = np.expm1(drop.slot_rates.max() * np.log(2))
             drop.record.metrics[PEAK_SINR] = float(10 * np.log10(peak))
-        if bandwidth := drop.scenario.bandwidth:
+        if (bandwidth := drop.scenario.bandwidth) and not only_estimates(drop):
             drop.add_standard_metric("throughput", bandwidth * rates.sum())

@@ -1,1 +1,5 @@
 """Textbook precoders."""
+
+from simnf.precoders.baselines import silent
+
+__all__ = ["silent"]

@@ -1,0 +1,202 @@
+"""The angular and polar dictionaries."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf.antennas import Antenna
+from simnf.core import fields, limits
+from simnf.core.arrays import Array, read_only
+from simnf.core.errors import InputError, under_key
+from simnf.knowledge.estimator import Belief
+from simnf.knowledge.fitting import Fitter
+from simnf.knowledge.measurements import Measurements
+from simnf.knowledge.scan import Scan
+from simnf.knowledge.waves import waves
+
+_RINGS = 12
+_WIDEST_RING = 3.0  # in 1/dF: half of it turns the phase at the array's edge by 0.6 radians
+_MOST_SOURCES = 50_000_000
+_SHORTLIST = 24
+_EXACT_PROBES, _RANDOM_PROBES = 32, 6
+_UNEVEN = 3.0  # random probes tell a source's gain only if it is this far above the usual one
+
+
+class Dictionary:
+    """The waves of a grid of sources, each (u, v, 1/r) in the array's own frame.
+
+    u and v are the direction cosines along x and y, in front of the array, and r is in metres from
+    its centre. Get one from `polar` or `angular`, which keep it between calls.
+    """
+
+    def __init__(self, antenna: Antenna, frequencies: Array, axes: list[Array]) -> None:
+        self._antenna, self._frequencies, self._axes = antenna, frequencies, axes
+
+    @staticmethod
+    def polar(
+        antenna: Antenna,
+        frequencies: ArrayLike | None = None,
+        *,
+        nearest: float | None = None,
+        rings: int | None = None,
+        oversampling: int = 2,
+    ) -> "Dictionary":
+        """Return directions λ/(oversampling·width) apart, on rings evenly spaced in 1/r.
+
+        The rings run from infinity to `nearest`, 0.04 dF by default. There are 12, or as many more
+        as keep them 3/dF apart. `frequencies`, (K,), is the carrier by default.
+        """
+        with under_key("oversampling"):
+            oversampling = fields.count(oversampling)
+        with under_key("nearest"):
+            nearest = default_nearest(antenna) if nearest is None else fields.length(nearest)
+            if not isinstance(nearest, float):
+                raise InputError("expected metres")
+        with under_key("rings"):
+            needed = 1 + math.ceil(antenna.fraunhofer / nearest / _WIDEST_RING)
+            rings = max(_RINGS, needed) if rings is None else fields.count(rings)
+        band = np.ravel(antenna.frequency if frequencies is None else frequencies).astype(float)
+        return _kept(_Same(antenna), tuple(band.tolist()), nearest, rings, oversampling)
+
+    @staticmethod
+    def angular(
+        antenna: Antenna, frequencies: ArrayLike | None = None, *, oversampling: int = 2
+    ) -> "Dictionary":
+        """Return plane waves alone: the polar dictionary's ring at infinity."""
+        return Dictionary.polar(antenna, frequencies, rings=1, oversampling=oversampling)
+
+    @cached_property
+    def steps(self) -> Array:
+        """The grid's steps in u, v and 1/r, (3,); zero along an axis with one value."""
+        return read_only(np.array([np.ptp(axis[:2]) for axis in self._axes]))
+
+    @cached_property
+    def sources(self) -> Array:
+        """All the sources, (C, 3)."""
+        return read_only(self._at(np.flatnonzero(self._is_visible)))
+
+    def waves(self, sources: ArrayLike | None = None) -> Array:
+        """Return the channels of any (C, 3) sources, by default of all: (K, C, N).
+
+        Each is the near-field channel over its value at the array's centre. All of a planar array's
+        are too many to hold; `strongest` searches them without that.
+        """
+        chosen = self.sources if sources is None else _as_sources(sources)
+        entries = len(chosen) * self._antenna.elements
+        limits.check_memory((24 * self._frequencies.size + 40) * entries, "these waves")
+        return waves(self._antenna, self._frequencies, chosen)
+
+    def strongest(self, measurements: Measurements, residual: Array | None = None) -> Array:
+        """Return the source, (3,), with the most Σ_k |(Φa)ᴴ·residual|²/‖Φa‖².
+
+        `residual`, (K, L), is the measured values by default. A rough scan of all sources picks
+        those that are scored exactly.
+        """
+        rest = measurements.values if residual is None else residual
+        rough = self._scan.powers(measurements.gather(rest[:, None])).reshape(-1)
+        scores = np.where(self._is_visible, rough / self._gains(measurements), -1)
+        count = min(_SHORTLIST, int(self._is_visible.sum()))
+        sources = self._at(np.sort(np.argpartition(scores, -count)[-count:]))
+        exact = np.concatenate([*self._scores(measurements, rest, sources)])
+        return np.asarray(sources[exact.argmax()])
+
+    def residual(self, measurements: Measurements, sources: ArrayLike) -> Array:
+        """Return what (P, 3) sources leave of the values, (K, L), with the best gains."""
+        return self.fitter(measurements).at(_as_sources(sources)).residual
+
+    def refine(self, measurements: Measurements, sources: ArrayLike) -> Array:
+        """Move (P, 3) sources off the grid, together, to where they leave the least residual."""
+        return self.fitter(measurements).refined(_as_sources(sources)).sources
+
+    def belief(
+        self, measurements: Measurements, sources: ArrayLike, rng: np.random.Generator
+    ) -> Belief:
+        """Return the channel of (P, 3) sources with the best gains, and how uncertain it is."""
+        return self.fitter(measurements).belief(_as_sources(sources), rng)
+
+    def fitter(self, measurements: Measurements) -> Fitter:
+        """@private Return what fits this dictionary's paths to the measurements."""
+        return Fitter(self._antenna, self._frequencies, self.steps, measurements)
+
+    def _scores(self, measurements: Measurements, rest: Array, sources: Array) -> Iterator[Array]:
+        entries = len(sources) * self._frequencies.size * self._antenna.elements
+        for part in np.array_split(sources, min(1 + entries // 2**22, len(sources))):
+            sensed = measurements.sense(self.waves(part))
+            gains = np.maximum(np.vecdot(sensed, sensed).real, 1e-300)
+            yield (np.abs(np.vecdot(sensed, rest[:, None])) ** 2 / gains).sum(axis=0)
+
+    def _gains(self, measurements: Measurements) -> Array:
+        """Return roughly ‖Φa‖² of each source, so that those heard best do not fill the list."""
+        if self not in measurements.memory:
+            subcarriers, size = measurements.values.shape
+            if is_exact := size <= _EXACT_PROBES:
+                probes = np.broadcast_to(np.eye(size), (subcarriers, size, size))
+            else:
+                shape = subcarriers, math.ceil(_RANDOM_PROBES / subcarriers), size
+                probes = np.exp(2j * np.pi * np.random.default_rng(0).random(shape))
+            gains = self._scan.powers(measurements.gather(probes)).reshape(-1)
+            floor = 1e-3 * gains.max() if is_exact else _UNEVEN * np.median(gains[self._is_visible])
+            measurements.memory[self] = np.maximum(gains, floor + 1e-6 * gains.max() or 1.0)
+        return measurements.memory[self]
+
+    def _at(self, indices: Array) -> Array:
+        places = np.unravel_index(indices, [axis.size for axis in self._axes])
+        return np.column_stack([axis[at] for axis, at in zip(self._axes, places, strict=True)])
+
+    @cached_property
+    def _is_visible(self) -> Array:
+        u, v, inverse = self._axes
+        return np.asarray(np.hypot(u[:, None], v) <= 1 + 1e-9).repeat(inverse.size)
+
+    @cached_property
+    def _scan(self) -> Scan:
+        return Scan(self._antenna, self._frequencies, self._axes)
+
+
+def default_nearest(antenna: Antenna) -> float:
+    """Return the nearest that a station expects a user unless it is told, in metres."""
+    return max(0.04 * antenna.fraunhofer, antenna.wavelength)
+
+
+def _as_sources(given: ArrayLike) -> Array:
+    sources = np.array(given, dtype=float, ndmin=2)
+    if sources.shape[1:] != (3,) or not sources.size:
+        raise ValueError(f"expected one or more sources (u, v, 1/r), got shape {sources.shape}")
+    return sources
+
+
+@attrs.frozen
+class _Same:
+    """Makes any antenna a key of a cache."""
+
+    antenna: Antenna = attrs.field(eq=id)
+
+
+@lru_cache(maxsize=4)
+def _kept(
+    key: _Same, band: tuple[float, ...], nearest: float, rings: int, oversampling: int
+) -> Dictionary:
+    antenna = key.antenna
+    width, height, depth = np.ptp(antenna.local_positions, axis=0)
+    extents = max(width, depth), max(height, depth * (width > 0))
+    steps = [
+        antenna.wavelength / (oversampling * (extent + spacing)) if extent > 1e-9 else math.inf
+        for extent, spacing in zip(extents, (antenna.spacing, antenna.row_spacing), strict=True)
+    ]
+    if (count := rings * math.prod(max(2 / step, 1) for step in steps)) > _MOST_SOURCES:
+        raise InputError(
+            f"a dictionary of {count:.1e} sources is too large; the limit is {_MOST_SOURCES:,}, "
+            "so lower oversampling or rings, or raise nearest"
+        )
+    # From −1 up to, but without, +1: at λ/2 the two are one wave.
+    axes = [
+        np.arange(-math.floor(1 / step + 1e-9), math.ceil(1 / step - 1e-9)) * step
+        if step < 1
+        else np.array([-0.5, 0.0, 0.5] if step < math.inf else [0.0])
+        for step in steps
+    ]
+    return Dictionary(antenna, np.array(band), [*axes, np.linspace(0, 1 / nearest, rings)])

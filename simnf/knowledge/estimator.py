@@ -1,0 +1,53 @@
+"""What an estimator is given, and what it must say."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import attrs
+
+from simnf.antennas import Antenna
+from simnf.core.arrays import Array
+from simnf.core.errors import PluginError
+from simnf.core.registry import Plugin, title
+from simnf.knowledge.sounder import Sounder
+
+
+@attrs.frozen(eq=False)
+class Belief:
+    """One user's estimated channel, and how wrong it may be."""
+
+    channel: Array
+    """The best guess of h, (K, N)."""
+    plausible: Callable[[int], Array] | None = None
+    """Given S, draws channels that could be the true one, (K, S, N)."""
+    variance: float = 0.0
+    """Of a further error with no direction, in one entry of h."""
+
+
+class Estimator(Plugin):
+    """Learns one user's channel from measurements. A new one overrides `estimate`."""
+
+    plugin_kind: ClassVar[str] = "estimator"
+
+    def estimate(self, sounder: Sounder) -> Belief | Array:
+        """Measure through the sounder, and return h, (K, N), or a `Belief` about it."""
+        raise PluginError(f"{title(self)} must define estimate(sounder)")
+
+    def declines(self, antenna: Antenna, symbols: int) -> str | None:
+        """Give the reason why it cannot work with this antenna and so many symbols, or None."""
+        return None
+
+
+def with_missing_part(
+    channel: Array, missing: float, plausible: Callable[[int], Array] | None, noise: float = 0.0
+) -> Belief:
+    """Return the belief in a (K, N) channel that lacks the power `missing` in each entry.
+
+    `noise` is the power of the error that it holds. A precoder takes `variance` for an error of
+    that second kind, and shrinks the estimate for it. So the first is scaled to what gives the same
+    ratio of signal to error after shrinking, and can never make the estimate look empty.
+    """
+    power = float((channel.real**2 + channel.imag**2).mean())
+    signal = max(power - noise, 0.0)
+    share = signal / (signal + missing) if missing else 1.0
+    return Belief(channel, plausible, noise + share * missing)

@@ -1,0 +1,69 @@
+"""Matching pursuit whose paths leave the grid."""
+
+import attrs
+import numpy as np
+import scipy
+
+from simnf.core import fields
+from simnf.core.arrays import Array
+from simnf.knowledge.dictionary import Dictionary
+from simnf.knowledge.estimator import Belief
+from simnf.knowledge.estimators.searching import OnRings
+from simnf.knowledge.measurements import Measurements
+from simnf.knowledge.sounder import Sounder
+
+# How many of the dictionary's sources noise alone may lift over the bar: for a path that is
+# expected, and for one that is not.
+_EXPECTED, _UNEXPECTED = 1.0, 0.01
+_ROUNDING = 1e-20
+
+
+@attrs.frozen(kw_only=True)
+class Gridless(OnRings, name="gridless"):
+    """Polar picks, after each of which all paths move to their best direction and distance.
+
+    A path stays only if it explains more than noise would.
+    """
+
+    paths: int = attrs.field(default=3, converter=fields.count)
+    """How many are expected. Up to twice as many are taken, on stronger evidence."""
+
+    def estimate(self, sounder: Sounder) -> Belief:
+        sounder.measure(sounder.random_settings())
+        heard = sounder.measurements()
+        dictionary = self.dictionary(sounder.antenna, sounder.frequencies)
+        sources = self._pruned(dictionary, heard, self._grown(dictionary, heard))
+        return dictionary.belief(heard, sources, sounder.rng)
+
+    def _bar(self, dictionary: Dictionary, heard: Measurements, path: int) -> float:
+        """Return the energy that the given path, counted from 1, must explain."""
+        chance = (_EXPECTED if path <= self.paths else _UNEXPECTED) / (len(dictionary.sources) + 1)
+        by_noise = heard.variance * scipy.special.gammainccinv(len(heard.values), chance)
+        return float(by_noise + _ROUNDING * _energy(heard.values))
+
+    def _grown(self, dictionary: Dictionary, heard: Measurements) -> Array:
+        sources, residual = np.zeros((0, 3)), heard.values
+        for path in range(1, max(min(2 * self.paths, heard.values.shape[1] // 3), 1) + 1):
+            more = dictionary.refine(heard, [*sources, dictionary.strongest(heard, residual)])
+            rest = dictionary.residual(heard, more)
+            if path > 1 and _energy(residual) - _energy(rest) < self._bar(dictionary, heard, path):
+                break
+            sources, residual = more, rest
+        return sources
+
+    def _pruned(self, dictionary: Dictionary, heard: Measurements, sources: Array) -> Array:
+        """Take out early picks that later ones have made needless."""
+        while len(sources) > 1:
+            cost = _energy(dictionary.residual(heard, sources))
+            choices = [np.delete(sources, path, axis=0) for path in range(len(sources))]
+            fewer = min(choices, key=lambda kept: _energy(dictionary.residual(heard, kept)))
+            fewer = dictionary.refine(heard, fewer)
+            loss = _energy(dictionary.residual(heard, fewer)) - cost
+            if loss >= self._bar(dictionary, heard, len(sources)):
+                break
+            sources = fewer
+        return sources
+
+
+def _energy(values: Array) -> float:
+    return float(np.linalg.norm(values) ** 2)

@@ -1,0 +1,48 @@
+"""Orthogonal matching pursuit, over plane waves or over spherical ones."""
+
+import attrs
+import numpy as np
+
+from simnf.core import fields
+from simnf.knowledge.dictionary import Dictionary
+from simnf.knowledge.estimator import Belief
+from simnf.knowledge.estimators.searching import OnDictionary, OnRings
+from simnf.knowledge.sounder import Sounder
+
+_NOTHING_LEFT = 1e-11  # of the values' norm
+
+
+@attrs.frozen(kw_only=True)
+class Angular(OnDictionary, name="angular"):
+    """Orthogonal matching pursuit over plane waves: the far-field baseline."""
+
+    paths: int = attrs.field(default=3, converter=fields.count)
+    """How many are expected. Twice as many waves are picked."""
+
+    def estimate(self, sounder: Sounder) -> Belief:
+        return _pursue(sounder, self.dictionary(sounder.antenna, sounder.frequencies), self.paths)
+
+
+@attrs.frozen(kw_only=True)
+class Polar(OnRings, name="polar"):
+    """Orthogonal matching pursuit over directions and distances."""
+
+    paths: int = attrs.field(default=3, converter=fields.count)
+    """How many are expected. Twice as many waves are picked."""
+
+    def estimate(self, sounder: Sounder) -> Belief:
+        return _pursue(sounder, self.dictionary(sounder.antenna, sounder.frequencies), self.paths)
+
+
+def _pursue(sounder: Sounder, dictionary: Dictionary, paths: int) -> Belief:
+    """Pick the wave that fits the residual best, and fit all gains again. Subcarriers share picks."""
+    sounder.measure(sounder.random_settings())
+    heard = sounder.measurements()
+    sources, residual = [], heard.values
+    # A path between grid points takes two waves, and each wave must leave a value to check it.
+    for _ in range(max(min(2 * paths, heard.values.shape[1] // 2), 1)):
+        sources.append(dictionary.strongest(heard, residual))
+        residual = dictionary.residual(heard, sources)
+        if np.linalg.norm(residual) <= _NOTHING_LEFT * np.linalg.norm(heard.values):
+            break
+    return dictionary.belief(heard, sources, sounder.rng)

@@ -1,0 +1,135 @@
+"""Paths fitted to measurements: their gains, their places off the grid, and the doubt left."""
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from simnf.antennas import Antenna
+from simnf.core.arrays import Array, adjoint
+from simnf.knowledge.estimator import Belief, with_missing_part
+from simnf.knowledge.measurements import Measurements
+from simnf.knowledge.waves import waves, waves_and_slopes
+
+ROUNDING = 1e-24  # a residual with this share of the energy is none
+_DEPENDENT = 1e-7  # waves whose singular value is this small count as one
+_MOST_STEPS = 25
+_LONGEST_STEP = 2.0  # in steps of the dictionary
+_SETTLED = 0.05  # a gain of this share of one value's residual is not worth a step
+
+
+class Fit(NamedTuple):
+    """P `sources`, (P, 3), with their `gains`, (K, P), and what they leave, `residual`, (K, L)."""
+
+    sources: Array
+    gains: Array
+    residual: Array
+
+    @property
+    def cost(self) -> float:
+        """The residual's energy."""
+        return energy(self.residual)
+
+
+def energy(array: Array) -> float:
+    """Return Σ|array|²."""
+    return float(np.vdot(array, array).real)
+
+
+def fitted(sources: Array, sensed: Array, values: Array) -> Fit:
+    """Fit each subcarrier's gains to (K, L) values, for paths that are sensed as (K, P, L)."""
+    gains = values[:, None] @ np.linalg.pinv(sensed, _DEPENDENT)
+    return Fit(sources, gains[:, 0], values - (gains @ sensed)[:, 0])
+
+
+@attrs.frozen(eq=False)
+class Fitter:
+    """Fits paths to one user's measurements. `steps`, (3,), is zero for what the array cannot tell."""
+
+    antenna: Antenna
+    frequencies: Array
+    steps: Array
+    measurements: Measurements
+
+    def sensed(self, sources: Array) -> Array:
+        """Return Φ·a, (K, P, L)."""
+        return self.measurements.sense(waves(self.antenna, self.frequencies, sources))
+
+    def at(self, sources: Array) -> Fit:
+        """Fit the gains alone."""
+        return fitted(sources, self.sensed(sources), self.measurements.values)
+
+    def refined(self, sources: Array) -> Fit:
+        """Move all sources to the least residual, by Levenberg-Marquardt with the gains removed."""
+        free, least = np.flatnonzero(self.steps), ROUNDING * energy(self.measurements.values)
+        if not free.size:
+            return self.at(sources)
+        (fit, curvature, slope), damping = self._linearised(sources), 1e-4
+        for _ in range(_MOST_STEPS):
+            scales = curvature.diagonal() + 1e-9 * curvature.max() + 1e-300
+            step = np.linalg.solve(curvature + damping * np.diag(scales), slope)
+            if step @ slope <= _SETTLED * fit.cost / fit.residual.size + least:
+                break
+            moves = step.reshape(free.size, -1).T
+            moves /= np.maximum(np.abs(moves).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+            moved = fit.sources.copy()
+            moved[:, free] += moves * self.steps[free]
+            trial = self._linearised(moved)
+            if trial[0].cost < fit.cost:
+                (fit, curvature, slope), damping = trial, damping / 10
+            else:
+                damping = max(10 * damping, 1e-2)
+        return fit
+
+    def _linearised(self, sources: Array) -> tuple[Fit, Array, Array]:
+        """Return the fit, and Re JᴴJ and Re Jᴴ·residual for the sources' coordinates."""
+        basis = waves_and_slopes(self.antenna, self.frequencies, sources, self.steps)
+        sensed, slopes = np.split(self.measurements.sense(basis), [len(sources)], axis=1)
+        values, inverse = self.measurements.values, np.linalg.pinv(sensed, _DEPENDENT)
+        gains = values[:, None] @ inverse
+        residual = values - (gains @ sensed)[:, 0]
+        slopes = slopes * np.tile(gains[:, 0], np.count_nonzero(self.steps))[..., None]
+        slopes -= slopes @ inverse @ sensed  # what a change of the gains would do anyway
+        curvature = (slopes @ adjoint(slopes)).real.sum(axis=0)
+        slope = np.vecdot(slopes, residual[:, None]).real.sum(axis=0)
+        return Fit(sources, gains[:, 0], residual), curvature, slope
+
+    def belief(self, sources: Array, rng: np.random.Generator) -> Belief:
+        """Return the paths' channel, with a Gaussian error in the span of their waves and slopes.
+
+        Residual beyond that span and above the noise is taken for paths that were missed.
+        """
+        antenna, band, steps = self.antenna, self.frequencies, self.steps
+        basis = waves_and_slopes(antenna, band, sources, steps)
+        sensed = self.measurements.sense(basis)
+        fit = fitted(sources, sensed[:, : len(sources)], self.measurements.values)
+        channel = (fit.gains[:, None] @ basis[:, : len(sources)])[:, 0]
+        powers, vectors = np.linalg.eigh(basis @ adjoint(basis))
+        kept = powers > _DEPENDENT * powers[:, -1:]
+        to_units = adjoint(vectors) / np.sqrt(np.where(kept, powers, np.inf))[..., None]
+        left, sizes, right = np.linalg.svd(to_units @ sensed, full_matrices=False)
+        seen = sizes > _DEPENDENT * sizes[:, :1]
+        along = np.vecdot(right, fit.residual[:, None]) * seen
+        missing = self._missing(fit.cost - energy(along), fit.residual.size - int(seen.sum()))
+        noise = self.measurements.variance + missing
+        # No direction's error is expected to pass the channel's own size.
+        prior = energy(channel) / max(int(kept.sum()), 1) + 1e-300
+        variances = 1 / (sizes**2 / noise + 1 / prior)
+        mixing = adjoint(left) @ to_units
+        offset = (variances * sizes * along / noise)[:, None] @ mixing
+        spread = np.concatenate([np.sqrt(variances)[..., None] * mixing, offset], axis=1)
+
+        def plausible(count: int) -> Array:  # builds the basis again, which is too large to keep
+            unit = rng.normal(0, math.sqrt(0.5), (len(spread), count, spread.shape[1], 2))
+            weights = unit.view(complex)[..., 0] @ spread
+            errors = weights @ waves_and_slopes(antenna, band, sources, steps)
+            return np.asarray(channel[:, None] + errors)
+
+        return with_missing_part(channel, missing, plausible)
+
+    def _missing(self, cost: float, freedom: int) -> float:
+        """Return the power in one value that noise does not explain, by two of its deviations."""
+        if freedom < 1:
+            return 0.0
+        return max(cost / freedom - self.measurements.variance * (1 + 2 / math.sqrt(freedom)), 0.0)

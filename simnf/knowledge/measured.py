@@ -1,0 +1,108 @@
+"""Knowledge from pilots that pass through the antenna's own network."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from attrs.converters import optional
+
+from simnf.antennas import Antenna
+from simnf.core import fields, limits
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, PluginError, under_key
+from simnf.core.registry import title
+from simnf.knowledge.base import Estimate, Knowledge, Sounding
+from simnf.knowledge.estimator import Belief, Estimator
+from simnf.knowledge.sounder import Sounder, connected
+
+_NOISE, _CHOICES = range(2)  # a user's two streams of chance
+_BYTES = 64  # for each response and symbol: the settings, the response, and Φ twice
+_BYTES_A_SYMBOL = 500
+
+
+def _estimator(given: object) -> Estimator:
+    return Estimator.create(given, "gridless")
+
+
+@attrs.frozen(kw_only=True)
+class Measured(Knowledge, name="measured"):
+    """An estimator's answer to uplink pilots, heard through settings of its own choice.
+
+    Users take turns, and the symbols that the estimator uses are taken from data.
+    """
+
+    estimator: Estimator = attrs.field(default=fields.typed("gridless"), converter=_estimator)
+    symbols: int = attrs.field(default=16, converter=fields.count)
+    """The most that each user may take."""
+    power: float | None = attrs.field(default=None, converter=optional(fields.power))
+    """Each user's pilot power, over all subcarriers; by default the station's own."""
+
+    @property
+    def has_doubt(self) -> bool:
+        return True
+
+    def overhead(self, antenna: Antenna, users: int) -> int:
+        # A scenario asks this before it runs, so what does not suit the antenna is refused here.
+        is_full = antenna.is_tunable and antenna.feeds() is None
+        responses = antenna.elements * (antenna.rf_chains if is_full else 1)
+        needed = self.symbols * (_BYTES * responses + _BYTES_A_SYMBOL)
+        limits.check_memory(needed, f"{self.symbols:,} symbols", "symbols")
+        with under_key("estimator"):
+            if reason := self.estimator.declines(antenna, self.symbols):
+                raise InputError(f"{title(self.estimator)} {reason}")
+        return users * self.symbols
+
+    def estimate(self, sounding: Sounding) -> Estimate:
+        beliefs, used = [], 0
+        repeats: Counter[int] = Counter()  # a user with several elements has a row for each
+        for row, user in enumerate(sounding.users.tolist()):
+            belief, symbols = self._sound(sounding, row, (user, repeats[user]))
+            repeats[user] += 1
+            beliefs.append(belief)
+            used += symbols
+        channels = np.stack([belief.channel for belief in beliefs], axis=1)
+        variances = np.array([belief.variance for belief in beliefs])
+
+        def plausible(users: Array, count: int) -> Array:
+            return np.stack([self._draw(beliefs[m], count) for m in users], axis=1)
+
+        return Estimate(channels, plausible if _any_draws(beliefs) else None, variances, used)
+
+    def _sound(self, sounding: Sounding, row: int, whose: tuple[int, int]) -> tuple[Belief, int]:
+        noise, choices = (
+            np.random.default_rng(np.random.SeedSequence(sounding.seed, spawn_key=(*whose, use)))
+            for use in (_NOISE, _CHOICES)
+        )
+        variance, name = sounding.noise / (self.power or sounding.power), title(self.estimator)
+        band = sounding.frequencies
+        sounder = Sounder(sounding.antenna, band, self.symbols, variance, choices, name)
+        with connected(sounder, sounding.channels[:, row], noise):
+            answer = self.estimator.estimate(sounder)
+        belief = answer if isinstance(answer, Belief) else Belief(answer)
+        channel = self._checked(belief.channel, (band.size, sounding.antenna.elements), "a channel")
+        if np.ndim(belief.variance) or not 0 <= belief.variance < math.inf:
+            raise PluginError(f"{name} must give one variance of zero or more")
+        return attrs.evolve(belief, channel=channel), self.symbols - sounder.left
+
+    def _draw(self, belief: Belief, count: int) -> Array:
+        if belief.plausible is None:
+            return belief.channel[:, None].repeat(count, axis=1)
+        subcarriers, elements = belief.channel.shape
+        shape = subcarriers, count, elements
+        return self._checked(belief.plausible(count), shape, "plausible channels")
+
+    def _checked(self, answer: object, shape: tuple[int, ...], what: str) -> Array:
+        name, array = title(self.estimator), np.asarray(answer)
+        if array.dtype.kind not in "iufc":
+            raise PluginError(f"{name} must give {what} as an array, got {type(answer).__name__}")
+        if array.shape != shape:
+            raise PluginError(f"{name} gave {what} of shape {array.shape}, expected {shape}")
+        if not np.isfinite(array).all():
+            raise PluginError(f"{name} gave NaN or infinity")
+        return array.astype(complex)
+
+
+def _any_draws(beliefs: Sequence[Belief]) -> bool:
+    return any(belief.plausible is not None for belief in beliefs)

@@ -1,0 +1,185 @@
+"""What the chains heard of one user, as a linear model with white noise."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy  # loads its parts on first use
+
+from simnf.analog.coupling import Coupling
+from simnf.antennas import Antenna
+from simnf.core import limits
+from simnf.core.arrays import Array, adjoint, read_only
+
+_ALIKE = 1e-10  # chains whose overlap has an eigenvalue this small count as one
+_RIDGE = 1e-11  # lets a singular system be factorised; the refinements take it out again
+_REFINEMENTS = 2
+
+Matrix = Any  # a numpy array, or a sparse one
+
+
+class Measurements:
+    """L values on each of K subcarriers: values = Φ·h + white noise.
+
+    Φ holds each symbol's Aᵀ, whitened by (AᵀA*)^(−1/2), or by (AᵀCA*)^(−1/2) under the coupled
+    budget, so L = symbols × chains. A fully digital array's symbols are averaged, so L = N.
+    """
+
+    def __init__(self, values: Array, variance: float, parts: Sequence["_Part"]) -> None:
+        self.values = read_only(values)
+        """(K, L)."""
+        self.variance = variance
+        """Of the noise in one value."""
+        self.memory: dict[object, Array] = {}
+        """@private What others have worked out about Φ."""
+        self._parts = parts  # one for each subcarrier, or one for all
+
+    def sense(self, channels: Array) -> Array:
+        """Return Φ·h, (K, J, L): the values that (K, J, N) channels would give without noise."""
+        return self._each(channels, lambda part, rows: part.sense(rows))
+
+    def gather(self, values: Array) -> Array:
+        """Return Φᴴ·values, (K, J, N), for (K, J, L)."""
+        return self._each(values, lambda part, rows: part.gather(rows))
+
+    def solve(self, values: Array) -> Array:
+        """Return the channels of least norm that fit (K, J, L) values best, (K, J, N).
+
+        Under the coupled budget, the norm is that of the modes that radiate, h·C^(−1/2).
+        """
+        return self._each(values, lambda part, rows: part.solve(rows))
+
+    @cached_property
+    def matrix(self) -> Array:
+        """Φ in full, (K, L, N). `sense` and `gather` need less memory."""
+        subcarriers, size = self.values.shape
+        limits.check_memory(32 * self.values.size * self._parts[0].elements, "the matrix Φ")
+        units = np.eye(size, dtype=complex)
+        full = np.stack([part.gather(units).conj() for part in self._parts])
+        return np.broadcast_to(full, (subcarriers, *full.shape[1:]))
+
+    def _each(self, arrays: Array, apply: Callable[["_Part", Array], Array]) -> Array:
+        arrays = np.asarray(arrays, dtype=complex)
+        if arrays.ndim != 3 or len(arrays) != len(self.values):
+            raise ValueError(f"expected shape ({len(self.values)}, J, …), got {arrays.shape}")
+        if len(self._parts) == 1:
+            found = apply(self._parts[0], arrays.reshape(-1, arrays.shape[2]))
+            return found.reshape(*arrays.shape[:2], found.shape[1])
+        return np.stack([apply(*pair) for pair in zip(self._parts, arrays, strict=True)])
+
+
+def whitened(
+    antenna: Antenna,
+    frequencies: Array,
+    received: Array,
+    responses: Sequence[Array],
+    variance: float,
+) -> Measurements:
+    """Model what was `received`, (K, T, R), through each symbol's responses, (K or 1, N[, R])."""
+    subcarriers, symbols, chains = received.shape
+    couplings: Sequence[Coupling | None] = antenna.couplings(frequencies.tolist()) or [None]
+    if not antenna.is_tunable:
+        bare = [_Elements(antenna.elements, coupling) for coupling in couplings]
+        means = received.mean(axis=1, keepdims=True)
+        values = np.vstack([bare[k % len(bare)].sense(mean) for k, mean in enumerate(means)])
+        return Measurements(values, variance / symbols, bare)
+    parts, whiteners = [], []
+    for k in range(max(len(responses[0]), len(couplings))):
+        own = np.stack([response[k % len(response)] for response in responses])
+        coupling = couplings[k % len(couplings)]
+        matrix, whitener = _whiten(own, antenna.feeds(), chains, coupling)
+        parts.append(_Chains(matrix, coupling))
+        whiteners.append(whitener)
+    values = (np.stack(whiteners) @ received[..., None]).reshape(subcarriers, -1)
+    return Measurements(values, variance, parts)
+
+
+def _whiten(
+    responses: Array, feeds: Array | None, chains: int, coupling: Coupling | None
+) -> tuple[Matrix, Array]:
+    """Return Φ, (T·R, N), and the whiteners, (T, R, R), of (T, N[, R]) responses."""
+    symbols, elements = responses.shape[:2]
+    if feeds is None:
+        rows = responses.swapaxes(1, 2)
+    else:
+        chain = (np.arange(symbols)[:, None] * chains + np.ravel(feeds)).reshape(-1)
+        places = chain, np.tile(np.arange(elements), symbols)
+        shape = symbols * chains, elements
+        sparse = scipy.sparse.csr_array((responses.reshape(-1), places), shape)
+        if coupling is None:  # chains that share no element share no noise
+            powers = np.bincount(chain, np.abs(responses.reshape(-1)) ** 2).reshape(symbols, -1)
+            scales = _inverse_roots(powers)
+            scaled = scipy.sparse.diags_array(scales.reshape(-1)) @ sparse
+            return scaled, scales[..., None] * np.eye(chains)
+        rows = sparse.toarray().reshape(symbols, chains, elements)
+    charged = rows if coupling is None else np.stack([coupling.apply(own.T).T for own in rows])
+    powers, vectors = np.linalg.eigh(charged @ adjoint(rows))
+    whiteners = vectors * _inverse_roots(powers)[:, None] @ adjoint(vectors)
+    return (whiteners @ rows).reshape(-1, elements), whiteners
+
+
+def _inverse_roots(powers: Array) -> Array:
+    """Return 1/√powers, (T, R), and zero for what hears nothing of its own."""
+    heard = powers > _ALIKE * powers.max(axis=1, keepdims=True) + 1e-24 * powers.max()
+    return np.asarray(1 / np.sqrt(np.where(heard, powers, np.inf)))
+
+
+def _on_modes(coupling: Coupling | None, exponent: float, rows: Array) -> Array:
+    return rows if coupling is None else coupling.power(exponent, rows.T).T
+
+
+class _Elements:
+    """Φ of a fully digital array: the identity, or C^(−1/2)."""
+
+    def __init__(self, elements: int, coupling: Coupling | None) -> None:
+        self.elements, self._coupling = elements, coupling
+
+    def sense(self, rows: Array) -> Array:
+        return _on_modes(self._coupling, -0.5, rows)
+
+    gather = sense
+
+    def solve(self, rows: Array) -> Array:
+        return _on_modes(self._coupling, 0.5, rows)
+
+
+class _Chains:
+    """Φ of an analog network, (L, N): sparse if each element has one chain."""
+
+    def __init__(self, matrix: Matrix, coupling: Coupling | None) -> None:
+        self.elements, self._matrix, self._coupling = matrix.shape[1], matrix, coupling
+
+    def sense(self, rows: Array) -> Array:
+        return np.asarray(self._matrix @ rows.T).T
+
+    def gather(self, rows: Array) -> Array:
+        return np.asarray(rows.conj() @ self._matrix).conj()
+
+    def solve(self, rows: Array) -> Array:
+        matrix, inverse = self._factors
+        found = inverse(rows.T)
+        for _ in range(_REFINEMENTS):
+            found += inverse(rows.T - matrix @ found)
+        return _on_modes(self._coupling, 0.5, found.T)
+
+    @cached_property
+    def _factors(self) -> tuple[Matrix, Callable[[Array], Array]]:
+        """Φ on the modes, and what applies its pseudo-inverse through the smaller Gram matrix."""
+        matrix = _on_modes(self._coupling, 0.5, self._matrix)
+        back, is_wide = matrix.conj().T, matrix.shape[0] < matrix.shape[1]
+        gram = matrix @ back if is_wide else back @ matrix
+        size, ridge = gram.shape[0], _RIDGE * (gram.diagonal().real.max() or 1.0)
+        if scipy.sparse.issparse(gram):
+            ridged = scipy.sparse.csc_array(gram + ridge * scipy.sparse.eye_array(size))
+            divide = scipy.sparse.linalg.splu(ridged).solve
+        else:
+            factor = scipy.linalg.cho_factor(gram + ridge * np.eye(size), check_finite=False)
+
+            def divide(right: Array) -> Array:
+                return np.asarray(scipy.linalg.cho_solve(factor, right, check_finite=False))
+
+        return matrix, lambda right: back @ divide(right) if is_wide else divide(back @ right)
+
+
+_Part = _Elements | _Chains

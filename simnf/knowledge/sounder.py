@@ -1,0 +1,154 @@
+"""The station's end of one user's pilots: settings in, noisy measurements out."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf.analog.network import TunableNetwork
+from simnf.antennas import Antenna
+from simnf.core.arrays import Array, read_only
+from simnf.core.errors import PluginError
+from simnf.knowledge.measurements import Measurements, whitened
+
+# What reaches the elements in each open sounder's next symbol. It is kept here, so that nothing
+# that an estimator holds, prints or copies leads to the true channel.
+_ARRIVALS: dict[int, Callable[[], Array]] = {}
+
+
+class Sounder:
+    """Measures one user through the antenna's own network, for at most `symbols` symbols.
+
+    In each, the user sends the power p and the R chains hear Aᵀ·(√p·h + n), with n ~ CN(0, σ²·I)
+    at the elements. Under the coupled budget, n has the covariance σ²·C.
+    """
+
+    def __init__(
+        self,
+        antenna: Antenna,
+        frequencies: Array,
+        symbols: int,
+        variance: float,
+        rng: np.random.Generator,
+        asker: str,
+    ) -> None:
+        self._antenna, self._frequencies = antenna, read_only(frequencies)
+        self._symbols, self._variance, self._rng, self._asker = symbols, variance, rng, asker
+        self._received: list[Array] = []
+        self._responses: list[Array] = []
+
+    @property
+    def antenna(self) -> Antenna:
+        """The station's antenna."""
+        return self._antenna
+
+    @property
+    def frequencies(self) -> Array:
+        """The subcarriers, (K,), in Hz. A symbol covers them all."""
+        return self._frequencies
+
+    @property
+    def symbols(self) -> int:
+        """How many symbols this user may take in all."""
+        return self._symbols
+
+    @property
+    def left(self) -> int:
+        """How many of them are left. Only those that are used are charged."""
+        return self._symbols - len(self._received)
+
+    @property
+    def variance(self) -> float:
+        """σ²/p: the noise at one element in one symbol, on the scale of h."""
+        return self._variance
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The estimator's own chance, which has no bearing on the noise."""
+        return self._rng
+
+    def random_settings(self, symbols: int | None = None) -> Array:
+        """Draw settings evenly over what the hardware can take, for all symbols left by default."""
+        controls, count = self._antenna.controls, self.left if symbols is None else symbols
+        # Half a step past each end, or the end levels would be drawn half as often.
+        margin = controls.step / 2 * ~controls.periodic
+        low, width = controls.low - margin, controls.high - controls.low + 2 * margin
+        drawn = [controls.nearest(own) for own in low + width * self._rng.random((count, low.size))]
+        return np.reshape(drawn, (count, *self._antenna.settings_shape))
+
+    def focused_settings(self, channels: ArrayLike) -> Array:
+        """Return one symbol's settings, with chain r focused on row r mod B of (K, B, N)."""
+        antenna, targets = self._antenna, np.asarray(channels, dtype=complex)
+        if targets.ndim != 3 or targets.shape[::2] != (self._frequencies.size, antenna.elements):
+            shape = f"({self._frequencies.size}, B, {antenna.elements})"
+            raise PluginError(f"{self._asker} must focus on shape {shape}, got {targets.shape}")
+        if not antenna.is_tunable:
+            return np.zeros(antenna.settings_shape)
+        found = antenna.focused(targets, self._frequencies, self._rng)
+        return antenna.quantise(found).reshape(antenna.settings_shape)
+
+    def measure(self, settings: ArrayLike) -> Array:
+        """Spend symbols, and return what the chains hear over √p: Aᵀ·(h + n/√p).
+
+        Settings of `antenna.settings_shape` give (K, R), and T of them, stacked, give (K, T, R).
+        The noise of a user's t-th symbol is the same whoever asks, and however the calls are split.
+        """
+        antenna, is_one = self._antenna, np.shape(settings) == self._antenna.settings_shape
+        checked = self._checked([settings] if is_one else settings)  # type: ignore[list-item]
+        heard = np.empty((self._frequencies.size, len(checked), antenna.rf_chains), dtype=complex)
+        for t, own in enumerate(checked):
+            network = antenna.network(own, self._frequencies)
+            heard[:, t] = network.effective(_ARRIVALS[id(self)]())[:, 0]
+            self._received.append(heard[:, t].copy())
+            if isinstance(network, TunableNetwork):
+                self._responses.append(network.responses.copy())  # a plugin may reuse its array
+        return heard[:, 0] if is_one else heard
+
+    def measurements(self) -> Measurements:
+        """Return all that has been heard so far, as a linear model with white noise."""
+        if not self._received:
+            raise PluginError(f"{self._asker} must call measure() before measurements()")
+        received = np.stack(self._received, axis=1)
+        return whitened(self._antenna, self._frequencies, received, self._responses, self._variance)
+
+    def _checked(self, given: ArrayLike) -> Array:
+        asks, settings = f"{self._asker} asks for", np.asarray(given)
+        shape, controls = self._antenna.settings_shape, self._antenna.controls
+        if id(self) not in _ARRIVALS:
+            raise PluginError(f"{asks} a measurement outside its user's turn")
+        if settings.shape[1:] != shape:
+            raise PluginError(
+                f"{asks} settings of shape {settings.shape}; expected {shape}, or a stack of those"
+            )
+        if settings.dtype.kind not in "biuf" or not np.isfinite(settings).all():
+            raise PluginError(f"{asks} settings that are not finite real numbers, such as phases")
+        if len(settings) > self.left:
+            total = len(self._received) + len(settings)
+            raise PluginError(f"{asks} {total:,} symbols, but has {self._symbols:,}")
+        settings = settings.astype(float)
+        if not controls.is_free and not all(map(controls.allow, settings)):
+            raise PluginError(
+                f"{asks} settings that the hardware cannot take; antenna.quantise gives the nearest"
+            )
+        return settings
+
+
+@contextmanager
+def connected(sounder: Sounder, channel: Array, noise: np.random.Generator) -> Iterator[None]:
+    """Let a sounder hear the true channel, (K, N), for the length of its user's turn."""
+    couplings = sounder.antenna.couplings(sounder.frequencies.tolist())
+    deviation = math.sqrt(sounder.variance / 2)
+
+    def arrival() -> Array:
+        drawn = noise.normal(0, deviation, (*channel.shape, 2)).view(complex)
+        for k, coupling in enumerate(couplings):
+            drawn[k] = coupling.power(0.5, drawn[k])
+        return np.asarray((channel + drawn[..., 0])[:, None])
+
+    _ARRIVALS[id(sounder)] = arrival
+    try:
+        yield
+    finally:
+        del _ARRIVALS[id(sounder)]
