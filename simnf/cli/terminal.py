@@ -138,14 +138,15 @@ def show_results(results: "Results", page: Path) -> None:
     from simnf.report import display
 
     _show_notes("Assumptions", results.assumptions)
-    _show("Summary (rates in bit/s/Hz; ± is the 95% interval)", display.summary(results))
+    unit = "rates in bit/s/Hz; " * any(results.sending)
+    _show(f"Summary ({unit}± is the 95% interval)", display.summary(results))
     if results.summary["drops"].max() == 1 and len(results.cdf) <= _FEW_USERS:
         _show("Users", display.users(results))
     elif (differences := display.differences(results)).rows:
         _show("Paired differences", differences)
     _show_notes("Warnings", results.cautions.values())
     print(f"\nReport: {page}")
-    if (results.summary["sum_rate"] == 0).any():
+    if ((results.summary["sum_rate"] == 0) & results.sending).any():
         complain("warning: in some cases nobody gets any rate; are the users behind the array?")
     if len(results.failures):
         first = results.failures.iloc[0]

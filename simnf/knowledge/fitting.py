@@ -45,7 +45,7 @@ def fitted(sources: Array, sensed: Array, values: Array) -> Fit:
 
 @attrs.frozen(eq=False)
 class Fitter:
-    """Fits paths to one user's measurements. `steps`, (3,), is zero for what the array cannot tell."""
+    """Fits paths to one user's measurements. A coordinate whose step is zero stays fixed."""
 
     antenna: Antenna
     frequencies: Array

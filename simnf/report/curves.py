@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from simnf.core import fields, units
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown, suggestion
-from simnf.report.scales import scale_of
+from simnf.report.scales import in_decibels, is_nmse, scale_of
 from simnf.report.style import (
     axes_or_new,
     axis_label,
@@ -27,6 +27,8 @@ from simnf.report.style import (
 from simnf.results import Results
 
 At = dict[str, Any] | None
+
+_OF_RATES = ("sum_rate", "capacity", "rate_p5", "fairness", "seconds")
 
 
 def table(results: Results, name: str) -> pd.DataFrame:
@@ -51,12 +53,35 @@ def _values(results: Results, rows: pd.DataFrame, y: str) -> tuple[Array, Array,
     low = high = np.full_like(values, np.nan)
     if metric := results.metrics.get(y):
         low, high = rows[metric.low].to_numpy(float), rows[metric.high].to_numpy(float)
+    if y in _OF_RATES:
+        values = np.where(np.array(results.sending)[rows.index], values, np.nan)
+    if is_nmse(results, y):
+        values, half = in_decibels(values, high)
+        return values, values - half, values + half
     scale, _ = scale_of(results, y)
     return values / scale, low / scale, high / scale
 
 
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def has_infinity(results: Results, y: str) -> bool:
+    """Tell whether some of a column's values cannot be drawn."""
+    return bool(np.isinf(_values(results, results.summary, y)[0]).any())
+
+
+def misses_limits(results: Results, rows: pd.DataFrame) -> Array:
+    """Mark the rows of the summary in which some drops did not meet the objective's limits."""
+    if not results.is_standard("feasible", "feasible"):
+        return np.zeros(len(rows), dtype=bool)
+    return np.asarray(rows["feasible"].to_numpy(float) < 1)
+
+
 def label_of(results: Results, y: str) -> str:
     """Return the label of a column of the summary, with the unit in which it is shown."""
+    if is_nmse(results, y):
+        return "NMSE (dB)"
     return axis_label(y, scale_of(results, y)[1])
 
 
@@ -91,7 +116,8 @@ def sweep(
 ) -> Axes:
     """Plot a column of the summary against a swept key, with its 95% band if it has one.
 
-    `x` is the first swept key by default, and may be any column.
+    `x` is the first swept key by default, and may be any column. A cross marks a point at which
+    some drops missed the objective's limits. Infinite values are left out, and `nmse` is in dB.
     """
     if x is None and not results.keys:
         return comparison(results, ax, y=y)
@@ -99,6 +125,8 @@ def sweep(
     ax, summary = axes_or_new(ax), results.summary
     values = list(dict.fromkeys(summary[x].tolist()))
     numbers, unit = _numbers(values) or (np.arange(len(values)), None)
+    if is_nmse(results, x):
+        numbers = in_decibels(numbers, numbers)[0]
     # A column that is not swept takes the place of the first swept key.
     others = [key for key in results.keys if key != x][x not in results.keys :]
     entries: list[tuple[Artist, str]] = []
@@ -106,36 +134,48 @@ def sweep(
         places = part[x].map(dict(zip(values, numbers, strict=True))).to_numpy(float)
         order = np.argsort(places)
         style = line_style(index, markevery=max(1, len(part) // 12))
-        means, low, high = _values(results, part.iloc[order], y)
-        entries.append((ax.plot(places[order], means, **style)[0], name))
+        places, rows = _finite(places[order]), part.iloc[order]
+        means, low, high = map(_finite, _values(results, rows, y))
+        (line,) = ax.plot(places, means, **style)
+        entries += [(line, name)] * bool(np.isfinite(means).any())
         if y in results.metrics:
-            ax.fill_between(places[order], low, high, color=style["color"], alpha=0.15, lw=0)
+            ax.fill_between(places, low, high, color=style["color"], alpha=0.15, lw=0)
+        if (missed := misses_limits(results, rows)).any():
+            ax.scatter(places[missed], means[missed], 45, style["color"], marker="x", zorder=3)
+    known = numbers[np.isfinite(numbers)]
     if unit is None:
         width = max(48 // len(values), 6)
         ax.set_xticks(
             numbers, [textwrap.fill(literal(v).replace("(", " ("), width) for v in values]
         )
         ax.margins(x=0.15)
-    elif numbers.min() > 0 and np.median(numbers) < numbers.max() / 8:
+    elif known.size and known.min() > 0 and np.median(known) < known.max() / 8:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
     elif numbers.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return finish(ax, axis_label(x, unit or ""), label_of(results, y), entries)
+    across = label_of(results, x) if is_nmse(results, x) else axis_label(x, unit or "")
+    return finish(ax, across, label_of(results, y), entries)
 
 
 @styled
 def comparison(
     results: Results, ax: Axes | None = None, *, y: str = "sum_rate", at: At = None
 ) -> Axes:
-    """Draw a bar for each variant at one sweep point, with its 95% interval if it has one."""
+    """Draw a bar for each variant at one sweep point, with its 95% interval if it has one.
+
+    A bar is hatched if some of its drops missed the objective's limits.
+    """
     ax, y = axes_or_new(ax), _column(results, y)
     rows = where(results.summary, at, results.keys)
-    places, (values, _, high) = np.arange(len(rows)), _values(results, rows, y)
-    spread = np.nan_to_num(high - values) if y in results.metrics else None
+    places, (values, low, high) = np.arange(len(rows)), _values(results, rows, y)
+    drawn = _finite(values)
+    spread = np.nan_to_num(np.abs([drawn - low, high - drawn])) if y in results.metrics else None
     bars = ax.barh(
-        places, np.nan_to_num(values), 0.6, xerr=spread, color="#8FBBDA", ec="black", lw=0.5
+        places, np.nan_to_num(drawn), 0.6, xerr=spread, color="#8FBBDA", ec="black", lw=0.5
     )
+    for bar, missed in zip(bars, misses_limits(results, rows), strict=True):
+        bar.set_hatch("xxx" * int(missed))
     ax.bar_label(bars, ["" if np.isnan(value) else f"{value:.4g}" for value in values], padding=2)
     ax.set_yticks(places, [literal(name) for name in rows["variant"]])
     ax.set(xlabel=label_of(results, y), ylim=(len(rows) - 0.4, -0.6))

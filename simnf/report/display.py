@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simnf.report.scales import is_throughput, scale_of
+from simnf.report.emphasis import has_rates, shown_metrics
+from simnf.report.scales import in_decibels, is_nmse, is_throughput, scale_of
 from simnf.results import Results
 
 Cells = dict[str, Callable[[Any], str]]
+
+_SENDS = object()  # a row's key that no column can have
 
 
 class Display(NamedTuple):
@@ -62,54 +65,84 @@ def _any_size(value: float, half: float) -> str:
     return f"({text})e{exponent:+03d}" if exponent else text
 
 
-def _metric_cells(results: Results, name: str, column: str, high: str) -> Cells:
+def _metric_cells(results: Results, name: str, column: str, low: str, high: str) -> Cells:
     """Return a metric's heading, and how to show it from the given columns."""
     scale, unit = scale_of(results, name)
-    heading = f"{name}\n({unit})" if unit else name
-    return {heading: lambda row: _any_size(row[column] / scale, (row[high] - row[column]) / scale)}
+
+    def show(row: Any) -> str:  # the wider side, since the other may be cut at the metric's range
+        half = max(row[high] - row[column], row[column] - row[low])
+        return _any_size(row[column] / scale, half / scale)
+
+    return {f"{name}\n({unit})" if unit else name: show}
 
 
-def _display(frame: pd.DataFrame, labels: list[str], *groups: Cells) -> Display:
-    numbers = [cell for group in groups for cell in group.items()]
-    rows = [
-        [*(str(row[key]) for key in labels), *(show(row) for _, show in numbers)]
-        for row in frame.to_dict("records")
-    ]
-    return Display([*labels, *(heading for heading, _ in numbers)], rows, len(labels))
+def _decibels(ratio: float, high: float = math.nan) -> str:
+    value, half = map(float, in_decibels(ratio, high))
+    return "" if math.isnan(value) else f"{value:.2f}" + f" ± {half:.2f}" * math.isfinite(half)
+
+
+def _mean_cells(results: Results, name: str) -> Cells:
+    _, low, high = results.metrics[name]
+    if is_nmse(results, name):
+        return {"NMSE (dB)": lambda row: _decibels(row[name], row[high])}
+    return _metric_cells(results, name, name, low, high)
+
+
+def _of_senders(results: Results, cells: Cells) -> Cells:
+    """Leave cells about rates empty in the rows that only estimate, or out if all do."""
+
+    def guarded(show: Callable[[Any], str]) -> Callable[[Any], str]:
+        return lambda row: show(row) if row[_SENDS] else ""
+
+    return {heading: guarded(show) for heading, show in cells.items() if has_rates(results)}
+
+
+def _display(results: Results, frame: pd.DataFrame, more: list[str], *groups: Cells) -> Display:
+    """Show a frame's variant, swept keys and `more` labels, and then the groups of cells."""
+    labels = ["variant", *results.keys]
+    cases = (tuple(str(row[key]) for key in labels) for row in results.summary.to_dict("records"))
+    sends = dict(zip(cases, results.sending, strict=True))
+    numbers, rows = [cell for group in groups for cell in group.items()], []
+    for row in frame.to_dict("records"):
+        case = tuple(str(row[key]) for key in labels)
+        row[_SENDS] = sends.get(case, True)
+        rows.append([*case, *(str(row[key]) for key in more), *(show(row) for _, show in numbers)])
+    header = [*labels, *more, *(heading for heading, _ in numbers)]
+    return Display(header, rows, len(labels) + len(more))
 
 
 def summary(results: Results) -> Display:
     """Return the summary, with ± for its 95% intervals."""
     frame = results.summary
-    rate: Cells = {
-        "drops": lambda row: str(row["drops"]),
-        "sum rate": lambda row: _with_interval(row, "sum_rate"),
-    }
+    rate: Cells = {"sum rate": lambda row: _with_interval(row, "sum_rate")}
     standard: Cells = {
         "capacity": lambda row: _fixed(row["capacity"]),
         "5% rate": lambda row: _fixed(row["rate_p5"]),
         "fairness": lambda row: "" if math.isnan(row["fairness"]) else f"{row['fairness']:.2f}",
         "ms": lambda row: "" if math.isnan(row["seconds"]) else f"{row['seconds'] * 1e3:.1f}",
     }
+    before: list[Cells] = [{"drops": lambda row: str(row["drops"])}, _of_senders(results, rate)]
+    after = [_of_senders(results, standard)]
     if frame["failed"].any():
-        standard["failed"] = lambda row: str(row["failed"])
-    before, after = [rate], [standard]
-    for name, metric in list(results.metrics.items())[1:]:
-        side = before if is_throughput(results, name) else after
-        side.append(_metric_cells(results, name, name, metric.high))
-    return _display(frame, ["variant", *results.keys], *before, *after)
+        after.append({"failed": lambda row: str(row["failed"])})
+    for name in shown_metrics(results):
+        if name != "sum_rate":
+            side = before if is_throughput(results, name) or is_nmse(results, name) else after
+            side.append(_mean_cells(results, name))
+    return _display(results, frame, [], *before, *after)
 
 
 def differences(results: Results) -> Display:
     """Return the paired differences from the first variant, in each metric that has any."""
-    frame = results.all_differences()
-    metrics = [
-        _metric_cells(results, name, f"{name}_difference", f"{name}_difference_high")
-        for name in results.metrics
-        if f"{name}_difference" in frame and frame[f"{name}_difference"].any()
-    ]
+    frame, metrics = results.all_differences(), []
+    for name in shown_metrics(results):
+        column = f"{name}_difference"
+        if column in frame and frame[column].any():
+            cells = _metric_cells(results, name, column, f"{column}_low", f"{column}_high")
+            metrics.append({"NMSE (ratio)": cells[name]} if is_nmse(results, name) else cells)
     rate: Cells = {"sum rate": lambda row: _with_interval(row, "difference")}
-    return _display(frame, ["variant", *results.keys, "baseline"], rate, *metrics)
+    groups = [_of_senders(results, rate)] * results.sending[0] + metrics
+    return _display(results, frame if groups else frame[:0], ["baseline"], *groups)
 
 
 def _coordinate(axis: str) -> Callable[[Any], str]:
@@ -117,11 +150,16 @@ def _coordinate(axis: str) -> Callable[[Any], str]:
 
 
 def users(results: Results) -> Display:
-    """Return each user's position and rate, for runs of a few users."""
-    numbers: Cells = {
+    """Return each user's position, rate and NMSE, for runs of a few users."""
+    place: Cells = {
         "user": lambda row: str(row["user"]),
         **{f"{axis} (m)": _coordinate(axis) for axis in "xyz"},
+    }
+    rate: Cells = {
         "SINR (dB)": lambda row: _fixed(row["sinr_db"]),
         "rate": lambda row: _fixed(row["rate"]),
     }
-    return _display(results.users, ["variant", *results.keys], numbers)
+    groups = [place, _of_senders(results, rate)]
+    if results.has_standard_user_column("nmse") and "nmse" not in results.keys:
+        groups.append({"NMSE (dB)": lambda row: _decibels(row["nmse"])})
+    return _display(results, results.users, [], *groups)

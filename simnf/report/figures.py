@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from simnf.core.errors import InputError, SimnfWarning
 from simnf.report import curves, planes
+from simnf.report.emphasis import has_rates, leading_metric, shown_metrics
 from simnf.report.grids import coverage_maps, power_maps
-from simnf.report.scales import is_throughput
+from simnf.report.scales import is_nmse, is_throughput
 from simnf.report.style import new_figure
 from simnf.results import Results
 
@@ -51,7 +52,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
         yield Drawing("rate_line", caption, _single(curves.rate_line, results, lines))
     last = summary[summary["drops"] > 0].to_dict("records")[-1]
     at = {key: last[key] for key in results.keys}
-    if len(results.cdf) > len(summary):
+    if len(results.cdf) > len(summary) and has_rates(results):
         figure = _single(curves.cdf, results, variants, at=at)
         yield Drawing("cdf", f"Distribution of the users' rates{_said(at)}", figure)
     for name, plot, caption in (
@@ -76,7 +77,7 @@ def _is_worth_drawing(results: Results, name: str) -> bool:
     frame = results.tables[name]
     if name == "trace":
         return bool(frame["iteration"].max() > 2)
-    return name != "layout" or bool(frame["x"].notna().all())
+    return bool(frame["x"].notna().all()) if name == "layout" else has_rates(results)
 
 
 def _beams(results: Results) -> Iterator[Drawing]:
@@ -97,12 +98,28 @@ def _stem(prefix: str, name: str, index: int, used: set[str]) -> str:
 
 
 def _wanted_curves(results: Results) -> list[dict[str, Any]]:
-    """Return the sum rate's curve, and those asked for, or else one for each other metric."""
+    """Return the first metric's curve and those asked for, or else all, led by the goal's."""
     one_band = len({scenario["bandwidth"] for scenario in results.scenarios}) == 1
     # Over one bandwidth, the throughput's figure would repeat the sum rate's.
-    names = [name for name in results.metrics if not (one_band and is_throughput(results, name))]
-    first, *others = ({"y": name} for name in names)
-    return [first, *(results.plots or others[:_MOST_METRICS])]
+    names = [n for n in shown_metrics(results) if not (one_band and is_throughput(results, n))]
+    if results.plots:
+        asked = [curve["y"] for curve in results.plots if not curve.get("x")]
+        first = [name for name in names[:1] if has_rates(results) or name not in asked]
+        return [*({"y": name} for name in first), *results.plots]
+    lead = leading_metric(results)
+    return [{"y": name} for name in sorted(names, key=lambda n: n != lead)[: 1 + _MOST_METRICS]]
+
+
+def _caption(results: Results, y: str, is_curve: bool) -> str:
+    caption = curves.label_of(results, y).replace(r"\$", "$")
+    if y in results.metrics and results.summary["drops"].max() > 1:
+        caption += ", with 95% intervals"
+    if curves.misses_limits(results, results.summary).any():
+        marks = "Crosses mark the points" if is_curve else "Hatching marks the bars"
+        caption += f". {marks} at which some drops missed the limits"
+    if is_curve and curves.has_infinity(results, y):
+        caption += ". Infinite values are left out"
+    return caption
 
 
 def _curves(results: Results) -> Iterator[Drawing]:
@@ -114,7 +131,7 @@ def _curves(results: Results) -> Iterator[Drawing]:
         for index, curve in enumerate(_wanted_curves(results))
     ]
     if results.keys and results.plots:
-        wanted.insert(0, wanted.pop(1))
+        wanted.insert(0, wanted.pop(-len(results.plots)))
     for stem, curve in wanted:
         y = curve["y"]
         try:
@@ -122,11 +139,10 @@ def _curves(results: Results) -> Iterator[Drawing]:
         except InputError as error:
             warnings.warn(f"plots: {error}", SimnfWarning, stacklevel=2)
             continue
-        if curve.get("log"):
-            figure.axes[0].set(**{"yscale" if results.keys or curve.get("x") else "xscale": "log"})
-        has_interval = y in results.metrics and summary["drops"].max() > 1
-        caption = curves.label_of(results, y).replace(r"\$", "$")
-        yield Drawing(stem, caption + ", with 95% intervals" * int(has_interval), figure)
+        is_curve = bool(results.keys or curve.get("x"))
+        if curve.get("log") and not is_nmse(results, y):  # decibels are logarithmic already
+            figure.axes[0].set(**{"yscale" if is_curve else "xscale": "log"})
+        yield Drawing(stem, _caption(results, y, is_curve), figure)
 
 
 def _metric_timelines(results: Results) -> Iterator[Drawing]:

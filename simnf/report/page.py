@@ -14,6 +14,7 @@ import jinja2
 
 from simnf.core.errors import SimnfWarning
 from simnf.report import display
+from simnf.report.emphasis import has_rates
 from simnf.report.figures import Drawing, drawings
 from simnf.report.style import styled
 from simnf.results import Results, load
@@ -80,6 +81,7 @@ def _page(results: Results, figures: list[dict[str, object]]) -> str:
         assumptions=results.assumptions,
         cautions=results.cautions.values(),
         summary=summary,
+        has_rates=has_rates(results),
         differences=display.differences(results),
         figures=figures,
         failures=results.failures.head(_MOST_FAILURES).to_dict("records"),

@@ -57,7 +57,8 @@ def _subtract(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, Dif
     found = {}
     for name in ours.keys() & theirs.keys():
         (drops, values), (base_drops, base_values) = ours[name], theirs[name]
-        gaps = values[np.isin(drops, base_drops)] - base_values[np.isin(base_drops, drops)]
+        own, base = values[np.isin(drops, base_drops)], base_values[np.isin(base_drops, drops)]
+        gaps = np.subtract(own, base, out=np.zeros(own.size), where=own != base)  # ∞ equals ∞
         if gaps.size:
             found[name] = Difference(gaps.size, *mean_with_interval(gaps))
     return found

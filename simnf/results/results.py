@@ -12,6 +12,7 @@ import numpy as np
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown, suggestion
 from simnf.results.columns import (
+    STANDARD,
     USER_COLUMNS,
     Metric,
     clashes,
@@ -90,6 +91,23 @@ class Results:
     def metrics(self) -> dict[str, Metric]:
         """@private The columns of `summary` that have an interval, the sum rate first."""
         return metric_columns(self._stored_metrics, self.keys)
+
+    def is_standard(self, column: str, name: str) -> bool:
+        """@private Tell whether a column is simnf's own metric of that name, and not a plugin's."""
+        return column in self.metrics and self.metrics[column].stored == STANDARD + name
+
+    def has_standard_user_column(self, name: str) -> bool:
+        """@private Tell whether `users` has simnf's own column of that name."""
+        return stored_names(self._stored_user_columns).get(name) == STANDARD + name
+
+    @cached_property
+    def sending(self) -> list[bool]:
+        """@private For each row of `summary`, whether any station sends, so that it has rates."""
+        return [
+            any(station["precoder"]["type"] != "none" for station in scenario["stations"])
+            or digest.means.get("sum_rate", (0,))[0] > 0  # a plugin has that name
+            for scenario, digest in zip(self.scenarios, self._digests, strict=True)
+        ]
 
     @property
     def assumptions(self) -> list[str]:

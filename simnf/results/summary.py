@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.results.columns import PEAK_SINR, SUMMARY_COLUMNS, Metric
+from simnf.results.columns import PEAK_SINR, RANGES, SUMMARY_COLUMNS, Metric
 from simnf.results.statistics import distribution, mean_with_interval
 from simnf.results.store import Case, Store
 
@@ -73,12 +73,18 @@ def _digest(store: Store, case: Case, paired: Array) -> Digest:
         case,
         paired,
         totals,
-        {name: mean_with_interval(np.asarray(found)) for name, found in values.items()},
+        {name: _mean(name, np.asarray(found)) for name, found in values.items()},
         distribution(np.asarray(rates), _CDF_POINTS),
         list(columns),
         highest,
         _warnings(store, case),
     )
+
+
+def _mean(name: str, values: Array) -> tuple[float, float, float]:
+    mean, *ends = mean_with_interval(values)
+    low, high = np.clip(ends, *RANGES.get(name, (-math.inf, math.inf))).tolist()
+    return mean, low, high
 
 
 def _warnings(store: Store, case: Case) -> dict[str, tuple[str, int]]:

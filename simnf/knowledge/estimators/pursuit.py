@@ -35,7 +35,7 @@ class Polar(OnRings, name="polar"):
 
 
 def _pursue(sounder: Sounder, dictionary: Dictionary, paths: int) -> Belief:
-    """Pick the wave that fits the residual best, and fit all gains again. Subcarriers share picks."""
+    """Pick the wave that fits the residual best over all subcarriers, and fit the gains again."""
     sounder.measure(sounder.random_settings())
     heard = sounder.measurements()
     sources, residual = [], heard.values

@@ -58,7 +58,8 @@ def _within_chains(antenna: Antenna) -> tuple[Array, Array]:
     middles = np.column_stack([np.bincount(chains, x) / np.bincount(chains) for x in places.T])
     offsets = places - middles[chains]
     extents = np.ptp(offsets, axis=0)
-    return offsets, np.where(extents > 1e-9, extents + [antenna.spacing, antenna.row_spacing], 0)
+    cell = np.array([antenna.spacing, antenna.row_spacing])
+    return offsets, np.where(extents > 1e-9, extents + cell, 0)
 
 
 def _sectors(antenna: Antenna, most: int) -> Array:

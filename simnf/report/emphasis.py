@@ -1,0 +1,38 @@
+"""Which of a run's metrics are shown, and which one is its answer."""
+
+import numpy as np
+
+from simnf.report.scales import is_nmse
+from simnf.results import Results
+
+_GOALS = ("secrecy_rate", "delivered_power", "position_bound", "transmit_power")
+
+
+def has_rates(results: Results) -> bool:
+    """Tell whether any station of any case sends."""
+    return any(results.sending)
+
+
+def shown_metrics(results: Results) -> list[str]:
+    """Return the metrics that tell something, the sum rate first, or without rates the NMSE."""
+    names = [name for name in results.metrics if not _repeats_sum_rate(results, name)]
+    if has_rates(results):
+        return names
+    return sorted(names[1:], key=lambda name: not is_nmse(results, name))
+
+
+def leading_metric(results: Results) -> str | None:
+    """Return what the stations aim at, or None if there is no metric to show."""
+    names = shown_metrics(results)
+    stations = (station for scenario in results.scenarios for station in scenario["stations"])
+    types = {(station.get("objective") or {}).get("type") for station in stations}
+    # The efficiency is also that objective's value, and has the better name.
+    goals = [*_GOALS, *["energy_efficiency"] * ("energy-efficiency" in types), "objective"]
+    return next((name for name in goals * has_rates(results) + names if name in names), None)
+
+
+def _repeats_sum_rate(results: Results, name: str) -> bool:
+    if not results.is_standard(name, "objective"):
+        return False
+    rows = results.summary[np.array(results.sending)].dropna(subset=[name])
+    return bool(np.allclose(rows[name], rows["sum_rate"], rtol=1e-9, atol=0))
