@@ -146,7 +146,7 @@ def show_results(results: "Results", page: Path) -> None:
         _show("Paired differences", differences)
     _show_notes("Warnings", results.cautions.values())
     print(f"\nReport: {page}")
-    if ((results.summary["sum_rate"] == 0) & results.sending).any():
+    if (results.summary["sum_rate"][results.sending] == 0).any():
         complain("warning: in some cases nobody gets any rate; are the users behind the array?")
     if len(results.failures):
         first = results.failures.iloc[0]

@@ -36,18 +36,3 @@ class Estimator(Plugin):
     def declines(self, antenna: Antenna, symbols: int) -> str | None:
         """Give the reason why it cannot work with this antenna and so many symbols, or None."""
         return None
-
-
-def with_missing_part(
-    channel: Array, missing: float, plausible: Callable[[int], Array] | None, noise: float = 0.0
-) -> Belief:
-    """Return the belief in a (K, N) channel that lacks the power `missing` in each entry.
-
-    `noise` is the power of the error that it holds. A precoder takes `variance` for an error of
-    that second kind, and shrinks the estimate for it. So the first is scaled to what gives the same
-    ratio of signal to error after shrinking, and can never make the estimate look empty.
-    """
-    power = float((channel.real**2 + channel.imag**2).mean())
-    signal = max(power - noise, 0.0)
-    share = signal / (signal + missing) if missing else 1.0
-    return Belief(channel, plausible, noise + share * missing)

@@ -8,7 +8,7 @@ import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array, adjoint
-from simnf.knowledge.estimator import Belief, with_missing_part
+from simnf.knowledge.estimator import Belief
 from simnf.knowledge.measurements import Measurements
 from simnf.knowledge.waves import waves, waves_and_slopes
 
@@ -98,9 +98,11 @@ class Fitter:
     def belief(self, sources: Array, rng: np.random.Generator) -> Belief:
         """Return the paths' channel, with a Gaussian error in the span of their waves and slopes.
 
-        Residual beyond that span and above the noise is taken for paths that were missed.
+        Residual beyond that span and above the noise is taken for paths that were missed. With
+        few values, the slopes are left out, or they would explain any residual.
         """
-        antenna, band, steps = self.antenna, self.frequencies, self.steps
+        antenna, band, size = self.antenna, self.frequencies, self.measurements.values.shape[1]
+        steps = self.steps * (size >= 2 * len(sources) * (1 + np.count_nonzero(self.steps)))
         basis = waves_and_slopes(antenna, band, sources, steps)
         sensed = self.measurements.sense(basis)
         fit = fitted(sources, sensed[:, : len(sources)], self.measurements.values)
@@ -111,7 +113,7 @@ class Fitter:
         left, sizes, right = np.linalg.svd(to_units @ sensed, full_matrices=False)
         seen = sizes > _DEPENDENT * sizes[:, :1]
         along = np.vecdot(right, fit.residual[:, None]) * seen
-        missing = self._missing(fit.cost - energy(along), fit.residual.size - int(seen.sum()))
+        missing = self._missing(fit, fit.cost - energy(along), fit.residual.size - int(seen.sum()))
         noise = self.measurements.variance + missing
         # No direction's error is expected to pass the channel's own size.
         prior = energy(channel) / max(int(kept.sum()), 1) + 1e-300
@@ -126,10 +128,17 @@ class Fitter:
             errors = weights @ waves_and_slopes(antenna, band, sources, steps)
             return np.asarray(channel[:, None] + errors)
 
-        return with_missing_part(channel, missing, plausible)
+        # A precoder takes `variance` for noise within the estimate, and shrinks it. This scale
+        # gives the right ratio of signal to error after that, and never leaves it empty.
+        power = energy(channel) / channel.size
+        return Belief(channel, plausible, missing * power / (power + missing))
 
-    def _missing(self, cost: float, freedom: int) -> float:
-        """Return the power in one value that noise does not explain, by two of its deviations."""
-        if freedom < 1:
-            return 0.0
-        return max(cost / freedom - self.measurements.variance * (1 + 2 / math.sqrt(freedom)), 0.0)
+    def _missing(self, fit: Fit, cost: float, freedom: int) -> float:
+        """Return the power in one value that the paths have missed, given the energy left."""
+        noise, (subcarriers, size) = self.measurements.variance, fit.residual.shape
+        if freedom < 1:  # nothing is left to check the fit
+            return max(noise, energy(self.measurements.values) / fit.residual.size)
+        hidden = noise / math.sqrt(freedom)  # so much would not show beside the noise
+        # The best of N waves takes more than its share of any residual, even of a white one.
+        picks = np.sum(1 / np.maximum(size - np.arange(len(fit.sources)), 1)) / subcarriers
+        return float((max(cost / freedom - noise, 0) + hidden) * self.antenna.elements**picks)

@@ -1,9 +1,12 @@
 """The estimator that assumes nothing about the channel."""
 
+import math
+
 import attrs
 import numpy as np
 
-from simnf.knowledge.estimator import Belief, Estimator, with_missing_part
+from simnf.core.arrays import Array
+from simnf.knowledge.estimator import Belief, Estimator
 from simnf.knowledge.sounder import Sounder
 
 _PROBES = 4
@@ -25,5 +28,13 @@ class LeastSquares(Estimator, name="least-squares"):
         solved = heard.solve(np.concatenate([heard.values[:, None], probes], axis=1))
         noise = heard.variance * float(np.mean(np.abs(solved[:, 1:]) ** 2))
         power = max(float(np.mean(np.abs(heard.values) ** 2)) - heard.variance, 0.0)
-        unseen = max(1 - size / sounder.antenna.elements, 0.0)
-        return with_missing_part(solved[:, 0], unseen * power, None, noise)
+        antenna, band, rng = sounder.antenna, sounder.frequencies.tolist(), sounder.rng
+        channel, unseen = solved[:, 0].copy(), power * max(1 - size / antenna.elements, 0.0)
+
+        def plausible(count: int) -> Array:  # the dimensions that were not heard may hold anything
+            shape = subcarriers, count, antenna.elements, 2
+            parts = rng.normal(0, math.sqrt((unseen + noise) / 2), shape)
+            each = zip(channel, band, parts.view(complex)[..., 0], strict=True)
+            return np.stack([antenna.on_modes(h[None], f, error.__add__) for h, f, error in each])
+
+        return Belief(channel, plausible) if unseen else Belief(channel, variance=noise)
