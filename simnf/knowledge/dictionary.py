@@ -12,6 +12,7 @@ from simnf.antennas import Antenna
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, under_key
+from simnf.core.options import in_metres
 from simnf.knowledge.estimator import Belief
 from simnf.knowledge.fitting import Fitter
 from simnf.knowledge.measurements import Measurements
@@ -54,13 +55,14 @@ class Dictionary:
             oversampling = fields.count(oversampling)
         with under_key("nearest"):
             nearest = default_nearest(antenna) if nearest is None else fields.length(nearest)
-            if not isinstance(nearest, float):
-                raise InputError("expected metres")
+            nearest = in_metres(
+                nearest, {"lambda": antenna.wavelength, "dF": antenna.fraunhofer}.get
+            )
         with under_key("rings"):
             needed = 1 + math.ceil(antenna.fraunhofer / nearest / _WIDEST_RING)
             rings = max(_RINGS, needed) if rings is None else fields.count(rings)
         band = np.ravel(antenna.frequency if frequencies is None else frequencies).astype(float)
-        return _kept(_Same(antenna), tuple(band.tolist()), nearest, rings, oversampling)
+        return _kept(ByIdentity(antenna), tuple(band.tolist()), nearest, rings, oversampling)
 
     @staticmethod
     def angular(
@@ -170,7 +172,7 @@ def _as_sources(given: ArrayLike) -> Array:
 
 
 @attrs.frozen
-class _Same:
+class ByIdentity:
     """Makes any antenna a key of a cache."""
 
     antenna: Antenna = attrs.field(eq=id)
@@ -178,7 +180,7 @@ class _Same:
 
 @lru_cache(maxsize=4)
 def _kept(
-    key: _Same, band: tuple[float, ...], nearest: float, rings: int, oversampling: int
+    key: ByIdentity, band: tuple[float, ...], nearest: float, rings: int, oversampling: int
 ) -> Dictionary:
     antenna = key.antenna
     width, height, depth = np.ptp(antenna.local_positions, axis=0)

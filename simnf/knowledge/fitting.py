@@ -14,6 +14,7 @@ from simnf.knowledge.waves import waves, waves_and_slopes
 
 ROUNDING = 1e-24  # a residual with this share of the energy is none
 _DEPENDENT = 1e-7  # waves whose singular value is this small count as one
+_SPARE = 1.25  # values for each wave and slope, below which no residual is left to judge by
 _MOST_STEPS = 25
 _LONGEST_STEP = 2.0  # in steps of the dictionary
 _SETTLED = 0.05  # a gain of this share of one value's residual is not worth a step
@@ -102,7 +103,7 @@ class Fitter:
         few values, the slopes are left out, or they would explain any residual.
         """
         antenna, band, size = self.antenna, self.frequencies, self.measurements.values.shape[1]
-        steps = self.steps * (size >= 2 * len(sources) * (1 + np.count_nonzero(self.steps)))
+        steps = self.steps * (size >= _SPARE * len(sources) * (1 + np.count_nonzero(self.steps)))
         basis = waves_and_slopes(antenna, band, sources, steps)
         sensed = self.measurements.sense(basis)
         fit = fitted(sources, sensed[:, : len(sources)], self.measurements.values)

@@ -95,8 +95,9 @@ class Sounder:
         Settings of `antenna.settings_shape` give (K, R), and T of them, stacked, give (K, T, R).
         The noise of a user's t-th symbol is the same whoever asks, and however the calls are split.
         """
-        antenna, is_one = self._antenna, np.shape(settings) == self._antenna.settings_shape
-        checked = self._checked([settings] if is_one else settings)  # type: ignore[list-item]
+        antenna, given = self._antenna, np.asarray(settings)
+        is_one = given.shape == antenna.settings_shape
+        checked = self._checked(given[None] if is_one else given)
         heard = np.empty((self._frequencies.size, len(checked), antenna.rf_chains), dtype=complex)
         for t, own in enumerate(checked):
             network = antenna.network(own, self._frequencies)
@@ -113,8 +114,8 @@ class Sounder:
         received = np.stack(self._received, axis=1)
         return whitened(self._antenna, self._frequencies, received, self._responses, self._variance)
 
-    def _checked(self, given: ArrayLike) -> Array:
-        asks, settings = f"{self._asker} asks for", np.asarray(given)
+    def _checked(self, settings: Array) -> Array:
+        asks = f"{self._asker} asks for"
         shape, controls = self._antenna.settings_shape, self._antenna.controls
         if id(self) not in _ARRIVALS:
             raise PluginError(f"{asks} a measurement outside its user's turn")

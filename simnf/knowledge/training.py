@@ -16,6 +16,8 @@ from simnf.core.arrays import Array
 from simnf.core.compiling import phasor
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
+from simnf.knowledge.dictionary import ByIdentity, default_nearest
+from simnf.knowledge.waves import directions, rays
 
 _BLOCK_ENTRIES = 2**22
 _ELEMENT = ("frequency", "pattern", "exponent")
@@ -50,7 +52,7 @@ class Training(Knowledge, name="training"):
         return len(self._codewords(antenna)[0])
 
     def _nearest(self, antenna: Antenna) -> float:
-        return self.nearest or max(0.04 * antenna.fraunhofer, antenna.wavelength)
+        return self.nearest or default_nearest(antenna)
 
     def _codewords(self, antenna: Antenna) -> tuple[Array, Array]:
         """Return (C, 3) direction cosines u and v and inverse distances, and their (3,) steps."""
@@ -73,7 +75,7 @@ class Training(Knowledge, name="training"):
     def _beams(self, antenna: Antenna, count: int) -> Iterator[Array]:
         block = max(1, _BLOCK_ENTRIES // antenna.elements)
         for first in range(0, count, block):
-            yield _radiated(self, _ByIdentity(antenna), first, first + block)
+            yield _radiated(self, ByIdentity(antenna), first, first + block)
 
     def estimate(self, sounding: Sounding) -> Estimate:
         antenna, channel = sounding.antenna, at_carrier(sounding.channels)
@@ -119,7 +121,7 @@ class Training(Knowledge, name="training"):
         if steps[2]:
             return drawn, gains
         centre = FullyDigital(rows=1, columns=1, **{key: getattr(antenna, key) for key in _ELEMENT})
-        at_one_metre = np.abs(NearField().matrix(centre, _directions(words))[:, 0])
+        at_one_metre = np.abs(NearField().matrix(centre, directions(words))[:, 0])
         inverse = np.abs(gains) / np.maximum(at_one_metre, 1e-300)
         defocus = 1 + _DEFOCUS * inverse * antenna.fraunhofer
         inverse *= defocus * rng.uniform(0.7, 1.4, len(words))
@@ -134,15 +136,8 @@ class Training(Knowledge, name="training"):
         return drawn, gains * np.exp(-1j * np.angle(overlap)) / np.maximum(np.abs(overlap), 0.2)
 
 
-@attrs.frozen
-class _ByIdentity:
-    """Makes any antenna a key of a cache."""
-
-    antenna: Antenna = attrs.field(eq=id)
-
-
 @lru_cache(maxsize=8)
-def _radiated(training: Training, key: _ByIdentity, first: int, end: int) -> Array:
+def _radiated(training: Training, key: ByIdentity, first: int, end: int) -> Array:
     """Return what the elements radiate for some codewords, at unit power: (N, C)."""
     antenna = key.antenna
     carrier, rng = np.array([antenna.frequency]), np.random.default_rng(0)
@@ -158,16 +153,6 @@ def _radiated(training: Training, key: _ByIdentity, first: int, end: int) -> Arr
     return np.column_stack(columns)
 
 
-def _directions(codewords: Array) -> Array:
-    u, v, _ = codewords.T
-    return np.column_stack([u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))])
-
-
 def _steering(antenna: Antenna, codewords: Array, frequency: float) -> Array:
     """Return the unit-modulus channels e^{−jk(r_n − r)} of (C, 3) codewords, (C, N)."""
-    directions, inverse = _directions(codewords), codewords[:, 2]
-    elements = antenna.local_positions
-    # r_n − r in a form that holds at infinity too
-    excess = inverse[:, None] * np.vecdot(elements, elements) - 2 * directions @ elements.T
-    detour = excess / (1 + np.sqrt(np.maximum(1 + inverse[:, None] * excess, 0)))
-    return phasor(-2 * np.pi * frequency / SPEED_OF_LIGHT * detour)
+    return phasor(-2 * np.pi * frequency / SPEED_OF_LIGHT * rays(antenna, codewords).detours)
