@@ -1,9 +1,11 @@
-"""Measured or ray-traced channels."""
+"""Measured or ray-traced channel matrices."""
 
 import copy
-import itertools
+import math
+import weakref
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -11,138 +13,262 @@ from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel
+from simnf.channels.recorded import Recorded
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, shown, suggestion
-from simnf.formats.binary import read_array
+from simnf.core.errors import InputError
+from simnf.formats import axes as named
+from simnf.formats.axes import Arrangement, Reading, Selection
+from simnf.formats.nodes import Picks
+from simnf.formats.sources import Parts, Source, as_variable, open_source
 
-_AXES = ("drop", "station", "subcarrier", "user", "element")
+_ORDERS = ("rows", "rows-down", "columns", "columns-up")
+_SURVEYED_ENTRIES = 4_000_000
+_SAMPLED_ENTRIES = 50_000
+_LARGEST = 1e100  # so that no power overflows
 
 
-def _axes(value: object) -> tuple[str, ...]:
-    names = fields.listed(value, str, 'a list such as ["user", "element"]')
-    for name in names:
-        if name not in _AXES:
-            raise InputError(f"{shown(name)} is not an axis; {suggestion(name, _AXES)}")
-    if len(set(names)) < len(names) or "element" not in names:
-        raise InputError(f'expected "element", and no axis twice, got {list(names)}')
-    return names
+class _Survey(NamedTuple):
+    """What the chosen numbers are like; of a large file, only the first ones."""
+
+    is_whole: bool
+    has_any: bool
+    has_phases: bool
+
+
+_surveys: weakref.WeakKeyDictionary[Source, dict[object, _Survey]] = weakref.WeakKeyDictionary()
 
 
 @attrs.frozen(kw_only=True, slots=False)
-class FileChannel(Channel, name="file"):
-    """A channel read from a `.npy`, `.npz` or `.mat` file. The file gives the users."""
+class FileChannel(Recorded, name="file"):
+    """A channel read from a `.npy`, `.npz`, `.mat`, HDF5 or CSV file. The file gives the users."""
 
     path: Path = attrs.field(converter=fields.path)
-    variable: str | None = None
-    """The array's name; needed if the file holds several."""
-    axes: tuple[str, ...] | None = attrs.field(default=None, converter=optional(_axes))
-    """What each axis counts: element, user, subcarrier, drop or station.
+    """The file. With a * it stands for several, which the first axis then counts."""
+    variable: str | Parts | None = attrs.field(default=None, converter=optional(as_variable))
+    """The array's name, such as "H" or "setup.H", or a table of `real` and `imag`.
 
-    Surplus axes of length one are ignored. Not needed for a matrix of users and elements.
+    It is needed if the file holds several arrays.
     """
-    element_order: str = attrs.field(default="rows", validator=fields.one_of("rows", "columns"))
-    """"columns" is column by column from the top, as Sionna and MATLAB list them."""
+    axes: tuple[str, ...] | None = attrs.field(default=None, converter=optional(named.as_axes))
+    """What each axis counts: element, user, user_antenna, subcarrier, drop, station or part.
+
+    Surplus axes of length one are ignored.
+    """
+    element_order: str = attrs.field(default="rows", validator=fields.one_of(*_ORDERS))
+    """"rows" and "columns-up" begin at the bottom, "columns" and "rows-down" at the top."""
     conjugate: bool | None = attrs.field(default=None, converter=optional(fields.flag))
     """True if the file means y = Hᴴx. Needed if elements come before users in the file."""
+    select: Selection | None = attrs.field(default=None, converter=optional(named.as_selection))
+    """The entries to use along some axes, counted from 0, such as `{"user": [2, 4]}`."""
+    draw: int | None = attrs.field(default=None, converter=optional(fields.count))
+    """Each drop takes this many of the file's users at random."""
+    real: bool = attrs.field(default=False, converter=fields.flag)
+    """True if the channel is meant to have no phases, which is otherwise warned of."""
 
-    _stored: Array = attrs.field(init=False, eq=False, repr=False)
-    _place: tuple[int, int] = attrs.field(init=False, eq=False, repr=False, default=(0, 0))
+    _source: Source = attrs.field(init=False, eq=False, repr=False)
+    _elements: int | None = attrs.field(init=False, eq=False, repr=False, default=None)
+    _is_guessed: bool = attrs.field(init=False, eq=False, repr=False, default=False)
 
     def __attrs_post_init__(self) -> None:
-        stored = read_array(self.path, self.variable)
-        if not np.isfinite(stored).all() or not stored.size:
-            raise InputError(f"{self.path.name} is empty, or holds NaN or infinity", "path")
-        object.__setattr__(self, "_stored", stored)
+        object.__setattr__(self, "_source", open_source(self.path, self.variable))
 
     def contents(self) -> dict[str, object]:
         # The data counts and not its place, so that a study's folder can be moved.
-        return {"path": self.path.name, "data": self._stored}
+        return {"path": self.path.name, "data": self._source.digest}
 
     def fitted(self, antenna: Antenna) -> Self:
-        if self.axes is not None:
-            return self
-        sizes = [size for size in self._stored.shape if size > 1] or [1]
-        if len(sizes) > 2 or sizes.count(antenna.elements) != 1:
-            raise InputError(
-                f"say what the axes of shape {self._stored.shape} count, such as "
-                f'["user", "element"] for shape (users, {antenna.elements})',
-                "axes",
-            )
-        return attrs.evolve(
-            self, axes=["element" if n == antenna.elements else "user" for n in sizes]
-        )
+        fitted = copy.copy(self)
+        for cached in ("_readings", "_arranged"):
+            vars(fitted).pop(cached, None)
+        object.__setattr__(fitted, "_elements", antenna.elements)
+        if self.axes is None:
+            object.__setattr__(fitted, "axes", self._matrix_axes(antenna.elements))
+            object.__setattr__(fitted, "_is_guessed", "user" in (fitted.axes or ()))
+        fitted._check_users()
+        return fitted
 
-    def _arranged(self) -> Array:
-        """Return a view with all five axes, in the order of `_AXES`."""
-        axes, shape = self.axes or (), self._stored.shape
-        shape += (1,) * (len(axes) - len(shape))  # MATLAB drops trailing axes of length one
-        ones = [axis for axis, size in enumerate(shape) if size == 1]
-        readings = {
-            tuple(size for axis, size in enumerate(shape) if axis not in surplus)
-            for surplus in itertools.combinations(ones, len(shape) - len(axes))
-        }
-        if len(readings) > 1:  # the elements are never the axis of length one
-            readings = {sizes for sizes in readings if sizes[axes.index("element")] > 1}
-        if len(readings) > 1:
-            readings = {sizes for sizes in readings if sizes[0] == shape[0]} or readings
-        if len(readings) != 1:
-            raise InputError(
-                f"{list(axes)} does not settle the file's shape {self._stored.shape}; "
-                "name each axis that is longer than one, and only those",
-                "axes",
-            )
-        absent = [name for name in _AXES if name not in axes]
-        full = self._stored.reshape(readings.pop() + (1,) * len(absent))
-        return full.transpose([[*axes, *absent].index(name) for name in _AXES])
+    def _matrix_axes(self, elements: int) -> tuple[str, ...]:
+        sizes = [size for size in self._source.shape if size > 1] or [1]
+        is_matrix = len(sizes) == 2 and self._may_guess
+        if (is_matrix or len(sizes) == 1) and sizes.count(elements) == 1:
+            return tuple("element" if size == elements else "user" for size in sizes)
+        raise self._unsettled(f"say what the axes of shape {self._source.shape} count", elements)
 
     @property
-    def users(self) -> int:
-        return int(self._arranged().shape[3]) if self.axes else 1
+    def _may_guess(self) -> bool:
+        """Whether release 1.0 would have run this: only then is a doubt not a refusal."""
+        is_new = self.select or self.draw or {"part", "user_antenna"} & set(self.axes or ())
+        return self._source.is_plain_variable and not is_new
 
-    def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
-        found = dict(zip(_AXES, self._arranged().shape, strict=True))
-        needed = {**found, "station": stations, "subcarrier": subcarriers}
-        needed["element"] = antenna.elements
-        if "drop" in (self.axes or ()):
-            needed["drop"] = max(found["drop"], drops)
-        if needed != found:
-            names = [*(self.axes or ())]
-            names += [name for name in _AXES if name not in names and needed[name] != found[name]]
+    def _unsettled(self, cause: str, elements: int | None) -> InputError:
+        source = self._source
+        example = named.proposed(source.shape, source.is_complex, elements)
+        is_absent = elements is not None and elements not in source.shape
+        return InputError(
+            f"{cause}, such as {named.as_key(example)}"
+            + f", though no axis has the antenna's {elements} elements" * is_absent
+            + f"; {named.other_keys(example)}; {self.path.name}: {source.listing()}",
+            "axes",
+        )
+
+    @cached_property
+    def _readings(self) -> list[Reading]:
+        """The ways to read `axes`; first the one that begins as the file's shape does."""
+        shape, axes = self._source.shape, self.axes or ()
+        found = named.readings(shape, axes)
+        is_whole = self.select is None or self.select.element is None
+        sizes = [(reading, self._sizes(reading)) for reading in found]
+        sizes = [(r, s) for r, s in sizes if s.get("part", 2) == 2] or sizes
+        sizes = [(r, s) for r, s in sizes if is_whole and s["element"] == self._elements] or sizes
+        sizes = [(r, s) for r, s in sizes if s["element"] > 1] or sizes
+        first = [r for r, s in sizes if s[axes[0]] == (*shape, 1)[0]]
+        if len(sizes) != 1 and not (len(first) == 1 and self._may_guess):
+            raise self._unsettled(
+                f"{list(axes)} does not settle the file's shape {shape}; "
+                "name each axis that is longer than one, and only those",
+                self._elements,
+            )
+        return sorted((r for r, _ in sizes), key=lambda reading: reading not in first)
+
+    def _sizes(self, reading: Reading) -> dict[str, int]:
+        shape = self._source.shape
+        return {name: shape[reading[name]] if name in reading else 1 for name in self.axes or ()}
+
+    @cached_property
+    def _arranged(self) -> Arrangement:
+        sizes = self._sizes(self._readings[0])
+        if "part" in sizes and (sizes["part"] != 2 or self._source.is_complex):
             raise InputError(
-                f"the file has shape {self._stored.shape}, and the scenario needs "
-                f"{tuple(needed[name] for name in names)} as ({', '.join(names)})",
+                '"part" needs real numbers, and two entries for the real and the imaginary part; '
+                f"{self.path.name}: {self._source.listing()}",
                 "axes",
             )
-        order = [name for name in self.axes or () if name in ("element", "user")]
-        if self.conjugate is None and order == ["element", "user"]:
+        sizes.pop("part", None)
+        return Arrangement(
+            self._source, self._readings[0], (self.select or Selection()).among(sizes)
+        )
+
+    @property
+    def _chosen(self) -> dict[str, Picks]:
+        if self._elements is None:  # only an antenna settles the axes
+            return dict.fromkeys(named.AXES, range(1))
+        return self._arranged.chosen
+
+    @property
+    def _keys(self) -> tuple[Path, int | None]:
+        return self.path, self.draw
+
+    @property
+    def drops(self) -> int | None:
+        return len(self._chosen["drop"]) if "drop" in (self.axes or ()) else None
+
+    def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        fitted = self if self._elements else self.fitted(antenna)
+        fitted._check_fit(antenna, subcarriers, drops, stations)
+        survey = fitted._survey()
+        fitted._warn_of_doubts()
+        if not survey.has_any:
+            self._warn(f"the channel is all zero{' where it begins' * (not survey.is_whole)}")
+        elif not (self.real or survey.has_phases):
+            self._warn(
+                'the numbers are real, so the channel has no phases; an axis "part" or variable = '
+                '{ real = "Hr", imag = "Hi" } reads two parts, and real = true silences this'
+            )
+
+    def _check_fit(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        axes, found = self.axes or (), {name: len(picks) for name, picks in self._chosen.items()}
+        needed = {**found, "station": stations, "subcarrier": subcarriers}
+        needed["element"] = antenna.elements
+        if self.drops:
+            needed["drop"] = max(found["drop"], drops)
+        if needed != found:
+            names = [*axes, *(n for n in found if n not in axes and needed[n] != found[n])]
+            selected = f", of which {tuple(found.get(n, 2) for n in axes)} is selected"
+            spare = [n for n in ("subcarrier", "station") if found[n] > needed[n] == 1]
+            raise InputError(
+                f"{self.path.name} has shape {self._source.shape}{selected * bool(self.select)}, "
+                f"and the scenario needs {tuple(needed.get(n, 2) for n in names)} as "
+                f"({', '.join(names)})"
+                + "".join(f"; select = {{ {name} = 0 }} takes one" for name in spare[:1])
+                + f"; {self._source.listing()}",
+                "axes",
+            )
+        after = axes[axes.index("element") :]
+        if self.conjugate is None and ("user" in after or "user_antenna" in after):
             raise InputError(
                 "is missing; with a column for each user, say whether the file means "
                 "y = Hᴴx (true) or y = Hᵀx (false)",
                 "conjugate",
             )
-        if self.element_order == "columns" and not antenna.is_grid:
-            raise InputError('"columns" needs an antenna of rows and columns', "element_order")
+        if self.element_order != "rows" and not antenna.is_grid:
+            raise InputError(
+                f'"{self.element_order}" needs an antenna of rows and columns', "element_order"
+            )
 
-    def for_drop(self, seed: int, drop: int, station: int) -> Self:
-        chosen = copy.copy(self)  # shares the array, where evolving would read the file again
-        object.__setattr__(chosen, "_place", (drop if "drop" in (self.axes or ()) else 0, station))
-        return chosen
+    def _warn_of_doubts(self) -> None:
+        shape, axes = self._source.shape, self.axes or ()
+        if self._is_guessed:
+            self._warn(
+                f"shape {shape} was read as {self.users:,} users of {self._elements:,} elements; "
+                f"{named.as_key(axes)} confirms that, {named.other_keys(axes)}"
+            )
+        if len(self._readings) > 1:
+            used, other = (named.as_key(list(reading)) for reading in self._readings[:2])
+            self._warn(
+                f"shape {shape} was read as {tuple(self._sizes(self._readings[0]).values())}; "
+                f"{used} confirms that, and {other} reads it otherwise"
+            )
+
+    def _survey(self) -> _Survey:
+        known, key = _surveys.setdefault(self._source, {}), repr((self._readings[0], self.select))
+        if key not in known:
+            picks = dict(self._chosen)
+            is_whole = math.prod(map(len, picks.values())) <= _SURVEYED_ENTRIES
+            for name in () if is_whole else named.AXES[:-1]:
+                others = math.prod(len(picks[n]) for n in picks if n != name)
+                picks[name] = picks[name][: max(_SAMPLED_ENTRIES // others, 1)]
+            block = self._read(**picks)
+            known[key] = _Survey(is_whole, bool(block.any()), bool(block.imag.any()))
+        return known[key]
+
+    def _read(self, **picks: Picks) -> Array:
+        block = self._arranged.take(**picks)
+        parts = block.view(float)
+        if not -_LARGEST < parts.min() <= parts.max() < _LARGEST:
+            raise InputError(
+                f"{self.path.name} holds NaN, infinity or numbers past {_LARGEST:g}; "
+                "select can leave them out",
+                "path",
+            )
+        return block
 
     def matrices(self, antenna: Antenna, points: Array, frequencies: Array) -> Array:
-        channels = self._arranged()[self._place].astype(complex)
-        if self.element_order == "columns":
-            by_column = channels.reshape(*channels.shape[:2], antenna.columns, antenna.rows)
-            channels = by_column[..., ::-1].swapaxes(2, 3).reshape(channels.shape)
+        if self._elements is None:
+            return self.fitted(antenna).matrices(antenna, points, frequencies)
+        drop, station = self._here()
+        block = self._read(drop=(drop,), station=(station,), user=self.file_users())[0, 0]
+        channels = _in_rows(
+            block.reshape(len(block), -1, block.shape[-1]), self.element_order, antenna
+        )
         return np.ascontiguousarray(channels.conj() if self.conjugate else channels)
 
     def matrix(
         self, antenna: Antenna, points: ArrayLike | None = None, frequency: float | None = None
     ) -> Array:
         """Return the file's narrowband H, (M, N). It is known at no other points."""
-        if points is not None:
-            raise InputError("a recorded channel is known only at its own users")
+        self._refuse_points(points)
         fitted = self.fitted(antenna)
-        fitted.check(antenna, 1, 1, 1)
+        fitted._check_fit(antenna, 1, 1, 1)
         return np.asarray(fitted.matrices(antenna, np.empty(0), np.empty(1))[0])
+
+
+def _in_rows(channels: Array, order: str, antenna: Antenna) -> Array:
+    """Return (K, M, N) channels with their elements row by row from the bottom."""
+    if order == "rows":
+        return channels
+    if order == "rows-down":
+        grid = channels.reshape(*channels.shape[:2], antenna.rows, antenna.columns)
+    else:
+        grid = channels.reshape(*channels.shape[:2], antenna.columns, antenna.rows).swapaxes(2, 3)
+    return (grid if order == "columns-up" else grid[:, :, ::-1]).reshape(channels.shape)

@@ -1,111 +1,110 @@
 """Tables of positions, as spreadsheets, MATLAB and numpy write them."""
 
-import csv
+import functools
 import itertools
 import os
 import re
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from simnf.core import fields, units
-from simnf.core.errors import InputError, from_source, shown
+import numpy as np
+
+from simnf.core import fields, limits, units
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, SimnfWarning, from_source, shown
 from simnf.core.geometry import Point
-from simnf.formats.text import read_text
+from simnf.formats import containers, delimited
+from simnf.formats.delimited import Columns, Line, Table
+from simnf.formats.files import data_files
+from simnf.formats.nodes import Node, Numbers
+from simnf.formats.text import decoded
 
-Row = tuple[int, list[str]]  # line number, cells
-Columns = dict[str, tuple[int, str]]  # axis: index, unit
+PlanPoint = tuple[float | None, float | None, float | None]
+"""A point that may lack one coordinate, its height."""
 
 _AXIS = re.compile(
-    r"(?:pos(?:ition)?[ _.]?)?([xyz])(?:[ _.]?pos(?:ition)?)?"
-    r"(?: ?[(\[] ?(.+?) ?[)\]]| ?/ ?(\S+)| in (\S+)|[ _](\S+))?",
+    rf"(?:(?:pos(?:ition)?|coord(?:inate)?)[ _.]?)?([xyz]|height)"
+    rf"(?:[ _.-]?(?:pos(?:ition)?|coord(?:inate)?))?{delimited.UNIT}",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(r"[+-]?(?:[.,]?\d|nan$|inf$)", re.IGNORECASE)
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?')
+_WITH_VARIABLE = re.compile(rf"(.*(?:{'|'.join(containers.ARRAY_SUFFIXES)})):(.+)", re.IGNORECASE)
 
 
 def as_positions(value: object) -> tuple[Point, ...]:
     """One or more points: a list, or the path of a table with columns x, y and z."""
-    is_path = isinstance(value, str | os.PathLike)
-    return fields.points(read_positions(fields.path(value)) if is_path else value)
+    if not isinstance(value, str | os.PathLike):
+        return fields.points(value)
+    rows = read_positions(path := fields.path(value))
+    if None in rows[0]:
+        with from_source(path):
+            raise InputError(f"expected columns x, y and z, found no {'xyz'[rows[0].index(None)]}")
+    return fields.points(rows)
 
 
-def read_positions(path: Path) -> list[list[float]]:
-    """Return the [x, y, z] rows of a table, in metres or as relative lengths.
+def as_plan_positions(value: object) -> tuple[PlanPoint, ...]:
+    """As `as_positions`, but the points may lack their height, which is then None."""
+    if isinstance(value, str | os.PathLike):
+        value = read_positions(fields.path(value))
+    points = fields.listed(value, _plan_point, "a list of points [x, y, z]")
+    return points or fields.points(points)
+
+
+def _plan_point(value: Any) -> PlanPoint:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        value = [*value, None]
+    if not isinstance(value, list | tuple) or len(value) != 3 or value.count(None) != 1:
+        return fields.point(value)
+    x, y, z = fields.listed(value, lambda item: None if item is None else fields.coordinate(item))
+    return x, y, z
+
+
+def at_height(points: Sequence[PlanPoint], height: float | None) -> tuple[Point, ...]:
+    """Give the points the coordinate that they lack."""
+    lacking = next(("xyz"[point.index(None)] for point in points if None in point), None)
+    if lacking and height is None:
+        raise InputError(f"is missing; the positions have no {lacking}", "height")
+    if not lacking and height is not None:
+        raise InputError("cannot be given beside positions that have x, y and z", "height")
+    filled: Any = tuple(tuple(height if x is None else x for x in point) for point in points)
+    return filled  # type: ignore[no-any-return]
+
+
+def read_positions(path: Path) -> list[list[float | None]]:
+    """Return the [x, y, z] rows of a table or an array, in metres or as relative lengths.
 
     A header names the columns, in any order and among others, and may give units, as in
-    `x (cm)`. Without one there must be exactly three columns, in metres.
+    `x (cm)`. Without one the columns are x, y and z, in metres. If the table has only two of
+    them, the third is None. `scene.mat:users` names a variable.
     """
-    text, _ = read_text(path, "bytes in a table")
-    with from_source(path):
-        lines = [
-            (number, line)
-            for number, line in enumerate(text.split("\n"), 1)
-            if line.strip(' \t,;|"\xa0')
-        ]
-        delimiter = _delimiter([line for _, line in lines if not _is_comment(line)])
-        columns, width, rows = _find_header(lines, delimiter)
-        if not rows:
+    named = None if path.exists() else _WITH_VARIABLE.fullmatch(path.name)
+    (file,) = data_files([path.with_name(named[1]) if named else path], "bytes in a table")
+    with file.reading():
+        head = file.read(0, 200)
+        is_binary = b"\0" in head and file.path.suffix.lower() in containers.ARRAY_SUFFIXES
+        if named or is_binary:
+            return _from_arrays(containers.open_file(file), named and named[2], file.path)
+        if head:
+            containers.refuse_impostor(head)
+        table = _table(delimited.lines_of(decoded(file.read(0, file.size))[0]))
+        if not table.rows:
             raise InputError("expected rows of x, y and z, found none")
-        mark = _decimal_mark(rows, columns, delimiter)
-        return [_position(row, columns, width, mark) for row in rows]
+        return [_position(number, cells, table.columns) for number, cells in table.records()]
 
 
-def _is_comment(line: str) -> bool:
-    """Tell a comment from a row that starts with a name like #A1, or an error like #DIV/0!."""
-    text = line.lstrip()
-    has_numbers = len(re.findall(r"[,;|\s][-+\"]?\.?\d", text)) >= 2
-    return text.startswith(("# ", "%", "//")) or (text.startswith("#") and not has_numbers)
-
-
-def _delimiter(lines: list[str]) -> str:
-    """Choose by the last lines, since titles above the table have punctuation of their own."""
-    sample = [re.sub(r'"[^"]*"', "_", line).strip(" ") for line in lines[-20:]]
-    sample = [line for line in sample if re.search(r"\d|_", line)] or sample
-    for least, mark in itertools.product((2, 1), "\t;|,"):
-        if 2 * sum(line.count(mark) >= least for line in sample) >= max(len(sample), 1):
-            spaced_decimals = all(re.fullmatch(r"([-+\d]+(,\d+)?( +|$)){3,}", s) for s in sample)
-            return " " if mark == "," and spaced_decimals else mark
-    return " "
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        if delimiter == " ":
-            cells = [cell.strip('"').rstrip(";") for cell in _SPACED_CELL.findall(line)]
-        else:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise InputError(f"is not a table: {error}") from None
-    return [units.plain(cell) for cell in cells]
-
-
-def _find_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[Columns, int, list[Row]]:
-    """Return where x, y and z are, how many columns there are, and the rows of data."""
-    rows = [(n, _cells(line, delimiter)) for n, line in lines if not _is_comment(line)]
-    for number, line in lines:
-        if _is_comment(line):  # numpy.savetxt puts its header in a comment, with any delimiter
-            readings = [_cells(line.lstrip("#%/ "), mark) for mark in (delimiter, ",", " ")]
-        else:
-            readings = [_cells(line, delimiter)]
-        for cells in readings:
-            if columns := _named_columns(cells, number):
-                below = [row for row in rows if row[0] > number and row[1] != cells]
-                if any(_is_data(row[1]) for row in rows if row[0] < number):
-                    raise InputError(f"line {number}: expected the header above all the numbers")
-                return columns, len(cells), below
-    first = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+def _table(lines: list[Line]) -> Table:
+    for least in (3, 2):
+        if table := delimited.under_header(lines, functools.partial(_named_columns, least)):
+            return table
+    delimiter = delimited.delimiter_of(lines)
+    rows = delimited.rows_of(lines, delimiter)
+    first = next((n for n, (_, cells) in enumerate(rows) if delimited.is_data(cells)), len(rows))
     for number, cells in rows[:first]:
         if sum(map(bool, cells)) > 1 and (delimiter != " " or _could_be_a_row(cells)):
             raise InputError(f"line {number}: expected columns x, y and z, got {shown(cells)}")
-    return {axis: (index, "") for index, axis in enumerate("xyz")}, 3, rows[first:]
-
-
-def _is_data(cells: list[str]) -> bool:
-    return sum(bool(_NUMBER.match(cell)) for cell in cells) >= 2 and bool(
-        _NUMBER.match(cells[0]) or all(_NUMBER.match(cell) for cell in cells[-3:])
-    )
+    axes = "xyz" if any(any(cells[2:]) for _, cells in rows[first:]) else "xy"
+    return Table({axis: (n, "") for n, axis in enumerate(axes)}, len(axes), rows[first:], delimiter)
 
 
 def _could_be_a_row(words: list[str]) -> bool:
@@ -113,47 +112,86 @@ def _could_be_a_row(words: list[str]) -> bool:
     return len(words) <= 3 and (min(map(len, words)) == 1 or len(words) == 3)
 
 
-def _named_columns(cells: list[str], number: int) -> Columns | None:
+def _named_columns(least: int, cells: list[str], number: int) -> Columns | None:
     found: dict[str, list[tuple[int, str]]] = {}
     for index, cell in enumerate(cells):
         if match := _AXIS.fullmatch(cell):
             unit = next((group for group in match.groups()[1:] if group), "")
             found.setdefault(match[1].lower(), []).append((index, unit))
-    if len(found) < 3:
+    heights = found.pop("height", [])
+    if len(found) < least:
         return None
+    if heights and len(found) == 2:
+        found[next(axis for axis in "xyz" if axis not in found)] = heights
     for axis, candidates in found.items():
         if len(candidates) > 1:  # such as x beside x_error
             candidates[:] = [c for c in candidates if c[1] in ("", *units.units_of("length"))]
         if len(candidates) != 1:
             raise InputError(f"line {number}: expected one column {axis}, found several")
-    return {axis: found[axis][0] for axis in "xyz"}
+    return {axis: found[axis][0] for axis in "xyz" if axis in found}
 
 
-def _decimal_mark(rows: list[Row], columns: Columns, delimiter: str) -> str:
-    """Return the table's decimal mark, or "" where 1,234 could be read in two ways."""
-    cells = [row[i] for _, row in rows for i, _ in columns.values() if i < len(row)]
-    marks = {mark for mark in ".," if any(mark in cell for cell in cells)}
-    if len(marks) > 1:
-        raise InputError("expected one decimal mark, found both points and commas in numbers")
-    if marks != {","}:
-        return "."
-    certain = any("," in cell and not _GROUPED.match(cell) for cell in cells)
-    return "," if certain or delimiter == ";" else ""
-
-
-def _position(row: Row, columns: Columns, width: int, mark: str) -> list[float]:
-    number, cells = row
-    if any(cells[width:]) or len(cells) <= max(index for index, _ in columns.values()):
-        raise InputError(
-            f"line {number}: expected {width} columns, got {len(cells)}; "
-            "a header row must name x, y and z, and the separator must not be the decimal mark"
-        )
-    if any(_SUMMARY.fullmatch(cell) for cell in cells):
-        raise InputError(f"line {number}: looks like a total or a mean, not a position; remove it")
-    position = []
-    for axis, (index, unit) in columns.items():
-        cell = cells[index].replace(",", ".") if mark == "," else cells[index]
+def _position(number: int, cells: dict[str, str], columns: Columns) -> list[float | None]:
+    position: dict[str, float] = {}
+    for axis, cell in cells.items():
         with from_source(f"line {number}, column {axis}"):
             has_unit = (units.split_quantity(cell) or (0, "unreadable"))[1]
-            position.append(units.parse(cell if has_unit else f"{cell} {unit}", "length"))
-    return position
+            position[axis] = units.parse(
+                cell if has_unit else f"{cell} {columns[axis][1]}", "length"
+            )
+    return [position.get(axis) for axis in "xyz"]
+
+
+def _from_arrays(root: Node, variable: str | None, path: Path) -> list[list[float | None]]:
+    """Read one matrix of points, or a vector for each of x, y and z."""
+    some = [] if variable else itertools.islice(containers.leaves(root), 1000)
+    arrays = {name: node for name, node in some if isinstance(node, Numbers)}
+    last = [name.rpartition(".")[2].lower() for name in arrays]
+    vectors = {
+        axis: node
+        for axis, node in zip(last, arrays.values(), strict=True)
+        if axis in ("x", "y", "z") and last.count(axis) == 1
+    }
+    matrices = [name for name, node in arrays.items() if _could_be_points(node)]
+    if len(vectors) > 1 and not any(min(_long(arrays[n])[1:], default=1) > 1 for n in matrices):
+        columns = {axis: _real(node).ravel(order="F") for axis, node in vectors.items()}
+        if len({column.size for column in columns.values()} - {1}) > 1:
+            raise InputError(f"expected x, y and z of one length; {containers.listing(root)}")
+    else:
+        if not variable and len(arrays) > 1 and len(matrices) != 1:
+            example = f'"{path.name}:{next(iter(matrices or arrays))}"'
+            raise InputError(f"say which to read, as in {example}; {containers.listing(root)}")
+        _, node = containers.choose(root, variable or next(iter(matrices), None))
+        columns = dict(zip("xyz", _points(node, path).T, strict=False))
+    rows = zip(*(c.tolist() for c in np.broadcast_arrays(*columns.values())), strict=True)
+    return [[dict(zip(columns, row, strict=True)).get(axis) for axis in "xyz"] for row in rows]
+
+
+def _long(node: Numbers) -> list[int]:
+    return [size for size in node.shape if size > 1]
+
+
+def _could_be_points(node: Numbers) -> bool:
+    return not node.is_complex and len(_long(node)) <= 2 and bool({2, 3} & set(node.shape))
+
+
+def _points(node: Numbers, path: Path) -> Array:
+    """Return a row for each point. They are the array's rows unless only its columns can be."""
+    if not _could_be_points(node):
+        raise InputError(
+            f"expected real points of shape (count, 3), got {containers.summary(node)}"
+        )
+    array = np.atleast_2d(_real(node).squeeze())
+    if array.shape in ((3, 3), (2, 2), (3, 2)):
+        message = f"{path.name}: each row of {array.shape} was read as a point, not each column"
+        advice = "variables x, y and z, or a table with a header, leave no doubt"
+        warnings.warn(f"{message}; {advice}", SimnfWarning, stacklevel=2)
+    return array if array.shape[1] in (2, 3) else array.T
+
+
+def _real(node: Numbers) -> Array:
+    limits.check_count(node.size / 3, "elements")
+    with np.errstate(all="ignore"):
+        if node.is_complex or not np.isfinite(array := node.whole().astype(float)).all():
+            raise InputError("expected real, finite coordinates")
+    return array

@@ -35,15 +35,20 @@ def read_text(path: Path, limit: str) -> tuple[str, bool]:
             data = path.read_bytes()
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-        encoding = _unicode_encoding(data)
-        try:
-            text, guessed = data.decode(encoding), False
-        except UnicodeDecodeError:
-            if encoding != "utf-8":
-                raise InputError(f"is not valid {encoding}; save it as UTF-8") from None
-            text, guessed = data.decode("cp1252", errors="replace"), True
-        if "\0" in text:
-            raise InputError("is not a text file; save it as plain text (CSV for a table)")
+        return decoded(data)
+
+
+def decoded(data: bytes) -> tuple[str, bool]:
+    """Return what `read_text` would for a file of these bytes."""
+    encoding = _unicode_encoding(data)
+    try:
+        text, guessed = data.decode(encoding), False
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"is not valid {encoding}; save it as UTF-8") from None
+        text, guessed = data.decode("cp1252", errors="replace"), True
+    if "\0" in text:
+        raise InputError("is not a text file; save it as plain text (CSV for a table)")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a"), guessed
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from simnf.core.errors import InputError
-from simnf.formats.binary import write_arrays
 from simnf.formats.tables import latex_table, latex_text
+from simnf.formats.writing import write_arrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ def export(results: Exportable, path: Path) -> None:
         path.write_text(_latex_summary(results), encoding="utf-8")
         return
     if path.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"{path}: expected a name that ends in .npz, .mat or .tex")
+        raise InputError(f"{path}: expected a name that ends in .npz, .mat, .h5 or .tex")
     frames = results.tables | {
         "summary": results.summary,
         "users": results.users,
@@ -49,7 +49,7 @@ def export(results: Exportable, path: Path) -> None:
     arrays = {f"{name}_{c}": _plain(frame[c]) for name, frame in frames.items() for c in frame}
     for (row, drop), found in results.arrays.items():
         arrays |= {f"case{row}_drop{drop}_{name}": array for name, array in found.items()}
-    write_arrays(path, arrays)
+    write_arrays(path, arrays, compress=True)
 
 
 def _plain(column: "pd.Series") -> np.ndarray:

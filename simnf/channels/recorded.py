@@ -1,0 +1,96 @@
+"""What channels from files share: the file gives the users, and each drop takes its own part."""
+
+import copy
+import warnings
+from pathlib import Path
+from typing import Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simnf.channels.base import Channel
+from simnf.core import limits
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, SimnfWarning
+from simnf.formats.nodes import Picks
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Recorded(Channel):
+    """A channel that is known only at a file's users. A kind has the keys `path` and `draw`."""
+
+    _place: tuple[int, int, int] = attrs.field(init=False, eq=False, repr=False, default=(0, 0, 0))
+    """@private The drop's seed, the drop and the station."""
+
+    @property
+    def _chosen(self) -> dict[str, Picks]:
+        """The file's entries that are in use, along each axis."""
+        raise NotImplementedError
+
+    @property
+    def _keys(self) -> tuple[Path, int | None]:
+        """`path` and `draw`."""
+        raise NotImplementedError
+
+    @property
+    def users(self) -> int:
+        return self._keys[1] or len(self._chosen["user"])
+
+    @property
+    def user_antennas(self) -> int:
+        return len(self._chosen["user_antenna"])
+
+    @property
+    def is_drawn(self) -> bool:
+        """@private Whether each drop has other users."""
+        return self._keys[1] is not None
+
+    def for_drop(self, seed: int, drop: int, station: int) -> Self:
+        placed = copy.copy(self)  # shares what was read, where evolving would look at the file
+        object.__setattr__(placed, "_place", (seed, drop if self.drops else 0, station))
+        return placed
+
+    def file_users(self) -> Picks:
+        """@private Return this drop's users, as the file counts them."""
+        among, draw = self._chosen["user"], self._keys[1]
+        if draw is None:
+            return among
+        # The first steps of a shuffle, so that a larger draw adds users to a smaller one.
+        rng, moved = np.random.default_rng(self._place[0]), dict[int, int]()
+        drawn = []
+        for n in range(draw):
+            other = int(rng.integers(n, len(among)))
+            drawn.append(among[moved.get(other, other)])
+            moved[other] = moved.get(n, n)
+        return tuple(drawn)
+
+    def file_positions(self) -> Array | None:
+        """@private Return where this drop's users are, (M, 3), if the file says."""
+        return None
+
+    def _here(self) -> tuple[int, int]:
+        """Return this drop and this station, as the file counts them."""
+        _, drop, station = self._place
+        if drop >= len(self._chosen["drop"]):
+            raise InputError(f"{self._keys[0].name} has no drop {drop}")
+        return self._chosen["drop"][drop], self._chosen["station"][station]
+
+    def _check_users(self) -> None:
+        (path, draw), held = self._keys, len(self._chosen["user"])
+        if draw is not None and draw > held:
+            raise InputError(f"expected at most the {held:,} users of {path.name}", "draw")
+        if draw is None and held > limits.LIMITS["users"]:
+            raise InputError(
+                f"is missing; {path.name} has {held:,} users, and a drop takes at most "
+                f"{limits.LIMITS['users']:,}: draw = 8 takes 8 of them in each",
+                "draw",
+            )
+        limits.check_count(self.users, "users", "draw")
+
+    def _warn(self, text: str) -> None:
+        warnings.warn(f"{self._keys[0].name}: {text}", SimnfWarning, stacklevel=3)
+
+    def _refuse_points(self, points: ArrayLike | None) -> None:
+        if points is not None:
+            raise InputError("a recorded channel is known only at its own users")

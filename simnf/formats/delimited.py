@@ -1,0 +1,180 @@
+"""Tables as spreadsheets save them: their lines, cells, headers, units and decimal marks."""
+
+import csv
+import itertools
+import re
+from collections.abc import Callable
+
+import attrs
+
+from simnf.core import units
+from simnf.core.errors import InputError
+
+Line = tuple[int, str]  # with its number
+Row = tuple[int, list[str]]
+Columns = dict[str, tuple[int, str]]  # name: index, unit
+
+UNIT = r"(?: ?[(\[] ?(?:in )?(.+?) ?[)\]]| ?/ ?(\S+)|,? in (\S+)|(?:[ _]|, ?)(\S+))?"
+"""Matches the unit after a column's name, in one of its groups."""
+NUMBER = re.compile(r"[+-]?(?:[.,]?\d|nan$|inf$)", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}(?!\d|[eE])")
+_SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]')
+_QUOTED_OR_COMMENT = re.compile(
+    r'^ *(?:# |%|//).*|(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])', re.MULTILINE
+)
+_DITTOS = re.compile(r'"[\n,;\t|].*[,;\t|]"', re.DOTALL)  # two lone quotes, typed by hand
+_BRACKETED_UNIT = re.compile(r"[(\[<]? ?(?:in )?(.*?) ?[)\]>]?")
+
+
+@attrs.frozen
+class Table:
+    """The rows of data, where the named columns are in them, and how many columns there are."""
+
+    columns: Columns
+    width: int
+    rows: list[Row]
+    delimiter: str
+
+    def records(self, *texts: str) -> list[tuple[int, dict[str, str]]]:
+        """Return each row's line and its cells by name, with points as decimal marks.
+
+        The columns in `texts` are not numbers.
+        """
+        mark = self._decimal_mark([i for name, (i, _) in self.columns.items() if name not in texts])
+        last = max(index for index, _ in self.columns.values())
+        records = []
+        for number, cells in self.rows:
+            if any(cells[self.width :]) or len(cells) <= last:
+                *most, final = self.columns
+                raise InputError(
+                    f"line {number}: expected {self.width} columns, got {len(cells)}; "
+                    f"a header row must name {', '.join(most)} and {final}, "
+                    "and the separator must not be the decimal mark"
+                )
+            if any(_SUMMARY.fullmatch(cell) for cell in cells):
+                raise InputError(f"line {number}: looks like a total or a mean; remove it")
+            named = {name: cells[index] for name, (index, _) in self.columns.items()}
+            if mark == ",":
+                named = {name: cell.replace(",", ".") for name, cell in named.items()}
+            records.append((number, named))
+        return records
+
+    def _decimal_mark(self, indices: list[int]) -> str:
+        """Return the table's decimal mark, or "" where 1,234 could be read in two ways."""
+        cells = [row[i] for _, row in self.rows for i in indices if i < len(row)]
+        marks = {mark for mark in ".," if any(mark in cell for cell in cells)}
+        if len(marks) > 1:
+            raise InputError("expected one decimal mark, found both points and commas in numbers")
+        if marks != {","}:
+            return "."
+        certain = any("," in cell and not _GROUPED.match(cell) for cell in cells)
+        return "," if certain or self.delimiter == ";" else ""
+
+
+def lines_of(text: str) -> list[Line]:
+    """Return the lines that hold anything. A quoted cell with line breaks stays in one."""
+
+    def on_one_line(match: re.Match[str]) -> str:
+        return match[0] if _DITTOS.fullmatch(match[0]) else match[0].replace("\n", "\0")
+
+    lines, number = [], 1
+    for line in _QUOTED_OR_COMMENT.sub(on_one_line, text).split("\n"):
+        if line.strip(' \t,;|"\xa0\0'):
+            lines.append((number, line.replace("\0", " ")))
+        number += 1 + line.count("\0")
+    return lines
+
+
+def is_comment(line: str) -> bool:
+    """Tell a comment from a row that starts with a name like #A1, or an error like #DIV/0!."""
+    text = line.lstrip()
+    if not text.startswith(("#", "%", "//")):
+        return False
+    return text.startswith(("# ", "%", "//")) or len(re.findall(r"[,;|\s][-+\"]?\.?\d", text)) < 2
+
+
+def delimiter_of(lines: list[Line]) -> str:
+    """Choose by the last lines, since titles above the table have punctuation of their own."""
+    last = [line for _, line in lines if not is_comment(line)][-20:]
+    sample = [re.sub(r'"[^"]*"', "_", line).strip(" ") for line in last]
+    sample = [line for line in sample if re.search(r"\d|_", line)] or sample
+    tried = [*itertools.product((2,), "\t;|,"), *itertools.product((1,), "\t;|,")]
+    if all(re.fullmatch(r"[-+\d,]+[\t;|][-+\d,]+", line) for line in sample):
+        tried.remove((2, ","))  # two columns with decimal commas
+    for least, mark in tried:
+        if 2 * sum(line.count(mark) >= least for line in sample) >= max(len(sample), 1):
+            spaced_decimals = all(re.fullmatch(r"([-+\d]+(,\d+)?( +|$)){2,}+", s) for s in sample)
+            is_spaced = spaced_decimals and all(" " in line for line in sample)
+            return " " if mark == "," and is_spaced else mark
+    return " "
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """Split a line, and undo what word processors do to its cells."""
+    try:
+        if delimiter == " ":
+            cells = [cell.strip('"').rstrip(";") for cell in _SPACED_CELL.findall(line)]
+        else:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise InputError(f"is not a table: {error}") from None
+    return [" ".join(cell.split()) if cell.isascii() else units.plain(cell) for cell in cells]
+
+
+def rows_of(lines: list[Line], delimiter: str) -> list[Row]:
+    """Split every line that is not a comment."""
+    return [(n, cells_of(line, delimiter)) for n, line in lines if not is_comment(line)]
+
+
+def is_data(cells: list[str]) -> bool:
+    """Tell a row of numbers from a title or a header."""
+    return sum(bool(NUMBER.match(cell)) for cell in cells) >= 2 and bool(
+        NUMBER.match(cells[0]) or all(NUMBER.match(cell) for cell in cells[-3:])
+    )
+
+
+def under_header(
+    lines: list[Line], name_columns: Callable[[list[str], int], Columns | None]
+) -> Table | None:
+    """Return the table below the first line in which `name_columns` finds its columns."""
+    delimiter = delimiter_of(lines)
+    for number, line in lines:
+        if is_comment(line):  # numpy.savetxt puts its header in a comment, with any delimiter
+            readings = [cells_of(line.lstrip("#%/ "), mark) for mark in (delimiter, ",", " ")]
+        else:
+            readings = [cells_of(line, delimiter)]
+        for cells in readings:
+            if columns := name_columns([cell.strip("<>").strip() for cell in cells], number):
+                rows = rows_of(lines, delimiter)
+                if any(is_data(row[1]) for row in rows if row[0] < number):
+                    raise InputError(f"line {number}: expected the header above all the numbers")
+                below = [row for row in rows if row[0] > number and row[1] != cells]
+                return _with_row_of_units(Table(columns, len(cells), below, delimiter))
+    return None
+
+
+def _with_row_of_units(table: Table) -> Table:
+    """Move the units of a row under the header into the columns."""
+    if not table.rows:
+        return table
+    number, cells = table.rows[0]
+    given = {
+        name: _BRACKETED_UNIT.sub(r"\1", cells[index], 1).strip("-") if index < len(cells) else ""
+        for name, (index, _) in table.columns.items()
+    }
+    is_unit = re.compile(r"[^\W\d]*|°").fullmatch
+    if not any(given.values()) or not all(map(is_unit, given.values())):
+        return table
+    if any(NUMBER.match(unit) for unit in given.values()):  # NaN is a bad number, not a unit
+        return table
+    if table.delimiter == " " and len(cells) != table.width:
+        raise InputError(f"line {number}: expected a unit, or -, under each of {table.width} names")
+    columns = {}
+    for name, (index, unit) in table.columns.items():
+        if unit and given[name] and unit.lower() != given[name].lower():
+            raise InputError(
+                f'line {number}: column {name} has "{unit}" and "{given[name]}" as units'
+            )
+        columns[name] = (index, unit or given[name])
+    return attrs.evolve(table, columns=columns, rows=[r for r in table.rows if r[1] != cells])
