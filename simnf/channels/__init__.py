@@ -5,6 +5,7 @@ from simnf.channels.blockage import Blockage
 from simnf.channels.far_field import FarField
 from simnf.channels.file import FileChannel
 from simnf.channels.near_field import NearField
+from simnf.channels.paths import PathChannel
 from simnf.channels.reflections import Reflections
 from simnf.channels.scatterers import Scatterers
 
@@ -14,6 +15,7 @@ __all__ = [
     "FarField",
     "FileChannel",
     "NearField",
+    "PathChannel",
     "Reflections",
     "Scatterers",
 ]

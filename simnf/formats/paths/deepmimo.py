@@ -1,0 +1,165 @@
+"""A scenario folder of DeepMIMO 4.
+
+`params.json` lists sets of transmitters and receivers. Each transmitter and set of receivers has
+files such as `power_t001_tx000_r000.npz`, (receivers, paths), with NaN for absent paths: `power` in
+dB, `phase` in degrees, `delay` in seconds, and `aod_az` and `aod_el` in degrees, the second from
+the zenith. A dynamic scenario has a folder for each scene.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simnf.core import fields, limits
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, from_source
+from simnf.formats.axes import Selection
+from simnf.formats.files import data_files, joint_digest
+from simnf.formats.nodes import Picks, corner
+from simnf.formats.paths.base import Paths, floats
+from simnf.formats.sources import Source, source_in
+from simnf.formats.text import read_text
+
+PARAMETERS = "params.json"
+_NEEDED = ("power", "phase", "delay", "aod_el", "aod_az")
+_OPTIONAL = ("inter", "inter_pos", "tx_pos", "rx_pos")
+_SUFFIXES = (".mat", ".npz", ".npy")  # in the order in which DeepMIMO looks
+_SPREADING = (2, 3)  # the digits of `inter` for diffraction and scattering
+_MOST_FILES = 100_000
+Pair = dict[str, Source]
+"""The arrays from one transmitter to one set of receivers."""
+
+
+class DeepMimoTrace:
+    """Transmitters are stations, scenes are drops, and the sets of receivers follow each other."""
+
+    def __init__(self, folder: Path, select: Selection) -> None:
+        if not (folder / PARAMETERS).is_file():
+            with from_source(folder):
+                raise InputError(f"has no {PARAMETERS}; expected a scenario folder of DeepMIMO 4")
+        text, _ = read_text(folder / PARAMETERS, "bytes in a scenario file")
+        with from_source(folder / PARAMETERS):
+            self.frequency, count, stations, self._sets = _parameters(text)
+            scenes = sorted(p for p in folder.iterdir() if p.is_dir()) if count > 1 else [folder]
+            if len(scenes) < count:
+                raise InputError(f"names {count} scenes, and only {len(scenes)} have a folder")
+        sizes = {"drop": count, "station": len(stations), "user": sum(self._sets.values())}
+        self.chosen = select.among(sizes)
+        places = [(d, s) for d in self.chosen["drop"] for s in self.chosen["station"]]
+        if len(places) * len(self._sets) * len(_NEEDED) > _MOST_FILES:
+            raise InputError(
+                f"expected at most {_MOST_FILES:,} files; take fewer stations", "select"
+            )
+        paths = {
+            (drop, station, number, key): path
+            for drop, station in places
+            for number in self._sets
+            for key in (*_NEEDED, *_OPTIONAL)
+            if (path := _file(scenes[drop], key, f"{stations[station]}_r{number:03}"))
+        }
+        self._files = data_files(list(paths.values()), "bytes in a channel file")
+        self._pairs: dict[tuple[int, int, int], Pair] = {}
+        for (drop, station, number, key), file in zip(paths, self._files, strict=True):
+            pair = self._pairs.setdefault((drop, station, number), {})
+            pair[key] = source_in((file,), key)
+            with file.reading():
+                _check_shape(key, pair, self._sets[number])
+
+    @property
+    def digest(self) -> str:
+        return joint_digest(self._files)
+
+    def _by_set(self, drop: int, station: int, users: Picks) -> list[tuple[Array, Picks, Pair]]:
+        """Return, for each set with some of the users: their places, its rows, and its arrays."""
+        found: list[tuple[Array, Picks, Pair]] = []
+        wanted, first = np.array(users), 0
+        for number, size in self._sets.items():
+            if (places := np.flatnonzero((wanted >= first) & (wanted < first + size))).size:
+                rows = tuple((wanted[places] - first).tolist())
+                found.append((places, rows, self._pairs[drop, station, number]))
+            first += size
+        return found
+
+    def paths(self, drop: int, station: int, users: Picks) -> Paths:
+        sets = self._by_set(drop, station, users)
+
+        def gathered(key: str) -> Array:
+            parts = [(places, floats(pair[key].rows(rows))) for places, rows, pair in sets]
+            shape = np.max([part.shape[1:] for _, part in parts], axis=0)
+            out = np.full((len(users), *shape), np.nan)
+            for places, part in parts:
+                out[corner(places, part.shape[1:])] = part
+            return out[:, None]
+
+        power, phase, delay, zenith, azimuth = map(gathered, _NEEDED)
+        with np.errstate(all="ignore"):
+            gain = np.where(np.isnan(power), 0, 10 ** (power / 20) * np.exp(1j * np.radians(phase)))
+        paths = Paths(gain, delay, np.radians(zenith), np.radians(azimuth))
+        if not all({"inter", "inter_pos"} <= pair.keys() for *_, pair in sets):
+            return paths
+        depth = max(pair["inter_pos"].shape[2] for *_, pair in sets)
+        if not (spreads := np.isin(_digits(gathered("inter"), depth), _SPREADING)).any():
+            return paths  # which spares reading the largest of the files
+        place = sets[0][2].get("tx_pos")
+        origin = None if place is None else floats(place.whole()).ravel()
+        return paths._replace(points=gathered("inter_pos"), spreads=spreads, origin=origin)
+
+    def positions(self, drop: int, users: Picks) -> Array | None:
+        out = np.full((len(users), 3), np.nan)
+        for places, rows, pair in self._by_set(drop, self.chosen["station"][0], users):
+            if "rx_pos" in pair:
+                out[places] = floats(pair["rx_pos"].rows(rows))
+        return out
+
+
+def _parameters(text: str) -> tuple[float | None, int, list[str], dict[int, int]]:
+    """Return the carrier, the scenes, each station's part of a file's name, and the users' sets."""
+    try:
+        table: Any = json.loads(text)
+        sets = [table["txrx_sets"][name] for name in sorted(table["txrx_sets"])]
+        sizes = {fields.whole(entry["id"]): fields.whole(entry["num_points"]) for entry in sets}
+        senders = [int(entry["id"]) for entry in sets if entry["is_tx"]]
+        hearers = [int(entry["id"]) for entry in sets if entry["is_rx"] and sizes[entry["id"]]]
+        scenes = fields.count(table.get("scene", {}).get("num_scenes", 1))
+        frequency = table.get("rt_params", {}).get("frequency")
+        frequency = None if frequency is None else fields.number(frequency)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(f"expected the parameters of a DeepMIMO 4 scenario: {cause}") from None
+    if sum(sizes[number] for number in senders) not in range(1, _MOST_FILES) or not hearers:
+        raise InputError(f"expected receivers, and from 1 to {_MOST_FILES:,} transmitters")
+    limits.check_count(max(sizes.values()), "bytes in a channel file")
+    # As in DeepMIMO, stations count as receivers only if nothing else does.
+    users = [number for number in hearers if number not in senders] or hearers
+    stations = [f"t{number:03}_tx{n:03}" for number in senders for n in range(sizes[number])]
+    return frequency, scenes, stations, {number: sizes[number] for number in users}
+
+
+def _file(folder: Path, key: str, pair: str) -> Path | None:
+    candidates = [folder / f"{key}_{pair}{suffix}" for suffix in _SUFFIXES]
+    found = next(filter(Path.is_file, candidates), None)
+    if found is None and key in _NEEDED:
+        with from_source(folder):
+            raise InputError(f"has no {candidates[1].name}; select can leave its station out")
+    return found
+
+
+def _check_shape(key: str, pair: Pair, users: int) -> None:
+    shape, paths = pair[key].shape, (*pair["power"].shape, 1, 1)[1]
+    wanted = {
+        "tx_pos": (1, 3) if len(shape) > 1 else (3,),
+        "rx_pos": (users, 3),
+        "inter_pos": (users, paths, (*shape, 1, 1, 1)[2], 3),
+    }.get(key, (users, paths))
+    if shape != wanted:
+        raise InputError(f"expected {key} of shape {wanted}, got {shape}")
+
+
+def _digits(codes: Array, depth: int) -> Array:
+    """Return the first `depth` decimal digits of each code, so that 12 gives (1, 2, 0, …)."""
+    whole = np.where((codes >= 1) & (codes < 1e15), codes, 0).astype(np.int64)[..., None]
+    lengths = (whole >= 10 ** np.arange(16)).sum(axis=-1, keepdims=True)
+    places = lengths - 1 - np.arange(depth)
+    return np.where(places >= 0, whole // 10 ** np.maximum(places, 0) % 10, 0)

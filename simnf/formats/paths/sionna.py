@@ -1,0 +1,129 @@
+"""The arrays of Sionna RT's `Paths`, saved under their own names.
+
+`a` is (rx, rx_ant, tx, tx_ant, paths, time steps), as `cir()` returns it. `tau`, `theta_t`, `phi_t`
+are (rx, tx, paths), or (rx, rx_ant, tx, tx_ant, paths) without a synthetic array. `interactions`
+and `vertices` have the depth in front. An absent path has a delay of −1.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError
+from simnf.formats import containers
+from simnf.formats.axes import Selection
+from simnf.formats.files import DataFile
+from simnf.formats.nodes import Node, Numbers, Picks, Shape
+from simnf.formats.paths.base import Paths, floats
+from simnf.formats.sources import source_in
+
+NEEDED = ("a", "tau", "theta_t", "phi_t")
+_OPTIONAL = ("interactions", "vertices", "users", "station", "frequency")
+_SPREADING = 2 | 8 | 16  # InteractionType.DIFFUSE, DIFFRACTION and SENSING
+
+
+def names_in(root: Node) -> list[str]:
+    """Return those of Sionna's arrays that a file has."""
+    return [n for n in (*NEEDED, *_OPTIONAL) if isinstance(containers.find(root, n), Numbers)]
+
+
+class SionnaTrace:
+    """Sionna RT's arrays in a `.npz`, `.mat` or HDF5 file."""
+
+    def __init__(self, file: DataFile, select: Selection) -> None:
+        root = containers.open_file(file)
+        names = names_in(root)
+        if missing := [name for name in NEEDED if name not in names]:
+            raise InputError(
+                f"expected Sionna RT's a, tau, theta_t and phi_t, and found no {missing[0]}; "
+                f"{containers.listing(root)}"
+            )
+        self._arrays = {name: source_in((file,), name) for name in names}
+        self._is_matlab = file.path.suffix.lower() == ".mat"
+        users, antennas, stations, elements, count, steps = self._shape_of_gains()
+        if elements > 1:
+            raise InputError(
+                f"a has {elements} transmit elements; trace from one, at the array's centre, "
+                'or save cfr and read it with type = "file"'
+            )
+        if steps > 1:
+            raise InputError(f"a has {steps} time steps; take it from cir(num_time_steps=1)")
+        self._layout = (users, antennas, stations, 1, count)
+        self._check_layouts()
+        self.chosen = select.among({"station": stations, "user": users, "user_antenna": antennas})
+        self.frequency = None
+        if self._has("frequency", (1,)):
+            self.frequency = float(floats(self._arrays["frequency"].whole()).item())
+
+    def _shape_of_gains(self) -> Shape:
+        gains = self._arrays["a"]
+        shape = gains.shape + (1,) * (6 - len(gains.shape)) * self._is_matlab
+        if len(shape) != 6 or not gains.is_complex:
+            raise InputError(
+                'expected a as cir(normalize_delays=False, out_type="numpy") gives it: complex, '
+                f"and (rx, rx_ant, tx, tx_ant, paths, 1); got {gains.shape}. "
+                "paths.a itself lacks the phase of the delay"
+            )
+        return shape
+
+    def _has(self, name: str, *shapes: Shape) -> bool:
+        """Tell whether an array is there in one of these shapes, but for trailing ones."""
+        if name not in self._arrays:
+            return False
+        return _trimmed(self._arrays[name].shape) in map(_trimmed, shapes)
+
+    def _check_layouts(self) -> None:
+        layouts = (self._layout[::2], self._layout)
+        depth = (*self._arrays["vertices"].shape, 1)[0] if "vertices" in self._arrays else 1
+        wanted = {name: list(layouts) for name in NEEDED[1:]}
+        if "vertices" in self._arrays:
+            wanted["interactions"] = [(depth, *layout) for layout in layouts]
+            wanted["vertices"] = [(depth, *layout, 3) for layout in layouts]
+        for name, shapes in wanted.items():
+            if not self._has(name, *shapes):
+                found = self._arrays[name].shape if name in self._arrays else "none"
+                raise InputError(
+                    f"expected {name} of shape {shapes[0]} or {shapes[1]}, as a has; got {found}"
+                )
+
+    @property
+    def digest(self) -> str:
+        digests = "".join(name + array.digest for name, array in self._arrays.items())
+        return hashlib.sha256(digests.encode()).hexdigest()[:16]
+
+    def _part(self, name: str, station: int, users: Picks, deep: bool = False) -> Array:
+        """Return (M, Q, P), or with `deep` (M, Q, P, depth, ...)."""
+        array, (_, antennas, stations, _, count) = self._arrays[name], self._layout
+        index: list[Picks] = [range(size) for size in array.shape]
+        if len(index) > deep:
+            index[deep] = users
+        tail = (3,) * (name == "vertices")
+        depth = len(index[0]) if deep else 1
+        block = array.take(index).reshape(depth, len(users), -1, stations, count, *tail)
+        shape = (depth, len(users), antennas, count, *tail)
+        block = np.moveaxis(np.broadcast_to(block[:, :, :, station], shape), 0, 3)
+        return block if deep else block[..., 0]
+
+    def paths(self, drop: int, station: int, users: Picks) -> Paths:
+        delay, zenith, azimuth = (floats(self._part(n, station, users)) for n in NEEDED[1:])
+        gain = np.where(delay < 0, 0, self._part("a", station, users))
+        if "vertices" not in self._arrays:
+            return Paths(gain, delay, zenith, azimuth)
+        with np.errstate(all="ignore"):
+            kinds = floats(self._part("interactions", station, users, deep=True)).astype(int)
+        points = floats(self._part("vertices", station, users, deep=True))
+        origin, stations = None, self._layout[2]
+        if "station" in self._arrays and math.prod(self._arrays["station"].shape) == 3 * stations:
+            origin = floats(self._arrays["station"].whole()).reshape(stations, 3)[station]
+        return Paths(gain, delay, zenith, azimuth, points, kinds & _SPREADING > 0, origin)
+
+    def positions(self, drop: int, users: Picks) -> Array | None:
+        if "users" not in self._arrays or self._arrays["users"].shape != (self._layout[0], 3):
+            return None
+        return floats(self._arrays["users"].rows(users))
+
+
+def _trimmed(shape: Shape) -> Shape:
+    return _trimmed(shape[:-1]) if shape[-1:] == (1,) else shape
