@@ -54,7 +54,7 @@ class Plugin(Options):
 
     @classmethod
     def named(cls, name: object) -> type[Self]:
-        """@private Return the registered class of this kind that has the given name."""
+        """@private Return the registered class of this kind that has the name, in any case."""
         if isinstance(name, type) and issubclass(name, cls):
             return name
         known = REGISTERED.setdefault(cls.plugin_kind, {})
@@ -62,11 +62,11 @@ class Plugin(Options):
             str(name) not in known or is_built_in(known[str(name)])
         ):
             load_installed_plugins()
-        if str(name) not in known:
-            raise InputError(
-                f"{shown(name)} is not a known {cls.plugin_kind}; {suggestion(name, known)}"
-            )
-        return known[str(name)]  # type: ignore[return-value]
+        alike = [other for other in known if other.casefold() == str(name).casefold()]
+        if str(name) in known or len(alike) == 1:
+            return known[str(name) if str(name) in known else alike[0]]  # type: ignore[return-value]
+        hint = f"it could be {' or '.join(alike)}" if alike else suggestion(name, known)
+        raise InputError(f"{shown(name)} is not a known {cls.plugin_kind}; {hint}")
 
     @classmethod
     def create(cls, given: object, default: str | None = None) -> Self:

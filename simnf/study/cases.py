@@ -3,7 +3,10 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -11,7 +14,7 @@ import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.core import fields, limits
-from simnf.core.errors import InputError, from_source, shown, under_key
+from simnf.core.errors import InputError, SimnfWarning, from_source, shown, under_key
 from simnf.core.options import Options, build, check_keys, keys_of
 from simnf.core.registry import name_of
 from simnf.study.overrides import flattened, overridden, unfolded
@@ -37,6 +40,41 @@ def plan_cases(
     base: Mapping[str, Any], compare: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
 ) -> list[Plan]:
     """Build and check every case. A variant and a sweep point apply together."""
+    with _each_warning_once():
+        return _on_the_same_drops(_plans(base, compare, sweep))
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Every case would repeat its file's warnings, and bad input needs none of them."""
+    with warnings.catch_warnings(record=True, action="always", category=SimnfWarning) as caught:
+        yield
+    for found in {(w.category, str(w.message)): w for w in caught}.values():
+        warnings.warn(found.message, stacklevel=4)
+
+
+def _on_the_same_drops(plans: list[Plan]) -> list[Plan]:
+    """Where `drops` is left out, give a sweep point's variants those that all their files have."""
+    held: dict[str, set[int]] = defaultdict(set)
+    for plan in plans:
+        if isinstance(plan.scenario.drops, fields.LeftOut) and plan.scenario.channel.drops:
+            held[repr(plan.point)].add(plan.scenario.channel.drops)
+    for counts in (counts for counts in held.values() if len(counts) > 1):
+        message = f"the variants' files have {min(counts):,} to {max(counts):,} drops"
+        advice = f"all run the first {min(counts):,}, to stay paired; give drops to silence this"
+        warnings.warn(f"{message}, so {advice}", SimnfWarning, stacklevel=2)
+    paired = []
+    for plan in plans:
+        drops = min(held.get(repr(plan.point)) or [plan.scenario.drops])
+        if drops != plan.scenario.drops:
+            plan = attrs.evolve(plan, scenario=attrs.evolve(plan.scenario, drops=drops))
+        paired.append(plan)
+    return paired
+
+
+def _plans(
+    base: Mapping[str, Any], compare: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
+) -> list[Plan]:
     size = max(len(compare), 1) * math.prod(len(values) for values in sweep.values())
     limits.check_count(size, "cases", "sweep")
     try:

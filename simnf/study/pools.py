@@ -2,16 +2,22 @@
 
 import logging
 import os
+import shutil
 import signal
+import tempfile
 import time
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
+from pathlib import Path
 from typing import Any, Protocol
 
 from simnf.core.errors import InputError, RunError
-from simnf.study.work import Finished, run_in_worker, start_local_worker
+from simnf.formats.files import COPY_FOLDERS, DataFile
+from simnf.study.delivery import deliver
+from simnf.study.work import Finished, Lacking, run_in_worker, start_local_worker
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS",
@@ -34,8 +40,11 @@ class Pool(Protocol):
     def submit(self, *arguments: Any) -> Any:
         """Start a batch, and return a future that has `add_done_callback`."""
 
-    def result(self, future: Any) -> Finished | None:
+    def result(self, future: Any) -> Finished | Lacking | None:
         """Return the answer of a future that is done, or raise `WorkerDiedError`."""
+
+    def deliver(self, files: Sequence[DataFile], worker: str | None) -> None:
+        """Send data files to a worker that lacks some of them."""
 
     def close(self) -> None:
         """Abandon whatever is still running."""
@@ -53,6 +62,8 @@ class LocalPool:
 
     def __init__(self, size: int) -> None:
         self.size = size
+        # Made only if a small file has changed or gone since the scenario read it
+        self._copies = Path(tempfile.gettempdir()) / f"simnf-{uuid.uuid4().hex}"
         self._executor = self._start()
 
     def _start(self) -> Any:
@@ -61,7 +72,7 @@ class LocalPool:
         return loky.ProcessPoolExecutor(
             self.size,
             initializer=start_local_worker,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), self._copies),
             env=dict.fromkeys(_THREAD_VARIABLES, "1"),
         )
 
@@ -72,23 +83,29 @@ class LocalPool:
             try:
                 return self._executor.submit(run_in_worker, *arguments)
             except loky.BrokenProcessPool:
-                self.close()
+                self._executor.shutdown(wait=True, kill_workers=True)
                 self._executor = self._start()
                 return self._executor.submit(run_in_worker, *arguments)
 
-    def result(self, future: Any) -> Finished | None:
+    def result(self, future: Any) -> Finished | Lacking | None:
         import loky
 
         try:
-            answer: Finished | None = future.result()
+            answer: Finished | Lacking | None = future.result()
         except loky.BrokenProcessPool as error:
             raise WorkerDiedError from error
         except Exception as error:
             raise RunError(f"a worker could not take the work: {error!r}") from error
         return answer
 
+    def deliver(self, files: Sequence[DataFile], worker: str | None) -> None:
+        self._copies.mkdir(0o700, exist_ok=True)
+        deliver(files, lambda work, given: work(self._copies, given))
+
     def close(self) -> None:
         self._executor.shutdown(wait=True, kill_workers=True)
+        COPY_FOLDERS.discard(self._copies)
+        shutil.rmtree(self._copies, ignore_errors=True)
 
 
 @contextmanager
@@ -138,22 +155,38 @@ class ClusterPool:
         self._futures.add(future)
         return future
 
-    def result(self, future: Any) -> Finished | None:
+    def result(self, future: Any) -> Finished | Lacking | None:
         from distributed import KilledWorker
 
         self._futures.discard(future)
         with self._reporting_loss():
             try:
-                answer: Finished | None = future.result()
+                answer: Finished | Lacking | None = future.result()
             except KilledWorker as error:
                 raise WorkerDiedError from error
         return answer
+
+    def deliver(self, files: Sequence[DataFile], worker: str | None) -> None:
+        def at_worker(work: Callable[..., Any], given: object) -> Any:
+            return self._client.run(_in_own_folder, work, given, workers=[worker])[worker]
+
+        with self._reporting_loss():
+            try:
+                deliver(files, at_worker)
+            except (OSError, KeyError):
+                if worker in self._client.nthreads():  # else its successor will ask
+                    raise
 
     def close(self) -> None:
         for future in self._futures:
             future.release()
         if self._is_own:
             self._client.close(timeout=1)
+
+
+def _in_own_folder(work: Callable[..., Any], given: object, dask_worker: Any = None) -> Any:
+    """At a cluster's worker: dask removes this folder when the worker ends."""
+    return work(Path(dask_worker.local_directory) / "simnf", given)
 
 
 def _connect(cluster: Any) -> Any:

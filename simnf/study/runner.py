@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from simnf.core.errors import RunError
 from simnf.results.notes import warn_once
 from simnf.results.record import Row
 from simnf.results.store import Case, Store
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
-from simnf.study.work import Finished, Job
+from simnf.study.work import Finished, Job, Lacking
 from simnf.system.describe import engine_version
 
 Progress = Callable[[int, int], None]
@@ -49,6 +50,7 @@ class _Batch(NamedTuple):
     drops: list[int]
     with_job: bool = False
     deaths: int = 0
+    deliveries: int = 0
 
 
 class Runner:
@@ -136,7 +138,7 @@ class Runner:
             again.extend(self._collect(pool, future, running.pop(future)))
 
     def _submit(self, pool: Pool, batch: _Batch) -> Any:
-        packed = batch.task.job.packed
+        packed = batch.task.job.packed.content
         send = batch.with_job or len(packed) < _SMALL_JOB_BYTES
         return pool.submit(
             batch.task.token, packed if send else None, batch.drops, engine_version()
@@ -151,6 +153,11 @@ class Runner:
                 return [_Batch(batch.task, [d], True, batch.deaths + 1) for d in batch.drops]
             error = "the worker process died on this drop: a crash, or too little memory"
             finished = Finished([batch.task.job.failed(batch.drops[0], error)], 0.0, {})
+        if isinstance(finished, Lacking):
+            if batch.deliveries > 2 * pool.size + _DEATHS_ALLOWED:
+                raise RunError("the data files were sent to the workers, which still lack them")
+            pool.deliver(batch.task.job.packed.files, finished.worker)
+            return [batch._replace(with_job=True, deliveries=batch.deliveries + 1)]
         if finished is None:
             return [batch._replace(with_job=True)]
         self._accept(batch.task, finished)

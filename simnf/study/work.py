@@ -1,22 +1,26 @@
 """Drops as they are run, here or in a worker: failures are caught and become rows."""
 
+import io
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 import traceback
 from collections import OrderedDict
 from collections.abc import Iterable
 from functools import cached_property
+from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import cloudpickle
 
 from simnf.core.compiling import set_threads, solver_clock
 from simnf.core.errors import InputError, RunError
+from simnf.formats.files import COPY_FOLDERS, DataFile, MissingFileError
 from simnf.observers import Observer
 from simnf.results.record import Row
 from simnf.system import Scenario
@@ -32,6 +36,31 @@ class Finished(NamedTuple):
     rows: list[Row]
     seconds: float
     warnings: dict[str, str]
+
+
+class Lacking(NamedTuple):
+    """A worker's answer when it does not have a job's data files."""
+
+    worker: str | None
+    """Its address in a cluster."""
+
+
+class Packed(NamedTuple):
+    """A job's pickle, and the data files that it only refers to."""
+
+    content: bytes
+    files: tuple[DataFile, ...]
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.files: list[DataFile] = []
+
+    def reducer_override(self, thing: object) -> Any:
+        if isinstance(thing, DataFile):
+            self.files.append(thing)
+        return super().reducer_override(thing)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -64,7 +93,7 @@ class Job:
         return Row.failed(drop, error, trace, f"{before}{drop}{after}")
 
     @cached_property
-    def packed(self) -> bytes:
+    def packed(self) -> Packed:
         """The job with the code of the user's own modules, which a worker cannot import."""
         new = [
             m for m in self.modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()
@@ -72,7 +101,11 @@ class Job:
         try:
             for module in new:
                 cloudpickle.register_pickle_by_value(module)
-            return bytes(cloudpickle.dumps(attrs.evolve(self, modules=())))
+            packer = _Packer(stream := io.BytesIO())
+            packer.dump(attrs.evolve(self, modules=()))
+            return Packed(stream.getvalue(), tuple(packer.files))
+        except InputError:  # a data file has changed
+            raise
         except Exception as error:
             raise InputError(
                 f"a plugin cannot be sent to workers ({error}); run it with one job"
@@ -88,7 +121,7 @@ _jobs_lock = threading.Lock()
 
 def run_in_worker(
     token: str, packed: bytes | None, drops: list[int], version: str
-) -> Finished | None:
+) -> Finished | Lacking | None:
     """Run drops of the job with this token. None asks for the job to be sent along."""
     if version != engine_version():
         raise RunError(f"a worker has simnf {engine_version()}, and this machine {version}")
@@ -96,7 +129,10 @@ def run_in_worker(
         if token not in _jobs:
             if packed is None:
                 return None
-            _jobs[token] = pickle.loads(packed)
+            try:
+                _jobs[token] = pickle.loads(packed)
+            except MissingFileError:
+                return Lacking(_own_address())
         _jobs.move_to_end(token)
         job = _jobs[token]
         if len(_jobs) > _KEPT_JOBS:
@@ -105,8 +141,16 @@ def run_in_worker(
     return job.run(drops)
 
 
-def start_local_worker(parent: int) -> None:
+def _own_address() -> str | None:
+    try:
+        return str(sys.modules["distributed"].get_worker().address)
+    except (KeyError, ValueError):
+        return None
+
+
+def start_local_worker(parent: int, copies: Path) -> None:
     """Leave Ctrl-C to the parent, and end when the parent does, even if it is killed."""
+    COPY_FOLDERS.add(copies)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import simnf as nf
+from simnf.study import delivery
 from tests.support import ARCHITECTURES, SCENARIO, SIMNF, scenario, simnf, station, write
 
 resource = pytest.importorskip("resource", reason="these tests send POSIX signals")
@@ -192,7 +193,7 @@ def test_classes_of_a_script_reach_the_workers(here):
 
 
 @pytest.mark.filterwarnings("ignore")  # dask's own, about its ports and threads
-def test_a_cluster_gives_the_same_users_by_address_and_by_client(network, here):
+def test_a_cluster_gives_the_same_users_by_address_and_by_client(network, here, monkeypatch):
     distributed = pytest.importorskip("distributed")
     options = {
         "host": "127.0.0.1",
@@ -203,15 +204,18 @@ def test_a_cluster_gives_the_same_users_by_address_and_by_client(network, here):
         run = simnf("run", network, "--out", "out", "--cluster", cluster.scheduler_address)
         assert run.returncode == 0, run.stderr
         assert_as_one_job(network, "out")
-        np.save(
-            "h.npy", np.random.default_rng(0).normal(size=(400, 3, 16))
-        )  # large: sent on demand
+        np.save("h.npy", np.random.default_rng(0).normal(size=(400, 3, 32)).view(complex))
         channel = {"type": "file", "path": "h.npy", "axes": ["drop", "user", "element"]}
         recorded = scenario(None, [station(ARCHITECTURES["hybrid"])], channel=channel, drops=9)
+        study = nf.Study(recorded, sweep={"seed": range(4)})
+        (here / "h.npy").unlink()  # so that the workers lack it, as on other machines
+        sent, parcels = [], delivery._parcels
+        monkeypatch.setattr(delivery, "_PARCEL_BYTES", 100_000)
+        monkeypatch.setattr(delivery, "_parcels", lambda f: sent.extend(f) or parcels(f))
         with distributed.Client(cluster) as client:
-            pd.testing.assert_frame_equal(
-                nf.Study(recorded).run(cluster=client).users, recorded.run().users
-            )
+            found = study.run(cluster=client).users
+        pd.testing.assert_frame_equal(found, study.run(jobs=1).users)
+        assert 1 <= len(sent) <= 2  # once to each worker
 
 
 def test_an_unreachable_cluster_is_one_line(network, here):
