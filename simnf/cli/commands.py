@@ -122,17 +122,47 @@ def report(folder: Folder) -> None:
 
 
 @app.command()
-def export(folder: Folder, file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
-    """Export results to .npz or .mat, or the summary to .tex."""
+def export(
+    folder: Folder,
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    stacked: Annotated[
+        bool,
+        typer.Option("--stacked", help="A data set, with a first axis of drops. A .h5 is one."),
+    ] = False,
+) -> None:
+    """Export results to .npz or .mat, a data set to those or .h5, or the summary to .tex."""
     from simnf.results import load
+    from simnf.results.dataset import export_dataset, is_dataset
+    from simnf.results.store import snapshot_of
 
     if file.exists():
         raise InputError(f"{file}: exists already; remove it, or give another name")
+    shapes = {}
     try:
-        load(folder).export(file)
+        if is_dataset(file, stacked):
+            shapes = export_dataset(snapshot_of(folder), file)
+        else:
+            load(folder).export(file)
     except OSError as error:
         raise InputError(f"{file}: cannot be written: {error.strerror}") from None
-    print(f"Wrote {file}")
+    _show([f"Wrote {file}", *(f"  {name} {shape}" for name, shape in shapes.items())])
+
+
+@app.command()
+def inspect(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A data file, or a DeepMIMO folder.")
+    ],
+) -> None:
+    """List what a data file holds, with the keys that would read it."""
+    from simnf.formats.inspection import inspection
+
+    _show(inspection(file))
+
+
+def _show(lines: list[str]) -> None:
+    for line in lines:  # names come from files, and must not steer the terminal
+        print("".join(letter if letter.isprintable() else " " for letter in line))
 
 
 @app.command("list")

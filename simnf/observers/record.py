@@ -6,11 +6,12 @@ from attrs.converters import optional
 from simnf.core import fields
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
+from simnf.results.record import LAST_POSITIONS
 
 
 @attrs.frozen(kw_only=True)
 class Recorder(Observer, name="record"):
-    """Keep each station's true channel, settings and digital matrix, from the last slot."""
+    """Keep each station's true channel, beams, settings and digital matrix, from the last slot."""
 
     drops: int | None = attrs.field(default=None, converter=optional(fields.count))
     """Only the first so many drops; all by default."""
@@ -18,13 +19,19 @@ class Recorder(Observer, name="record"):
     def on_drop(self, drop: Drop) -> None:
         if self.drops is not None and drop.index >= self.drops:
             return
+        if drop.scenario.slots > 1 and drop.scenario.channel.users is None:
+            drop.add_array(LAST_POSITIONS, drop.positions)
+        for station, channels in enumerate(drop.channels):
+            drop.add_array(
+                f"station{station}_channel", channels if len(channels) > 1 else channels[0]
+            )
         for sent in drop.transmissions:
-            channels = drop.channels[sent.station]
             arrays = {
-                "channel": channels if len(channels) > 1 else channels[0],
                 "users": sent.users,
                 "digital": sent.solution.digital,
                 "settings": sent.solution.settings,
+                # Without a network, they are the digital matrix.
+                "weights": None if sent.solution.settings is None else sent.solution.weights,
             }
             for name, array in arrays.items():
                 if array is not None:

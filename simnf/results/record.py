@@ -8,8 +8,10 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
+from simnf.formats.numpy_files import unpacked
 
 Table = dict[str, Array]
+LAST_POSITIONS = "last_slot_positions"
 
 
 class Row(NamedTuple):
@@ -66,10 +68,10 @@ def read_details(details: bytes) -> tuple[dict[str, Table], dict[str, Array]]:
     """Return the tables and the arrays of a stored drop."""
     tables: dict[str, Table] = {}
     arrays = {}
-    with np.load(io.BytesIO(details), allow_pickle=False) as archive:
-        for index, (name, *column) in enumerate(json.loads(str(archive["names"]))):
-            if column:
-                tables.setdefault(name, {})[column[0]] = archive[f"arr_{index}"]
-            else:
-                arrays[name] = archive[f"arr_{index}"]
+    archive = unpacked(details)
+    for index, (name, *column) in enumerate(json.loads(str(archive["names"]))):
+        if column:
+            tables.setdefault(name, {})[column[0]] = archive[f"arr_{index}"]
+        else:
+            arrays[name] = archive[f"arr_{index}"]
     return tables, arrays

@@ -5,7 +5,7 @@ import os
 import sqlite3
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
@@ -233,3 +233,14 @@ class Store:
         """Remember that a run wrote this content under this path."""
         with self._transaction() as db:
             db.execute("REPLACE INTO files VALUES (?, ?)", (path, digest))
+
+
+def snapshot_of(folder: str | os.PathLike[str]) -> Store:
+    """Return a private copy of a folder's store, whether its run has finished or not."""
+    path = Path(folder) if Path(folder).name == STORE_NAME else Path(folder) / STORE_NAME
+    if not path.is_file():
+        raise InputError(f"{folder}: holds no {STORE_NAME}; expected a folder that a run wrote")
+    with closing(Store(path)) as store:
+        if not store.cases():
+            raise InputError(f"{folder}: holds no results yet")
+        return store.snapshot()

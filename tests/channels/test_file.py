@@ -72,7 +72,7 @@ def test_each_drop_takes_its_own_slice_and_axes_of_length_one_are_ignored(tmp_pa
         ),
         (np.ones((2, 6, 3)), {"axes": ["user", "element"]}, "does not settle"),
         (np.ones((2, 6)), {"axes": ["users", "element"]}, 'did you mean "user"'),
-        (np.ones((2, 6)), {"variable": None}, "the file has H, other"),
+        (np.ones((2, 6)), {"variable": None}, r"the file has H \(2, 6\) real, other \(\) real"),
         (np.full((2, 6), np.nan), {}, "NaN"),
         (np.array([[print] * 6]), {}, "plain numbers"),
     ],

@@ -1,0 +1,164 @@
+"""A data set: what the `record` observer kept, stacked along a first axis of drops."""
+
+import json
+import math
+import re
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, SimnfWarning
+from simnf.formats.nodes import corner
+from simnf.formats.writing import HDF5_SUFFIXES, write_arrays
+from simnf.results.record import LAST_POSITIONS, read_details
+from simnf.results.store import Case, Store
+
+_HELD_BYTES = 2**28  # a larger array is stacked on disk
+_RESHAPED = re.compile(rf"station\d+_(channel|users|weights)|{LAST_POSITIONS}")
+Shapes = dict[str, tuple[int, ...]]
+
+
+def is_dataset(path: Path, stacked: bool) -> bool:
+    """Tell whether an export is a data set: if that is asked for, and always in HDF5."""
+    return stacked or path.suffix.lower() in HDF5_SUFFIXES
+
+
+def export_dataset(store: Store, path: Path) -> Shapes:
+    """Write every recorded case's arrays, and return their shapes by name.
+
+    With several cases, a name begins with `case<row of the summary>_`.
+    """
+    if path.suffix.lower() not in (".npz", ".mat", *HDF5_SUFFIXES):
+        raise InputError(f"{path}: expected a name that ends in .npz, .mat or .h5 for a data set")
+    cases = store.cases()
+    recorded = [
+        (row, case)
+        for row, case in enumerate(cases)
+        if any(observer.get("type") == "record" for observer in case.scenario["observers"])
+        and store.has_results(case)
+    ]
+    if not recorded:
+        raise InputError(
+            f'{path}: a data set needs every drop\'s channel; run with observers = ["record"]'
+        )
+    with ExitStack() as stack:
+        arrays: dict[str, Array] = {}
+        for row, case in recorded:
+            prefix = f"case{row}_" * (len(cases) > 1)
+            stacks = _stacked(store, case, _Room(stack, path.parent, _HELD_BYTES / len(recorded)))
+            stacks["case"] = np.array([json.dumps(case.labels, ensure_ascii=False)])
+            arrays |= {prefix + name: array for name, array in stacks.items()}
+        write_arrays(path, arrays, compress=False)
+        return {name: array.shape for name, array in arrays.items()}
+
+
+class _Room:
+    """Makes arrays of zeros: in memory, or past a size in a file beside the export."""
+
+    def __init__(self, stack: ExitStack, folder: Path, most_bytes: float) -> None:
+        self._stack, self._folder, self._most_bytes = stack, folder, most_bytes
+
+    def zeros(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+        if math.prod(shape) * dtype.itemsize <= self._most_bytes:
+            return np.zeros(shape, dtype)
+        file = self._stack.enter_context(tempfile.TemporaryFile(dir=self._folder))  # noqa: SIM115
+        return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
+
+
+def _stacked(store: Store, case: Case, room: _Room) -> dict[str, Array]:
+    """Stack the arrays that every drop has. One that is smaller in a drop is padded with zeros."""
+    shapes: Shapes = {}
+    dtypes: dict[str, np.dtype] = {}
+    counts: Counter[str] = Counter()
+    held: list[dict[str, Array]] | None = []
+    size = 0
+    for drop in _drops(store, case):
+        for name, array in drop.items():
+            shape = shapes.get(name, array.shape)
+            if len(shape) == array.ndim:
+                shapes[name], counts[name] = tuple(map(max, shape, array.shape)), counts[name] + 1
+                dtypes[name] = np.promote_types(dtypes.get(name, array.dtype), array.dtype)
+            size += array.nbytes
+        if held is not None:  # a small set is read once
+            held.append(drop)
+            held = held if size < _HELD_BYTES / 2 else None
+    total = counts["drops"]
+    out = {n: room.zeros((total, *shapes[n]), dtypes[n]) for n in shapes if counts[n] == total}
+    for row, drop in enumerate(_drops(store, case) if held is None else held):
+        for name, stack in out.items():
+            stack[corner(row, drop[name].shape)] = drop[name]
+    if not any(name.endswith("beams") for name in out):
+        message = f'the drops of "{case.variant}" were stored without their beams; run them again'
+        warnings.warn(message, SimnfWarning, stacklevel=3)
+    return {name: _without_one_stream(name, stack) for name, stack in out.items()}
+
+
+def _without_one_stream(name: str, stack: Array) -> Array:
+    """Leave out the axis of a user's antennas or streams where there is only one."""
+    is_by_user = re.fullmatch(r"(station\d+_)?(channels|beams)", name)
+    return stack[..., 0, :] if is_by_user and stack.shape[-2] == 1 else stack
+
+
+def _drops(store: Store, case: Case) -> Iterator[dict[str, Array]]:
+    """Yield the arrays of each recorded drop, in the data set's layout."""
+    outcomes, stations = store.outcomes(case), range(len(case.scenario["stations"]))
+    for number, details in store.details(case):
+        users = next(users for n, _, users in outcomes if n == number)
+        arrays = read_details(details)[1]
+        if not any(f"station{s}_channel" in arrays for s in stations):
+            continue
+        drop = {
+            "drops": np.array(number),
+            "positions": arrays.get(LAST_POSITIONS, np.array([users[a] for a in "xyz"]).T),
+            "rates": np.array(users["rate"]),
+            "serving": np.array(users["station"]),
+        }
+        drop |= _of_stations([_of_station(arrays, s, len(users["rate"])) for s in stations])
+        yield {name: a for name, a in arrays.items() if not _RESHAPED.fullmatch(name)} | drop
+
+
+def _of_station(arrays: dict[str, Array], station: int, users: int) -> dict[str, Array]:
+    """Return `channels`, (K, M, Q, N), and `beams`, (K, M, streams, N), with any `extra_beams`."""
+    own = {name: arrays.get(f"station{station}_{name}") for name in ("users", "weights", "digital")}
+    if (channel := arrays.get(f"station{station}_channel")) is None:
+        return {}
+    subcarriers, elements = len(channel) if channel.ndim > 2 else 1, channel.shape[-1]
+    found = {"channels": channel.reshape(subcarriers, users, -1, elements)}
+    owners = [] if own["users"] is None else own["users"].tolist()
+    beams = np.zeros(
+        (subcarriers, users, max(Counter(owners).values(), default=1), elements), complex
+    )
+    is_digital = f"station{station}_settings" not in arrays
+    if (
+        weights := own["digital"] if own["weights"] is None and is_digital else own["weights"]
+    ) is None:
+        return found if owners else found | {"beams": beams}
+    rows = weights.reshape(subcarriers, elements, -1).swapaxes(1, 2)
+    streams = [owners[:n].count(user) for n, user in enumerate(owners)] if beams.shape[2] > 1 else 0
+    beams[:, owners, streams] = rows[:, : len(owners)]
+    if rows.shape[1] > len(owners):
+        found["extra_beams"] = rows[:, len(owners) :]
+    return found | {"beams": beams}
+
+
+def _of_stations(stations: list[dict[str, Array]]) -> dict[str, Array]:
+    """Give the stations an axis, or names of their own if their antennas differ in size."""
+    found = {}
+    for name in ("channels", "beams", "extra_beams"):
+        parts = [station[name] for station in stations if name in station]
+        if len(parts) == len(stations) and len({part.shape[-1] for part in parts}) == 1:
+            found[name] = np.zeros(
+                (len(parts), *map(max, zip(*(p.shape for p in parts), strict=True))), complex
+            )
+            for out, part in zip(found[name], parts, strict=True):
+                out[tuple(map(slice, part.shape))] = part
+        else:
+            own = ((s, station[name]) for s, station in enumerate(stations) if name in station)
+            found |= {f"station{s}_{name}": part[None] for s, part in own}
+    return found
