@@ -108,9 +108,9 @@ class DataFile:
 
     def read(self, start: int, count: int) -> bytes:
         """Return up to `count` bytes."""
-        with self.open() as stream:
+        with io.BufferedReader(cast(Any, self.open())) as stream:
             stream.seek(start)
-            return io.BufferedReader(cast(Any, stream)).read(max(min(count, self.size - start), 0))
+            return stream.read(max(min(count, self.size - start), 0))
 
     @functools.cached_property
     def digest(self) -> str:

@@ -90,7 +90,7 @@ def picked(array: Array, index: Sequence[Picks]) -> Array:
         if not isinstance(picks, range):
             listed: Any = (*[slice(None)] * axis, list(picks))
             array = array[listed]
-    return array
+    return np.asarray(array)
 
 
 def corner(row: Any, shape: Shape) -> Any:
