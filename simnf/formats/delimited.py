@@ -16,15 +16,20 @@ Columns = dict[str, tuple[int, str]]  # name: index, unit
 
 UNIT = r"(?: ?[(\[] ?(?:in )?(.+?) ?[)\]]| ?/ ?(\S+)|,? in (\S+)|(?:[ _]|, ?)(\S+))?"
 """Matches the unit after a column's name, in one of its groups."""
-NUMBER = re.compile(r"[+-]?(?:[.,]?\d|nan$|inf$)", re.IGNORECASE)
+NUMBER = re.compile(r"[+(-]?(?:[.,]?\d|nan$|inf$)", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}(?!\d|[eE])")
-_SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]')
+_THOUSANDS = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+(?![\d{other}])")
+    for mark, other in (".,", ",.")
+}
+_NEGATIVE = re.compile(r"\((\d[\d., ]*)\)|(\d[\d., ]*)-")
+_SPACED_CELL = re.compile(r'"[^"]*"|<[^<>]*>|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]')
 _QUOTED_OR_COMMENT = re.compile(
     r'^ *(?:# |%|//).*|(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])', re.MULTILINE
 )
 _DITTOS = re.compile(r'"[\n,;\t|].*[,;\t|]"', re.DOTALL)  # two lone quotes, typed by hand
-_BRACKETED_UNIT = re.compile(r"[(\[<]? ?(?:in )?(.*?) ?[)\]>]?")
+_BRACKETED_UNIT = re.compile(r"\A[(\[<]? ?(?:in )?(.*?) ?[)\]>]?\Z")
 
 
 @attrs.frozen
@@ -55,8 +60,7 @@ class Table:
             if any(_SUMMARY.fullmatch(cell) for cell in cells):
                 raise InputError(f"line {number}: looks like a total or a mean; remove it")
             named = {name: cells[index] for name, (index, _) in self.columns.items()}
-            if mark == ",":
-                named = {name: cell.replace(",", ".") for name, cell in named.items()}
+            named |= {n: _as_python(cell, mark) for n, cell in named.items() if n not in texts}
             records.append((number, named))
         return records
 
@@ -64,12 +68,25 @@ class Table:
         """Return the table's decimal mark, or "" where 1,234 could be read in two ways."""
         cells = [row[i] for _, row in self.rows for i in indices if i < len(row)]
         marks = {mark for mark in ".," if any(mark in cell for cell in cells)}
-        if len(marks) > 1:
+        if len(marks) > 1:  # a number with both, such as 1,234.5, shows which is which
+            for mark, other in (".,", ",."):
+                grouped = [cell for cell in cells if other in cell]
+                if any(mark in c for c in grouped) and all(map(_THOUSANDS[mark].match, grouped)):
+                    return mark
             raise InputError("expected one decimal mark, found both points and commas in numbers")
         if marks != {","}:
             return "."
         certain = any("," in cell and not _GROUPED.match(cell) for cell in cells)
         return "," if certain or self.delimiter == ";" else ""
+
+
+def _as_python(cell: str, mark: str) -> str:
+    """Undo a spreadsheet's number formats: thousands, decimal commas, (1.5) and 1.5-."""
+    if negative := _NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
+    if mark and (grouped := _THOUSANDS[mark].match(cell)):
+        cell = re.sub(r"[^-\d]", "", grouped[0]) + cell[grouped.end() :]
+    return cell.replace(",", ".") if mark == "," else cell
 
 
 def lines_of(text: str) -> list[Line]:
@@ -80,7 +97,7 @@ def lines_of(text: str) -> list[Line]:
 
     lines, number = [], 1
     for line in _QUOTED_OR_COMMENT.sub(on_one_line, text).split("\n"):
-        if line.strip(' \t,;|"\xa0\0'):
+        if line.strip(' \t,;|"\xa0\0') and not line.startswith("```"):
             lines.append((number, line.replace("\0", " ")))
         number += 1 + line.count("\0")
     return lines
@@ -164,7 +181,8 @@ def _with_row_of_units(table: Table) -> Table:
         for name, (index, _) in table.columns.items()
     }
     is_unit = re.compile(r"[^\W\d]*|°").fullmatch
-    if not any(given.values()) or not all(map(is_unit, given.values())):
+    is_blank = not any(given.values()) and not set(cells) <= {"-", "[-]", "(-)"}
+    if is_blank or not all(map(is_unit, given.values())):
         return table
     if any(NUMBER.match(unit) for unit in given.values()):  # NaN is a bad number, not a unit
         return table

@@ -1,6 +1,7 @@
 """Channels and beams, kept for export."""
 
 import attrs
+import numpy as np
 from attrs.converters import optional
 
 from simnf.core import fields
@@ -26,12 +27,15 @@ class Recorder(Observer, name="record"):
                 f"station{station}_channel", channels if len(channels) > 1 else channels[0]
             )
         for sent in drop.transmissions:
+            solution, owners = sent.solution, sent.beam_users
+            # Without a network, the beams are the digital matrix.
+            has_weights = solution.settings is not None and solution.problem.uplink is None
             arrays = {
                 "users": sent.users,
-                "digital": sent.solution.digital,
-                "settings": sent.solution.settings,
-                # Without a network, they are the digital matrix.
-                "weights": None if sent.solution.settings is None else sent.solution.weights,
+                "beam_users": None if np.array_equal(owners, sent.users) else owners,
+                "digital": solution.digital,
+                "settings": solution.settings,
+                "weights": solution.weights if has_weights else None,
             }
             for name, array in arrays.items():
                 if array is not None:

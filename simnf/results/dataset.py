@@ -16,11 +16,12 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError, SimnfWarning
 from simnf.formats.nodes import corner
 from simnf.formats.writing import HDF5_SUFFIXES, write_arrays
+from simnf.results.columns import STANDARD
 from simnf.results.record import LAST_POSITIONS, read_details
 from simnf.results.store import Case, Store
 
 _HELD_BYTES = 2**28  # a larger array is stacked on disk
-_RESHAPED = re.compile(rf"station\d+_(channel|users|weights)|{LAST_POSITIONS}")
+_RESHAPED = re.compile(rf"station\d+_(channel|users|beam_users|weights)|{LAST_POSITIONS}")
 Shapes = dict[str, tuple[int, ...]]
 
 
@@ -93,7 +94,7 @@ def _stacked(store: Store, case: Case, room: _Room) -> dict[str, Array]:
     for row, drop in enumerate(_drops(store, case) if held is None else held):
         for name, stack in out.items():
             stack[corner(row, drop[name].shape)] = drop[name]
-    if not any(name.endswith("beams") for name in out):
+    if _is_downlink(case) and not any(name.endswith("beams") for name in out):
         message = f'the drops of "{case.variant}" were stored without their beams; run them again'
         warnings.warn(message, SimnfWarning, stacklevel=3)
     return {name: _without_one_stream(name, stack) for name, stack in out.items()}
@@ -119,32 +120,41 @@ def _drops(store: Store, case: Case) -> Iterator[dict[str, Array]]:
             "rates": np.array(users["rate"]),
             "serving": np.array(users["station"]),
         }
-        drop |= _of_stations([_of_station(arrays, s, len(users["rate"])) for s in stations])
+        count, sends = len(users["rate"]), _is_downlink(case)
+        if (drawn := users.get(f"{STANDARD}file_user")) is not None:
+            drop["file_users"] = np.array(drawn)
+        drop |= _of_stations([_of_station(arrays, s, count, sends) for s in stations])
         yield {name: a for name, a in arrays.items() if not _RESHAPED.fullmatch(name)} | drop
 
 
-def _of_station(arrays: dict[str, Array], station: int, users: int) -> dict[str, Array]:
+def _of_station(
+    arrays: dict[str, Array], station: int, users: int, sends: bool
+) -> dict[str, Array]:
     """Return `channels`, (K, M, Q, N), and `beams`, (K, M, streams, N), with any `extra_beams`."""
-    own = {name: arrays.get(f"station{station}_{name}") for name in ("users", "weights", "digital")}
-    if (channel := arrays.get(f"station{station}_channel")) is None:
+    prefix = f"station{station}_"
+    own = {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+    if (channel := own.get("channel")) is None:
         return {}
     subcarriers, elements = len(channel) if channel.ndim > 2 else 1, channel.shape[-1]
     found = {"channels": channel.reshape(subcarriers, users, -1, elements)}
-    owners = [] if own["users"] is None else own["users"].tolist()
-    beams = np.zeros(
-        (subcarriers, users, max(Counter(owners).values(), default=1), elements), complex
-    )
-    is_digital = f"station{station}_settings" not in arrays
-    if (
-        weights := own["digital"] if own["weights"] is None and is_digital else own["weights"]
-    ) is None:
-        return found if owners else found | {"beams": beams}
-    rows = weights.reshape(subcarriers, elements, -1).swapaxes(1, 2)
-    streams = [owners[:n].count(user) for n, user in enumerate(owners)] if beams.shape[2] > 1 else 0
-    beams[:, owners, streams] = rows[:, : len(owners)]
-    if rows.shape[1] > len(owners):
-        found["extra_beams"] = rows[:, len(owners) :]
-    return found | {"beams": beams}
+    if not sends or ("settings" in own and "weights" not in own):  # as earlier releases stored it
+        return found
+    weights = own.get("weights", own.get("digital", np.zeros((subcarriers, elements, 0))))
+    rows = weights.reshape(subcarriers, elements, weights.shape[-1]).swapaxes(1, 2)
+    owners = own.get("beam_users", own.get("users", np.zeros(0, int)))
+    streams, taken = [], Counter[int]()
+    for user in owners[owners >= 0].tolist():
+        streams.append(taken[user])
+        taken[user] += 1
+    found["beams"] = np.zeros((subcarriers, users, max(streams, default=0) + 1, elements), complex)
+    found["beams"][:, owners[owners >= 0], streams] = rows[:, owners >= 0]
+    if (owners < 0).any():
+        found["extra_beams"] = rows[:, owners < 0]
+    return found
+
+
+def _is_downlink(case: Case) -> bool:
+    return bool(case.scenario.get("direction") != "uplink")
 
 
 def _of_stations(stations: list[dict[str, Array]]) -> dict[str, Array]:

@@ -4,6 +4,7 @@ import pytest
 import scipy.io
 
 import simnf as nf
+from tests.files import noise, save_hdf5
 from tests.support import outside_data, problem, rate, scenario, station, write
 
 ANTENNA = nf.FullyDigital(rows=2, columns=3, frequency=28e9)
@@ -129,3 +130,119 @@ def test_the_published_wideband_drops(here, drop, digital, delays):
     found = nf.read_study(write("drop.toml", text)).run(jobs=1).summary["sum_rate"]
     assert found[0] >= digital - 0.1
     assert found[0] > found[1] >= delays - 0.1
+
+
+H = noise(3, 6)
+MATRIX = ["user", "element"]
+
+
+def channels(path, drop=0, seed=0, **keys):
+    channel = nf.FileChannel(path=path, **keys).fitted(ANTENNA)
+    return channel.for_drop(seed, drop, 0).matrices(ANTENNA, None, None)
+
+
+@pytest.mark.parametrize(
+    ("array", "keys"),
+    [
+        (H[None, :, :, None], {"axes": ["user", "element", "subcarrier"]}),
+        (np.stack([H.real, H.imag], 1), {"axes": ["user", "part", "element"]}),
+        (H[:, [0, 3, 1, 4, 2, 5]], {"element_order": "columns-up"}),
+        (H[:, [3, 4, 5, 0, 1, 2]], {"element_order": "rows-down"}),
+        (H[[2, 2, 0, 1]], {"select": {"user": [2, 3, 0]}}),
+        (H.repeat(2, 1), {"select": {"element": {"start": 1, "stop": 12, "step": 2}}}),
+        (np.stack([0 * H, H]), {"axes": ["subcarrier", *MATRIX], "select": {"subcarrier": 1}}),
+    ],
+)
+def test_each_layout_gives_the_plain_channel(tmp_path, array, keys):
+    assert np.array_equal(channels(save(tmp_path / "h.npy", array), **{"axes": MATRIX} | keys), [H])
+
+
+def test_a_file_for_each_user_is_read_in_natural_order(here):
+    for number, row in enumerate(H, 9):
+        np.save(f"user{number}.npy", row)
+    assert np.array_equal(channels("user*.npy", axes=MATRIX), [H])
+    np.save("user12.npy", H)
+    with pytest.raises(nf.InputError, match=r"user9.npy is \(6,\).*user12.npy is \(3, 6\)"):
+        channels("user*.npy", axes=MATRIX)
+
+
+def test_axes_in_any_order_and_among_ones_give_users_antennas_user_by_user(tmp_path):
+    rng, names = np.random.default_rng(0), ["drop", "subcarrier", "user", "user_antenna", "element"]
+    whole = noise(2, 3, 4, 5, 6)
+    for n in range(20):
+        order = rng.permutation(5)
+        array = np.expand_dims(whole.transpose(order), tuple(rng.permutation(7)[:2]))
+        path = save(tmp_path / f"h{n}.npy", array)
+        found = channels(path, drop=1, axes=[names[axis] for axis in order])
+        assert np.array_equal(found, whole[1].reshape(3, 20, 6))
+
+
+def test_draws_are_even_without_repeats_and_grow_by_adding_users(tmp_path):
+    path = save(tmp_path / "h.npy", np.arange(10)[:, None] * np.full(6, 1j))
+    few, many = (
+        np.array([channels(path, seed=s, axes=MATRIX, draw=n)[0, :, 0].imag for s in range(200)])
+        for n in (3, 10)
+    )
+    assert np.array_equal(few, many[:, :3])
+    assert (np.sort(many) == np.arange(10)).all()
+    assert np.abs(np.bincount(few.astype(int).ravel()) - 60).max() < 25
+
+
+@pytest.mark.parametrize(
+    ("array", "keys", "text"),
+    [
+        (H, {}, r'read as 3 users.*axes = \["drop", "element"\]'),
+        (H.real, {"axes": MATRIX}, "are real.*real = true silences this"),
+        (0 * H, {"axes": MATRIX}, "all zero"),
+        (H[None, :, None], {"axes": ["drop", *MATRIX]}, r'as \(1, 3, 6\).*\["drop", "element"\]'),
+    ],
+)
+def test_what_ran_before_runs_with_one_warning_for_a_whole_study(tmp_path, array, keys, text):
+    channel = {"type": "file", "path": save(tmp_path / "h.npy", array), **keys}
+    table = {"stations": [station(ANTENNA)], "noise": 1e-14, "channel": channel}
+    with pytest.warns(nf.SimnfWarning, match=text) as caught:
+        study = nf.Study(table, sweep={"seed": [1, 2]})
+    assert len(caught) == 1
+    assert study.scenarios[0].placement.size == 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({}, r'such as axes = \["user", "element"\].*run.H \(3, 6\) complex'),
+        ({"variable": ["a", "b"]}, "variable: takes a name"),
+        ({"axes": MATRIX, "draw": 4}, "draw: expected at most the 3 users"),
+        ({"axes": MATRIX, "select": {"user": 3}}, "select.user: expected indices from 0 to 2"),
+        ({"axes": MATRIX, "select": {"drop": 0}}, "select.drop: is not among"),
+        ({"axes": ["part", "element"]}, '"part" needs real numbers'),
+    ],
+)
+def test_a_new_kind_of_file_is_never_guessed_at(tmp_path, keys, cause):
+    with pytest.raises(nf.InputError, match=cause):
+        run({"path": save_hdf5(tmp_path / "h.h5", {"run/H": H}), **keys})
+
+
+def test_all_drops_run_unless_a_number_is_given_and_variants_stay_paired(tmp_path):
+    long, short = (
+        {"type": "file", "path": save(tmp_path / f"{n}.npy", noise(n, 2, 6))}
+        | {"axes": ["drop", *MATRIX]}
+        for n in (5, 3)
+    )
+    base = scenario(2, [station(ANTENNA)], channel=long)
+    assert (base.drops, scenario(2, [station(ANTENNA)], channel=long, drops=1).drops) == (5, 1)
+    variants = {"model": {"channel": "near-field"}, "file": {}}
+    assert [s.drops for s in nf.Study(base, compare=variants).scenarios] == [5, 5]
+    with pytest.warns(nf.SimnfWarning, match="all run the first 3"):
+        study = nf.Study(base, compare=variants | {"short": {"channel": short}})
+    assert [s.drops for s in study.scenarios] == [3, 3, 3]
+
+
+def test_resuming_notices_other_numbers(here):
+    def resume(array):
+        channel = {"type": "file", "path": save(here / "v5.mat", array), "variable": "H"}
+        nf.Study(scenario(None, [station(ANTENNA)], channel=channel | {"axes": MATRIX})).run("out")
+
+    resume(H)
+    resume(H)
+    with pytest.raises(nf.InputError, match=r"channel\.data was"):
+        resume(2 * H)

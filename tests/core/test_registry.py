@@ -88,3 +88,14 @@ def test_a_misspelt_hook_is_not_ignored():
         class Late(nf.Observer):
             def on_dorp(self, drop):
                 pass
+
+
+def test_a_name_is_read_in_any_case_unless_two_differ_only_so():
+    assert nf.precoder("ZF") == nf.precoder("zf")
+
+    class Loud(nf.Precoder, name="ZF"):
+        pass
+
+    assert (nf.Precoder.named("ZF"), nf.Precoder.named("zf").plugin_name) == (Loud, "zf")
+    with pytest.raises(nf.InputError, match="it could be zf or ZF"):
+        nf.precoder("Zf")

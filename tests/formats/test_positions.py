@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import scipy.io
 
-from simnf.core.errors import InputError
-from simnf.formats.positions import read_positions
+from simnf.core.errors import InputError, SimnfWarning
+from simnf.formats.positions import as_plan_positions, as_positions, at_height, read_positions
+from tests import files
 
 POINTS = [[0.125, -0.5, 1.5], [0, 0.25, 2]]
 CLEAN = "x,y,z\n0.125,-0.5,1.5\n0,0.25,2\n"
@@ -29,6 +31,16 @@ FORMS = {
     "title and no header": "Seats\n0.125,-0.5,1.5\n0,0.25,2\n",
     "empty rows": "\n,,\nx,y,z\n0.125,-0.5,1.5\n,,\n\n0,0.25,2\n,,\n",
     "separator line": "sep=;\nx;y;z\n0.125;-0.5;1.5\n0;0.25;2\n",
+    "angle brackets": "# <Rx Point#> <X(m)> <Y(cm)> <Z(m)>\n1 0.125 -50 1.5\n2 0 25 2\n",
+    "angle brackets and commas": "<X(m)>,<Y(m)>,<Z(m)>" + CLEAN[5:],
+    "row of units": "name,x,y,z\n,cm,[mm],(m)\na,12.5,-500,1.5\nb,0,250,2\n",
+    "spaced row of units": "x y z\n[cm] [m] [m]\n12.5 -0.5 1.5\n0 0.25 2\n",
+    "line breaks": 'note,"x\n(cm)",y,z\n"a ""b""\n1,2,3",12.5,-0.5,1.5\n"\n",0,0.25,2\n',
+    "lone quotes": 'x,y,z,note\n0.125,-0.5,1.5,"\n0,0.25,2,"\n',
+    "height": CLEAN.replace("z", "Height (m)"),
+    "thousands": 'x (mm),y (um),z (um)\n125,"-500,000","1,500,000.0"\n0,250 000,"2,000,000"\n',
+    "thousands with points": "x;y (mm);z (mm)\n0,125;-500;1.500,0\n0;250;2.000\n",
+    "accounting": CLEAN.replace("-0.5", "(0.5)"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
 }
 
@@ -89,3 +101,45 @@ def test_a_huge_table_is_refused_unread(tmp_path):
         file.truncate(300_000_000)
     with pytest.raises(InputError, match="the limit is 200,000,000"):
         read_positions(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize("save", [files.save_v7, files.save_v73])
+def test_positions_come_from_arrays(tmp_path, save):
+    points = np.arange(12.0).reshape(4, 3)
+    x, y, z = points.T
+    np.save(tmp_path / "p.npy", points.T)
+    paths = [
+        tmp_path / "p.npy",
+        save(tmp_path / "a.mat", {"seats": points, "f": 28e9, "note": "text"}),
+        save(tmp_path / "b.mat", {"user": {"X": x, "Y": y, "Z": z}}),
+        f"{save(tmp_path / 'c.mat', {'users': points, 'walls': -points})}:users",
+    ]
+    for path in paths:
+        assert np.array_equal(as_positions(path), points)
+    with pytest.raises(InputError, match=r'"c\.mat:users".*walls \(4, 3\)'):
+        as_positions(tmp_path / "c.mat")
+
+
+def test_a_square_array_says_how_it_was_read(tmp_path):
+    scipy.io.savemat(tmp_path / "p.mat", {"p": np.eye(3, k=1)})
+    with pytest.warns(SimnfWarning, match="each row of"):
+        assert as_positions(tmp_path / "p.mat")[0] == (0, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("content", "point"),
+    [
+        ("id,X,Y\n7,1.5,2\n", (1.5, 2, 9)),
+        ("1.5,2\n", (1.5, 2, 9)),
+        ("1,5;2,0\n", (1.5, 2, 9)),
+        ("z,x\n1.5,2\n", (2, 9, 1.5)),
+    ],
+)
+def test_two_coordinates_need_a_height(tmp_path, content, point):
+    (path := tmp_path / "p.csv").write_text(content)
+    points = as_plan_positions(as_plan_positions(path))
+    assert at_height(points, 9) == (point,)
+    with pytest.raises(InputError, match="height: is missing"):
+        at_height(points, None)
+    with pytest.raises(InputError, match="found no"):
+        as_positions(path)

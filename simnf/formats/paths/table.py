@@ -177,7 +177,7 @@ def _value(name: str, cell: str, unit: str, has_phase: bool) -> complex:
             raise InputError(f"expected a plain amplitude, got the unit {shown(unit)}")
         return size
     if name in ("gain", "loss"):
-        if unit.lower() != "db" or abs(size) > 1000:
+        if unit.lower().replace(" ", "") != "db" or abs(size) > 1000:
             raise InputError(
                 f'expected a ratio in dB, as in the header "{name} (dB)", got {shown(cell)} in '
                 f"{shown(unit) if unit else 'no unit'}; take the transmit power off a received one"
