@@ -181,7 +181,7 @@ def _with_row_of_units(table: Table) -> Table:
         for name, (index, _) in table.columns.items()
     }
     is_unit = re.compile(r"[^\W\d]*|°").fullmatch
-    is_blank = not any(given.values()) and not set(cells) <= {"-", "[-]", "(-)"}
+    is_blank = not any(given.values()) and not set(cells) <= {"", "-", "[-]", "(-)"}
     if is_blank or not all(map(is_unit, given.values())):
         return table
     if any(NUMBER.match(unit) for unit in given.values()):  # NaN is a bad number, not a unit

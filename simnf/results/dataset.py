@@ -74,30 +74,25 @@ class _Room:
 
 def _stacked(store: Store, case: Case, room: _Room) -> dict[str, Array]:
     """Stack the arrays that every drop has. One that is smaller in a drop is padded with zeros."""
-    shapes: Shapes = {}
-    dtypes: dict[str, np.dtype] = {}
-    counts: Counter[str] = Counter()
-    held: list[dict[str, Array]] | None = []
-    size = 0
-    for drop in _drops(store, case):
-        for name, array in drop.items():
-            shape = shapes.get(name, array.shape)
-            if len(shape) == array.ndim:
-                shapes[name], counts[name] = tuple(map(max, shape, array.shape)), counts[name] + 1
-                dtypes[name] = np.promote_types(dtypes.get(name, array.dtype), array.dtype)
-            size += array.nbytes
-        if held is not None:  # a small set is read once
-            held.append(drop)
-            held = held if size < _HELD_BYTES / 2 else None
-    total = counts["drops"]
-    out = {n: room.zeros((total, *shapes[n]), dtypes[n]) for n in shapes if counts[n] == total}
-    for row, drop in enumerate(_drops(store, case) if held is None else held):
+    most, total = store.count_details(case), 0
+    out: dict[str, Array] = {}
+    for row, drop in enumerate(_drops(store, case)):
+        if not row:
+            out = {name: room.zeros((most, *a.shape), a.dtype) for name, a in drop.items()}
+        out = {n: stack for n, stack in out.items() if n in drop and drop[n].ndim == stack.ndim - 1}
         for name, stack in out.items():
-            stack[corner(row, drop[name].shape)] = drop[name]
+            array = drop[name]
+            shape = (most, *map(max, stack.shape[1:], array.shape))
+            dtype = np.promote_types(stack.dtype, array.dtype)
+            if (shape, dtype) != (stack.shape, stack.dtype):
+                out[name] = room.zeros(shape, dtype)
+                out[name][corner(slice(row), stack.shape[1:])] = stack[:row]
+            out[name][corner(row, array.shape)] = array
+        total = row + 1
     if _is_downlink(case) and not any(name.endswith("beams") for name in out):
         message = f'the drops of "{case.variant}" were stored without their beams; run them again'
         warnings.warn(message, SimnfWarning, stacklevel=3)
-    return {name: _without_one_stream(name, stack) for name, stack in out.items()}
+    return {name: _without_one_stream(name, stack[:total]) for name, stack in out.items()}
 
 
 def _without_one_stream(name: str, stack: Array) -> Array:
@@ -159,6 +154,8 @@ def _is_downlink(case: Case) -> bool:
 
 def _of_stations(stations: list[dict[str, Array]]) -> dict[str, Array]:
     """Give the stations an axis, or names of their own if their antennas differ in size."""
+    if len(stations) == 1:
+        return {name: part[None] for name, part in stations[0].items()}
     found = {}
     for name in ("channels", "beams", "extra_beams"):
         parts = [station[name] for station in stations if name in station]

@@ -220,6 +220,10 @@ class Store:
         """Yield the number and the packed tables and arrays of each drop that has any."""
         return self._drops(case, "number, details", "details IS NOT NULL")
 
+    def count_details(self, case: Case) -> int:
+        """Return how many drops `details` yields."""
+        return int(next(self._drops(case, "count(*)", "details IS NOT NULL"))[0])
+
     def failures(self, case: Case) -> Iterator[tuple[int, dict[str, str]]]:
         """Yield the number, and the error, traceback and replay command, of each failed drop."""
         for number, failure in self._drops(case, "number, failure", "failure IS NOT NULL"):

@@ -177,9 +177,8 @@ def _scenario(
     parts["stations"] = tuple(stations)
     converters: dict[str, Any] = {field.name: field.converter for field in attrs.fields(Scenario)}
     for key, given in parts.items():
-        if (
-            key != "noise" and converters[key]
-        ):  # noise is left as typed, so that a missing unit is noticed
+        # Noise is left as typed, so that a missing unit is noticed.
+        if key != "noise" and converters[key]:
             with under_key(key):
                 parts[key] = settled(
                     converters[key](given), reference, stations[0].antenna.wavelength

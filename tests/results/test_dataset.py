@@ -58,6 +58,7 @@ def test_idle_stations_have_zero_beams_and_cases_have_prefixes(here):
         assert data["case1_beams"].any(axis=(0, 2, 3, 4)).tolist() == [True, False]
 
 
+@pytest.mark.filterwarnings("ignore:station.power")
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
 def test_users_with_arrays_get_an_axis_and_are_read_back(here, direction):
     users = {"count": 2, "distance": [0.2, 1], "antenna": {"rows": 1, "columns": 2}}
