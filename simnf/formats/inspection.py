@@ -31,9 +31,10 @@ def inspection(path: Path) -> list[str]:
         root = containers.open_file(files[0])
         found = dict(itertools.islice(containers.leaves(root), _MOST_SHOWN + 1))
     each = f", in each of {len(files):,} files" * (len(files) > 1)
-    width = max(map(len, found), default=0)
+    names = {name: name or "one array" for name in found}
+    width = max(map(len, names.values()), default=0)
     lines = [f"{path} holds{each}:"]
-    lines += [f"  {name:<{width}}  {containers.summary(node)}" for name, node in found.items()]
+    lines += [f"  {names[n]:<{width}}  {containers.summary(node)}" for n, node in found.items()]
     lines[_MOST_SHOWN + 1 :] = ["  and more"] * (len(found) > _MOST_SHOWN)
     if set(sionna.NEEDED) <= found.keys():
         return [*lines, "", *_of_trace(path, open_trace(files[0].path, axes.Selection()))]

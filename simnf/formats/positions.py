@@ -95,7 +95,9 @@ def read_positions(path: Path) -> list[list[float | None]]:
 
 def _table(lines: list[Line]) -> Table:
     for least in (3, 2):
-        if table := delimited.under_header(lines, functools.partial(_named_columns, least)):
+        table = delimited.under_header(lines, functools.partial(_named_columns, least))
+        # A title can speak of x and y, too.
+        if table and (least == 3 or all(len(cells) >= table.width for _, cells in table.rows)):
             return table
     delimiter = delimited.delimiter_of(lines)
     rows = delimited.rows_of(lines, delimiter)
@@ -119,7 +121,7 @@ def _named_columns(least: int, cells: list[str], number: int) -> Columns | None:
             unit = next((group for group in match.groups()[1:] if group), "")
             found.setdefault(match[1].lower(), []).append((index, unit))
     heights = found.pop("height", [])
-    if len(found) < least:
+    if len(found) < least or (least < 3 and "and" in cells):
         return None
     if heights and len(found) == 2:
         found[next(axis for axis in "xyz" if axis not in found)] = heights

@@ -174,6 +174,17 @@ def test_a_deepmimo_folder_gives_stations_drops_and_positions(tmp_path):
     assert record.users["x"] == USERS[drawn, 0].tolist()
 
 
+def test_deepmimo_arrays_may_be_trimmed_to_nothing(tmp_path):
+    folder = files.save_deepmimo(
+        tmp_path / "set", *traced(), sets=2, inter_pos=np.ones((4, 2, 0, 3))
+    )
+    expected = channels(folder) * [[1], [1], [0], [0]]
+    for key in ("power", "phase", "delay", "aod_el", "aod_az", "inter"):
+        np.savez(folder / f"{key}_t000_tx000_r002.npz", **{key: np.ones((2, 0))})
+    assert np.array_equal(channels(folder), expected)
+    assert not channels(folder, select={"user": 3}).any()
+
+
 def test_another_carrier_and_users_without_a_path_are_warned_of(tmp_path):
     gain, *rest = traced()
     path = save_sionna(tmp_path / "p.npz", gain * [[0], [1], [1], [1]], *rest, frequency=3.5e9)

@@ -40,6 +40,7 @@ FORMS = {
     "height": CLEAN.replace("z", "Height (m)"),
     "thousands": 'x (mm),y (um),z (um)\n125,"-500,000","1,500,000.0"\n0,250 000,"2,000,000"\n',
     "thousands with points": "x;y (mm);z (mm)\n0,125;-500;1.500,0\n0;250;2.000\n",
+    "x and y in a comment": "# x and y\n# with x along y\n0.125,-0.5,1.5\n0,0.25,2\n",
     "accounting": CLEAN.replace("-0.5", "(0.5)"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
 }

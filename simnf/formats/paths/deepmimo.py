@@ -7,6 +7,7 @@ the zenith. A dynamic scenario has a folder for each scene.
 """
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, from_source
 from simnf.formats.axes import Selection
+from simnf.formats.containers import leaves, open_file
 from simnf.formats.files import data_files, joint_digest
-from simnf.formats.nodes import Picks, corner
+from simnf.formats.nodes import EMPTY, Picks, corner
 from simnf.formats.paths.base import Paths, floats
 from simnf.formats.sources import Source, source_in
 from simnf.formats.text import read_text
@@ -63,8 +65,10 @@ class DeepMimoTrace:
         self._pairs: dict[tuple[int, int, int], Pair] = {}
         for (drop, station, number, key), file in zip(paths, self._files, strict=True):
             pair = self._pairs.setdefault((drop, station, number), {})
-            pair[key] = source_in((file,), key)
             with file.reading():
+                # DeepMIMO trims each array to the most paths and interactions, which may be none.
+                if [node for _, node in leaves(open_file(file))] != [EMPTY]:
+                    pair[key] = source_in((file,), key)
                 _check_shape(key, pair, self._sets[number])
 
     @property
@@ -83,28 +87,28 @@ class DeepMimoTrace:
         return found
 
     def paths(self, drop: int, station: int, users: Picks) -> Paths:
-        sets = self._by_set(drop, station, users)
+        sets = [found for found in self._by_set(drop, station, users) if "power" in found[2]]
+        count = max((pair["power"].shape[1] for *_, pair in sets), default=1)
 
-        def gathered(key: str) -> Array:
-            parts = [(places, floats(pair[key].rows(rows))) for places, rows, pair in sets]
-            shape = np.max([part.shape[1:] for _, part in parts], axis=0)
-            out = np.full((len(users), *shape), np.nan)
-            for places, part in parts:
-                out[corner(places, part.shape[1:])] = part
+        def gathered(key: str, *tail: int) -> Array:
+            out = np.full((len(users), count, *tail), np.nan)
+            for places, rows, pair in sets:
+                if key in pair:
+                    out[corner(places, pair[key].shape[1:])] = floats(pair[key].rows(rows))
             return out[:, None]
 
         power, phase, delay, zenith, azimuth = map(gathered, _NEEDED)
         with np.errstate(all="ignore"):
             gain = np.where(np.isnan(power), 0, 10 ** (power / 20) * np.exp(1j * np.radians(phase)))
         paths = Paths(gain, delay, np.radians(zenith), np.radians(azimuth))
-        if not all({"inter", "inter_pos"} <= pair.keys() for *_, pair in sets):
-            return paths
-        depth = max(pair["inter_pos"].shape[2] for *_, pair in sets)
+        depth = max((p["inter_pos"].shape[2] for *_, p in sets if "inter_pos" in p), default=0)
         if not (spreads := np.isin(_digits(gathered("inter"), depth), _SPREADING)).any():
             return paths  # which spares reading the largest of the files
         place = sets[0][2].get("tx_pos")
         origin = None if place is None else floats(place.whole()).ravel()
-        return paths._replace(points=gathered("inter_pos"), spreads=spreads, origin=origin)
+        return paths._replace(
+            points=gathered("inter_pos", depth, 3), spreads=spreads, origin=origin
+        )
 
     def positions(self, drop: int, users: Picks) -> Array | None:
         out = np.full((len(users), 3), np.nan)
@@ -147,13 +151,16 @@ def _file(folder: Path, key: str, pair: str) -> Path | None:
 
 
 def _check_shape(key: str, pair: Pair, users: int) -> None:
-    shape, paths = pair[key].shape, (*pair["power"].shape, 1, 1)[1]
+    if key not in pair and (key not in _NEEDED or "power" not in pair):
+        return
+    shape = pair[key].shape if key in pair else ()
+    paths = (*pair["power"].shape, 1, 1)[1] if "power" in pair else 0
     wanted = {
-        "tx_pos": (1, 3) if len(shape) > 1 else (3,),
+        "tx_pos": shape if math.prod(shape) == 3 else (1, 3),
         "rx_pos": (users, 3),
         "inter_pos": (users, paths, (*shape, 1, 1, 1)[2], 3),
     }.get(key, (users, paths))
-    if shape != wanted:
+    if shape != wanted and (paths or key.endswith("x_pos")):
         raise InputError(f"expected {key} of shape {wanted}, got {shape}")
 
 
