@@ -44,7 +44,7 @@ def as_positions(value: object) -> tuple[Point, ...]:
 
 
 def as_plan_positions(value: object) -> tuple[PlanPoint, ...]:
-    """As `as_positions`, but the points may lack their height, which is then None."""
+    """As `as_positions`, but a table's points may lack their height, which is then None."""
     if isinstance(value, str | os.PathLike):
         value = read_positions(fields.path(value))
     points = fields.listed(value, _plan_point, "a list of points [x, y, z]")
@@ -52,8 +52,6 @@ def as_plan_positions(value: object) -> tuple[PlanPoint, ...]:
 
 
 def _plan_point(value: Any) -> PlanPoint:
-    if isinstance(value, list | tuple) and len(value) == 2:
-        value = [*value, None]
     if not isinstance(value, list | tuple) or len(value) != 3 or value.count(None) != 1:
         return fields.point(value)
     x, y, z = fields.listed(value, lambda item: None if item is None else fields.coordinate(item))

@@ -76,7 +76,8 @@ def test_a_script_may_change_its_drops_but_not_what_its_plugin_calls(here):
 
 def test_a_changed_data_file_is_noticed(here):
     def study():
-        return nf.Study(scenario(None, channel={"type": "file", "path": "h.npy"}))
+        keys = {"path": "h.npy", "axes": ["user", "element"], "real": True}
+        return nf.Study(scenario(None, channel={"type": "file", **keys}))
 
     np.save("h.npy", np.eye(2, 16))
     computed(study())
