@@ -4,9 +4,12 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
 PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
-STUDIES := bandwidth beam_split bits compare_precoders density energy hall \
-           position_error training walk
-BENCHMARKS := kernels solvers scaling hardware network links studies
+STUDIES := bandwidth beam_split bits compare_precoders density charging energy hall \
+           least_power movable nmse_antennas nmse_distance nmse_pilots nmse_snr panels \
+           pilot_overhead pinching position_error secrecy sensing stack streams surface \
+           training uplink user_arrays walk
+BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays \
+              architectures estimation files
 
 # $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
 draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)
@@ -42,6 +45,7 @@ docs: $(READY)
 	$(BIN)/pdoc --docformat google --no-show-source -o build/api simnf
 
 benchmark: $(READY)
+	$(BIN)/pip install --quiet --editable ".[benchmark]"
 	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; \
 	exit $$status
 

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         FarField,
         FileChannel,
         NearField,
+        PathChannel,
         Reflections,
         Scatterers,
     )
@@ -36,7 +37,16 @@ if TYPE_CHECKING:
     from simnf.config import read_study
     from simnf.core.errors import InputError, PluginError, RunError, SimnfWarning
     from simnf.core.fields import quantity
-    from simnf.knowledge import Estimate, Knowledge, Sounding
+    from simnf.knowledge import (
+        Belief,
+        Dictionary,
+        Estimate,
+        Estimator,
+        Knowledge,
+        Measurements,
+        Sounder,
+        Sounding,
+    )
     from simnf.links import Reception
     from simnf.objectives import Objective
     from simnf.observers import Drop, Observer, Probe
@@ -54,23 +64,28 @@ __all__ = [
     "Antenna",
     "Association",
     "BaseStation",
+    "Belief",
     "Blockage",
     "Cell",
     "Channel",
+    "Dictionary",
     "Drop",
     "Estimate",
+    "Estimator",
     "FarField",
     "FileChannel",
     "FullyDigital",
     "HybridPS",
     "InputError",
     "Knowledge",
+    "Measurements",
     "Mobility",
     "Movable",
     "NearField",
     "Objective",
     "Observer",
     "Panels",
+    "PathChannel",
     "Pinching",
     "Placement",
     "PluginError",
@@ -87,6 +102,7 @@ __all__ = [
     "Sector",
     "SimnfWarning",
     "Solution",
+    "Sounder",
     "Sounding",
     "Stacked",
     "Study",

@@ -14,6 +14,8 @@ from simnf.core.arrays import Array
 from simnf.core.derivatives import is_slope
 from simnf.core.errors import InputError, PluginError, SimnfWarning
 from simnf.core.registry import Plugin, title
+from simnf.knowledge import Estimator, Sounding
+from simnf.knowledge.measured import Measured
 from simnf.links.moving import MovingLink
 from simnf.links.reception import Reception, UnknownPointsError
 from simnf.objectives import Objective
@@ -26,7 +28,7 @@ from simnf.precoders.bound import capacity_on
 from simnf.system import Scenario
 from simnf.system.engine import run_drop
 
-__all__ = ["check_antenna", "check_channel", "check_objective", "check_precoder"]
+__all__ = ["check_antenna", "check_channel", "check_estimator", "check_objective", "check_precoder"]
 
 _FREQUENCY, _POWER, _NOISE = 28e9, 5e-5, 4e-15
 
@@ -230,9 +232,56 @@ def _check_answer(solver: Precoder, problem: Problem, case: str) -> None:
         raise AssertionError(f"{title(solver)}: fails {case}: {error}") from error
     repeats = np.allclose(first.rates, second.rates, rtol=1e-9, atol=1e-9)
     _require(repeats, solver, f"is not repeatable {case}; take chance from problem.seed")
-    _require(first.sum_rate > 0, solver, f"serves nobody {case}")
+    _require(first.sum_rate > 0 or not solver.sends, solver, f"serves nobody {case}")
     bound = capacity(problem) or np.inf
     _require(first.sum_rate <= bound + 1e-6, solver, f"passes the capacity {case}")
+
+
+def check_estimator(
+    estimator: Estimator | str, antennas: Iterable[Antenna] | None = None, symbols: int = 64
+) -> None:
+    """Check that an estimator keeps to its symbols and hardware, repeats, and finds a strong user.
+
+    By default it is tried on a small fully digital array, hybrid and DMA, unless it declines,
+    with one subcarrier and with two.
+    """
+    knowledge = Measured(estimator=estimator, symbols=symbols)
+    estimator = knowledge.estimator
+    _check_reaches_workers(estimator)
+    if antennas is None:
+        antennas = [cls(length=0.02, frequency=_FREQUENCY) for cls in (FullyDigital, HybridPS, DMA)]
+    taken = [antenna for antenna in antennas if not estimator.declines(antenna, symbols)]
+    _require(taken, estimator, "declines every antenna; pass antennas that it takes")
+    for antenna in taken:
+        for band in ([1.0], [0.99, 1.01]):
+            _check_estimate(knowledge, antenna, antenna.frequency * np.array(band))
+
+
+def _check_estimate(knowledge: Measured, antenna: Antenna, band: Array) -> None:
+    estimator, points = knowledge.estimator, _users(antenna, 1)
+    case = f"on the {title(antenna)} with {band.size} subcarrier{'s' * (band.size > 1)}"
+    truth = NearField().matrices(antenna, points, band)
+    sounding = Sounding(
+        antenna=antenna,
+        channels=truth,
+        positions=points,
+        model=NearField(),
+        frequencies=band,
+        power=_POWER,
+        noise=1e-3 * _POWER * float(np.mean(np.abs(truth) ** 2)),
+        seed=0,
+        users=np.arange(1),
+    )
+    try:
+        first, second = (knowledge.estimate(sounding) for _ in range(2))
+        if first.plausible is not None:
+            first.plausible(np.arange(1), 3)
+    except Exception as error:
+        raise AssertionError(f"{title(estimator)}: fails {case}: {error}") from error
+    repeats = np.allclose(first.channels, second.channels, rtol=1e-9, atol=0)
+    _require(repeats, estimator, f"is not repeatable {case}; take chance from sounder.rng")
+    error_ratio = np.linalg.norm(first.channels - truth) / np.linalg.norm(truth)
+    _require(error_ratio < 1, estimator, f"is no better than zeros at an SNR of 30 dB {case}")
 
 
 def check_channel(channel: Channel | str, antenna: Antenna | None = None) -> None:

@@ -29,5 +29,9 @@ def test_the_scenario_runs_and_has_its_figures(path):
     summary = results.summary
     assert results.failures.empty
     assert np.isfinite(results.users["rate"]).all()
-    assert ((summary["sum_rate"] > 0) & (summary["sum_rate"] <= summary["capacity"] + 1e-9)).all()
+    if table.get("station", {}).get("precoder") == "none":
+        assert (summary["nmse"] > 0).all()
+    else:
+        assert (summary["sum_rate"] > 0).all()
+        assert (summary["sum_rate"] <= summary["capacity"] + 1e-9).all()
     assert all(drawing.figure.axes[0].has_data() for drawing in drawings(results))

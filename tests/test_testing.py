@@ -29,7 +29,7 @@ def test_built_in_precoders_pass(name):
 def test_built_in_channels_pass(tmp_path):
     np.save(tmp_path / "h.npy", np.ones((2, 9)))
     channels = CHANNELS | {"file": nf.FileChannel(path=tmp_path / "h.npy")}
-    assert channels.keys() == REGISTERED["channel"].keys()
+    assert channels.keys() | {"paths"} == REGISTERED["channel"].keys()  # checked with its files
     for channel in channels.values():
         nf.testing.check_channel(channel)
 
@@ -78,3 +78,26 @@ def test_a_channel_that_mixes_its_users_is_caught():
 
     with pytest.raises(AssertionError, match="depends on the other users"):
         nf.testing.check_channel(Normalised())
+
+
+@pytest.mark.parametrize("name", [n for n, c in REGISTERED["estimator"].items() if is_built_in(c)])
+def test_built_in_estimators_pass(name):
+    nf.testing.check_estimator(name)
+
+
+def test_an_estimator_with_the_wrong_sign_is_caught():
+    class Mirrored(nf.Estimator):
+        def estimate(self, sounder):
+            return -nf.Estimator.create("least-squares").estimate(sounder).channel
+
+    with pytest.raises(AssertionError, match="no better than zeros"):
+        nf.testing.check_estimator(Mirrored())
+
+
+def test_an_unseeded_estimator_is_caught():
+    class Random(nf.Estimator):
+        def estimate(self, sounder):
+            return np.random.default_rng().normal(size=(1, sounder.antenna.elements))
+
+    with pytest.raises(AssertionError, match="not repeatable"):
+        nf.testing.check_estimator(Random())

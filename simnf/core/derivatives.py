@@ -51,7 +51,9 @@ def traced_gradient(function: Callable[[Array], Any], at: Array, sensitivity: Ar
     """
     pull_back, value = _autograd().make_vjp(function)(np.array(at, dtype=float))
     weights = sensitivity.reshape(np.shape(value))
-    return np.asarray(pull_back(weights if np.iscomplexobj(value) else weights.real)).real
+    with warnings.catch_warnings():  # the slope of a real array is the real part
+        warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
+        return np.asarray(pull_back(weights if np.iscomplexobj(value) else weights.real)).real
 
 
 def can_trace(

@@ -5,7 +5,7 @@ import numpy as np
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop, Transmission
 from simnf.observers.estimates import only_estimates
-from simnf.precoders.bound import sum_capacity
+from simnf.precoders.bound import capacity_on
 
 
 class Capacity(Observer):
@@ -23,12 +23,12 @@ class Capacity(Observer):
             drop.record.metrics["capacity"] = float(mean)
 
     def _bound(self, drop: Drop, sent: Transmission) -> float | None:
-        channels, problem = drop.channels[sent.station], sent.solution.problem
+        channels = drop.channels[sent.station]
         bound: float | None
         seen, users, bound = drop.memory.get((self, sent.station), (None, None, None))
         if seen is not channels or not np.array_equal(users, sent.users):
-            own = channels if sent.users.size == channels.shape[1] else channels[:, sent.users]
-            band = problem.frequencies
-            bound = sum_capacity(problem.antenna, own, band, problem.snr, problem.evm)
+            rows = drop.rows(sent.users)
+            own = channels if rows.size == channels.shape[1] else channels[:, rows]
+            bound = capacity_on(sent.solution.problem, own)
             drop.memory[self, sent.station] = channels, sent.users, bound
         return bound

@@ -45,11 +45,6 @@ def capacity_on(problem: Problem, rows: Array) -> float | None:
     return float(bound) if np.isfinite(bound) else None
 
 
-def sum_capacity(*_: object) -> float | None:
-    """Superseded."""
-    return None
-
-
 def _nats(channels: Array, couplings: Sequence[Coupling], snr: float) -> float:
     """Return the bound summed over the subcarriers; infinite where C⁻¹ does not converge."""
     subcarriers, users, elements = channels.shape

@@ -20,9 +20,8 @@ from simnf.core.registry import name_of
 from simnf.study.overrides import flattened, overridden, unfolded
 from simnf.system import BaseStation, Scenario
 from simnf.system.describe import describe
-from simnf.system.feasibility import station_key
 from simnf.system.scenario import DEFAULT_VARIANT
-from simnf.system.setup import check_station_count, settled
+from simnf.system.setup import check_station_count, settled, station_key
 
 SCENARIO_KEYS = [*keys_of(Scenario), "station", "frequency"]
 

@@ -19,8 +19,8 @@ from simnf.core.version import __version__
 
 _NUMERICAL_CODE = (
     "core/geometry", "core/compiling", "core/derivatives", "analog/*", "antennas/*", "channels/*",
-    "links/*", "objectives/*", "precoders/**/*", "knowledge/*", "strategies/*", "observers/*",
-    "system/*",
+    "links/*", "objectives/*", "precoders/**/*", "knowledge/**/*", "strategies/*", "observers/*",
+    "system/*", "formats/**/*",
 )  # fmt: skip
 
 

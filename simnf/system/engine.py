@@ -10,11 +10,10 @@ from simnf.core.errors import PluginError
 from simnf.core.registry import title
 from simnf.observers import Drop, Observer
 from simnf.observers.capacity import Capacity
-from simnf.observers.drop import Transmission
 from simnf.observers.estimates import Estimates
 from simnf.observers.first_drop import FirstDrop
+from simnf.observers.origins import Origins
 from simnf.observers.rates import Rates
-from simnf.precoders.bound import capacity_on
 from simnf.results.record import Record
 from simnf.system.air import Air
 from simnf.system.answers import checked
@@ -22,21 +21,7 @@ from simnf.system.design import Design
 from simnf.system.scoring import Scoring
 from simnf.system.setup import Setup
 
-
-class _Capacity(Capacity):
-    def _bound(self, drop: Drop, sent: Transmission) -> float | None:
-        channels = drop.channels[sent.station]
-        bound: float | None
-        seen, users, bound = drop.memory.get((self, sent.station), (None, None, None))
-        if seen is not channels or not np.array_equal(users, sent.users):
-            rows = drop.rows(sent.users)
-            own = channels if rows.size == channels.shape[1] else channels[:, rows]
-            bound = capacity_on(sent.solution.problem, own)
-            drop.memory[self, sent.station] = channels, sent.users, bound
-        return bound
-
-
-_STANDARD_OBSERVERS = (Rates(), _Capacity(), Estimates(), FirstDrop())
+_STANDARD_OBSERVERS = (Rates(), Capacity(), Estimates(), Origins(), FirstDrop())
 
 
 def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Record:
@@ -50,9 +35,8 @@ def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Rec
             has_moved = slot == 0 or (
                 scenario.located and (drop.positions != drop.tracks[slot - 1]).any()
             )
-            if (
-                is_refresh and air.shape(())
-            ) or has_moved:  # stations learn at the starting settings
+            was_reshaped = is_refresh and air.shape(())  # stations learn at the starting settings
+            if was_reshaped or has_moved:
                 air.propagate()
             if is_refresh:
                 if associated_on is not drop.channels:

@@ -14,8 +14,7 @@ from simnf.strategies.association import Strongest
 from simnf.strategies.placement import Fixed, Line, Unplaced
 from simnf.system.chance import Stream, generator
 from simnf.system.mixtures import check_mixture
-from simnf.system.setup import Setup
-from simnf.system.setup import station_key as station_key
+from simnf.system.setup import Setup, station_key
 from simnf.system.station import BaseStation
 
 _COMPLEX_BYTES = 16

@@ -5,7 +5,6 @@ import pytest
 
 import simnf as nf
 from simnf.channels import PathChannel
-from simnf.observers.origins import Origins
 from simnf.system.engine import run_drop
 from tests import files
 from tests.support import WAVELENGTH, outside_data, scattered, scenario, station, write
@@ -166,7 +165,7 @@ def test_a_deepmimo_folder_gives_stations_drops_and_positions(tmp_path):
         scenario(None, channel=keys)
     keys["select"] = {"station": 2}
     drawing = scenario(None, [station(ANTENNA)], channel=keys, observers=["record"])
-    record = run_drop(drawing, 1, [Origins()])
+    record = run_drop(drawing, 1)
     drawn = record.users["simnf:file_user"]
     expected = 3 / 2 * channels(save_sionna(tmp_path / "p.npz"))[1, drawn]
     assert drawing.drops == 2
