@@ -113,7 +113,9 @@ class Objective(Plugin):
         margins = [np.zeros(0)]
         if self.min_rate is not None:
             wanted = np.broadcast_to(self.min_rate, reception.rates.shape)
-            margins.append(np.where(wanted > 0, (reception.rates - wanted) / _unit(wanted), 1))
+            # A logarithm, or falling silent would cost a solver less than it saves in power.
+            shortfall = wanted * np.log(_shares(reception.rates, wanted)) / _unit(wanted)
+            margins.append(np.where(wanted > 0, shortfall, 1))
         for limit in self.keep_below:
             margins.append(2 - 2 * np.log2(1 + reception.power(limit.points) / limit.power))
         return np.concatenate(margins)
@@ -123,7 +125,10 @@ class Objective(Plugin):
         gradient: Gradient = {}
         if self.min_rate is not None:
             own, weights = np.split(weights, [reception.rates.size])
-            gradient["rates"] = own / _unit(self.min_rate) * np.greater(self.min_rate, 0)
+            wanted = np.broadcast_to(self.min_rate, own.shape)
+            gradient["rates"] = (
+                own * (wanted > 0) / _unit(wanted) / _shares(reception.rates, wanted)
+            )
         for limit in self.keep_below:
             power, key = reception.power(limit.points), ("power", limit.points)
             own, weights = np.split(weights, [power.size])
@@ -147,6 +152,11 @@ class Objective(Plugin):
         if not isinstance(self.min_rate, tuple):
             return self
         return attrs.evolve(self, min_rate=np.array(self.min_rate)[users])
+
+
+def _shares(rates: Array, wanted: Array) -> Array:
+    """Return rates/wanted, kept a little above zero."""
+    return np.asarray((rates / np.where(wanted > 0, wanted, 1) + 1e-9) / (1 + 1e-9))
 
 
 def _unit(rates: ArrayLike) -> Array:

@@ -63,8 +63,18 @@ def is_default(cls: type, key: str, value: object) -> bool:
             if isinstance(default, LeftOut):
                 return isinstance(value, LeftOut)
             converted = field.converter(default) if inspect.isfunction(field.converter) else default
-            return (converted == value) is True
+            parts = values_of(value).items() if isinstance(value, Options) else ()
+            is_given = any(_overrules(type(value), name, part) for name, part in parts)
+            return (converted == value) is True and not is_given
     return False
+
+
+def _overrules(cls: type, key: str, value: object) -> bool:
+    """Tell whether a key is given where leaving it out would give way to another part."""
+    defaults = (
+        field.default for field in getattr(cls, "__attrs_attrs__", ()) if field.alias == key
+    )
+    return isinstance(next(defaults, None), LeftOut) and not isinstance(value, LeftOut)
 
 
 @cache

@@ -67,6 +67,7 @@ def test_cancelling_leaves_the_distortion():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*delays. has no effect")
 @every_architecture
 def test_one_users_uplink_is_its_downlink_at_the_same_power(antenna):
     up = uplink(scattered(1), {"antenna": antenna, "precoder": "mrt"}, power=POWER).summary[

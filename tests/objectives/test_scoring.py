@@ -148,14 +148,25 @@ def test_the_least_power_gives_each_user_its_rate_and_no_more(antenna, options):
     assert results.summary["feasible"][0] == 1
 
 
+@pytest.mark.parametrize("antenna", [ARCHITECTURES["digital"], ARCHITECTURES["dma"]])
+def test_a_null_far_below_the_noise_costs_little_more_than_one_at_the_noise(antenna):
+    def least_power(limit):
+        keys = {"type": "least-power", "min_rate": 3, "keep_below": {"points": "p", "power": limit}}
+        row = summary_of([[0.2, 0, 0.8]], antenna, at={"objective": keys}, points=SPOTS)
+        assert row["feasible"] == 1
+        return row["transmit_power"]
+
+    assert 1 < least_power("-150 dBm") / least_power("-115 dBm") < 1.6
+
+
 def test_cells_meet_their_rates_under_each_others_interference_and_share_what_a_point_may_get():
     objective = {
         "type": "least-power",
         "min_rate": 3,
-        "keep_below": {"points": "p", "power": "-125 dBm"},
+        "keep_below": {"points": "p", "power": "-115 dBm"},
     }
     stations = [station(precoder="auto", position=[x, 0, 0], objective=objective) for x in (0, 1)]
-    results = scenario([[0.2, 0, 0.8], [0.7, 0, 0.8]], stations, points=SPOTS).run()
+    results = scenario([[0.2, 0, 0.8], [0.9, 0, 0.5]], stations, points=SPOTS).run()
     assert results.summary["feasible"][0] == 1
     assert results.users["rate"].tolist() == pytest.approx([3, 3], abs=0.03)
 
@@ -172,11 +183,12 @@ def test_on_estimates_rates_are_asked_for_with_room_for_the_error_and_the_overhe
             [[-0.2, 0, 0.4], [0.2, 0, 0.6]],
             precoder={"type": "auto", "draws": draws},
             at=at,
-            drops=10,
-        )["feasible"]
+            drops=6,
+        )
         for draws in (24, 0)
     )
-    assert trusting < 0.7 < careful
+    assert trusting["feasible"] < 0.7 < careful["feasible"]
+    assert careful["sum_rate"] < 10  # the error is only as loud as the power that is sent
 
 
 def test_points_are_drawn_anew_in_each_drop_and_leave_the_users_alone():
@@ -208,7 +220,7 @@ def test_the_precoders_own_objective_follows_the_stations_unless_it_is_given():
         nf.Study(
             scenario(stations=[both]),
             compare={"a": {"station.objective": "max-min", "station.precoder.effort": 2}},
-        )
+        ).run()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, squared_size
 from simnf.precoders.problem import Problem, Solution
 
 _LEAST_TRUST = 1e-3
@@ -15,17 +15,21 @@ def _trust(problem: Problem) -> Array:
     return np.asarray(np.maximum(1 - errors / np.maximum(strengths, 1e-300), _LEAST_TRUST))
 
 
-def equal_noise_scales(problem: Problem) -> Array:
+def equal_noise_scales(problem: Problem, earlier: Solution | None = None) -> Array:
     """Return the (K, M) scales of H that give the same SINRs with the noise σ² alone.
 
-    An estimate is shrunk by ρ. What is left of its error, ρ·v, adds that times the power as noise.
+    An estimate is shrunk by ρ. What is left of its error, ρ·v, adds that times the power as noise:
+    the whole budget, or what an `earlier` design sent.
     """
     if not problem.variance.any() and not problem.interference.any():
         return np.ones(problem.interference.shape)
     trust = _trust(problem)
-    heard = trust * problem.variance * problem.power
+    heard = trust * problem.variance * (earlier.transmit_power if earlier else problem.power)
     if problem.uplink is not None:  # all the users' errors meet at the station
-        heard = trust * problem.variance @ problem.uplink.powers
+        powers = problem.uplink.powers
+        if earlier:
+            powers = squared_size(earlier.digitals).sum(axis=(0, 1)).reshape(len(powers), -1).sum(1)
+        heard = trust * problem.variance @ powers
     heard = heard + problem.interference * problem.subcarriers
     return np.asarray(trust / np.sqrt(1 + heard / problem.noise))
 

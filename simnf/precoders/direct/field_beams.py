@@ -126,12 +126,19 @@ class FieldBeams(DownlinkBeams):
             grams = effective @ matched
             if self._floors is None:  # the noise, or a weak row's own level
                 levels = np.diagonal(grams, axis1=1, axis2=2).real / (len(grams) * self.beams)
-                self._floors = (
-                    np.clip(levels, 1e-9 * min(levels.max(), 1) + 1e-100, 1) + 1e-13 * levels
-                )
+                floors = np.clip(levels, 1e-9 * min(levels.max(), 1) + 1e-100, 1)
+                self._floors = floors * self._quiet(levels.shape[1]) + 1e-13 * levels
             inverse = np.linalg.inv(grams + self._floors[..., None] * np.eye(grams.shape[1]))
             self._state, self._cached = state, (effective, matched, grams, inverse)
         return self._cached
+
+    def _quiet(self, rows: int) -> Array:
+        """Return how far below the noise each row must be kept, (J,), so that its null lasts."""
+        shares = np.ones(rows)
+        for limit in self._problem.objective.keep_below:
+            place = self._places["field", limit.points]
+            shares[place] = np.minimum(shares[place], limit.power / self._problem.noise)
+        return shares
 
     def _digital(self, state: State, entries: Array) -> tuple[Array, Backward]:
         effective, matched, _, inverse = self._span(state)

@@ -32,6 +32,7 @@ from simnf.precoders.direct.search import Previous, Search
 from simnf.precoders.problem import Problem, Solution
 
 _MOST_RAISES = 4
+_MOST_CUTS = 4
 
 
 @attrs.frozen(kw_only=True)
@@ -92,7 +93,7 @@ class Direct(Precoder, name="direct"):
         drawn = drawn_channels(problem, self.draws)
         for _ in range(_MOST_RAISES):
             worst = drawn_bits(design, drawn).mean(axis=1).min(axis=0) * problem.data_share
-            if (worst >= wanted).all() or not score(objective, design.reception)[1]:
+            if (worst >= wanted).all() or not _meets_limits(design):
                 break
             asked = np.where(
                 worst < wanted,
@@ -123,15 +124,32 @@ class Direct(Precoder, name="direct"):
         return max(rivals, key=expected)
 
     def _design(self, problem: Problem) -> Solution:
+        """An estimate's error is as loud as the beams, so quieter ones may be quieter still."""
+        design = self._for_scales(problem, equal_noise_scales(problem))
+        assumed = problem.power if problem.uplink is None else problem.uplink.powers.sum()
+        for _ in range(_MOST_CUTS if problem.variance.any() else 0):
+            if design.transmit_power > 0.95 * assumed:
+                break
+            assumed, again = design.transmit_power, attrs.evolve(problem, previous=design)
+            quieter = self._for_scales(again, equal_noise_scales(problem, design))
+            design = attrs.evolve(quieter, problem=problem)
+        return design
+
+    def _for_scales(self, problem: Problem, scales: Array) -> Solution:
+        leakage = find_leakage(problem, scales, self.draws, self.coordinate)
         is_plain = problem.antennas == 1 and problem.uplink is None and not problem.diagonal
         if is_plain and problem.objective.form and problem.antenna.groups is None:
             # Without its limits, such an objective has a faster method, whose answer may meet them.
-            design = self._by_powers(problem, self._landscape(problem))
-            if not problem.objective.has_limits or score(problem.objective, design.reception)[1]:
+            design = self._by_powers(problem, self._landscape(problem, scales, leakage))
+            if _meets_limits(design):
                 return design
-        return General(
-            problem, *self._hindrances(problem), self.effort, self.quantise == "round"
-        ).solve()
+        options = scales, leakage, self.effort, self.quantise == "round"
+        design, earlier = General(problem, *options).solve(), problem.previous
+        if earlier is None or _meets_limits(design) or not _meets_limits(earlier):
+            return design
+        # Deep nulls can hold a warm start in a valley where the limits are out of reach.
+        afresh = General(attrs.evolve(problem, previous=None), *options).solve()
+        return attrs.evolve(afresh, problem=problem) if _meets_limits(afresh) else design
 
     def _by_powers(self, problem: Problem, landscape: Landscape) -> Solution:
         trace = Trace(problem)
@@ -145,12 +163,7 @@ class Direct(Precoder, name="direct"):
             digital, **problem.link.hardware(settings), trace=trace, stopped=stopped
         )
 
-    def _hindrances(self, problem: Problem) -> tuple[Array, Leakage | None]:
-        scales = equal_noise_scales(problem)
-        return scales, find_leakage(problem, scales, self.draws, self.coordinate)
-
-    def _landscape(self, problem: Problem) -> Landscape:
-        scales, leakage = self._hindrances(problem)
+    def _landscape(self, problem: Problem, scales: Array, leakage: Leakage | None) -> Landscape:
         weights, evm = np.array(problem.priorities), float(problem.evm)
         allocator: Allocator = Levelling(weights, evm)
         if problem.objective.form == "sum":
@@ -181,6 +194,11 @@ class Direct(Precoder, name="direct"):
         if self.quantise == "round":
             return discrete.rounded(landscape, point)
         return discrete.searched(landscape, point, self.effort)
+
+
+def _meets_limits(design: Solution) -> bool:
+    objective = design.problem.objective
+    return not objective.has_limits or score(objective, design.reception)[1]
 
 
 def _previous(problem: Problem) -> Previous | None:

@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simnf as nf
+from simnf.precoders.direct.doubt import equal_noise_scales
+from simnf.precoders.direct.leakage import find_leakage
 from tests.support import (
     ARCHITECTURES,
     FREQUENCY,
@@ -22,6 +24,12 @@ from tests.support import (
 
 DIGITAL, DMA = ARCHITECTURES["digital"], ARCHITECTURES["dma"]
 TUNABLE = [name for name in ARCHITECTURES if name != "digital"]
+
+
+def landscape_of(task, **options):
+    solver, scales = nf.precoder("direct", **options), equal_noise_scales(task)
+    leakage = find_leakage(task, scales, solver.draws, solver.coordinate)
+    return solver._landscape(solver._posed(task), scales, leakage)
 
 
 def uplink_rates(gram, powers):
@@ -50,7 +58,7 @@ def test_the_gradient_matches_finite_differences(name, budget, subcarriers, obje
     task = problem(
         antenna, 2, subcarriers, 2e9, power=1e-8, priorities=[1, 1.5], neighbours=lambda: others
     )
-    landscape = nf.precoder("direct", objective=objective, coordinate=leaks)._landscape(task)
+    landscape = landscape_of(task, objective=objective, coordinate=leaks)
     rng = np.random.default_rng(0)
     settings = antenna.controls.random(rng)
     step = 1e-4 * antenna.controls.scale * rng.normal(size=settings.size)
@@ -173,7 +181,7 @@ def test_one_subcarrier_is_narrowband_and_a_tiny_band_nearly_so(antenna):
     settings = nf.precoder("direct").solve(problem(antenna, 2)).settings
     assert rate("direct", tiny) >= narrow - 0.05
     if antenna.is_tunable:  # the same network, since a further search may find a better one
-        same = nf.precoder("direct")._landscape(tiny).at(np.array(settings))
+        same = landscape_of(tiny).at(np.array(settings))
         assert same.value == pytest.approx(narrow, abs=1e-4)
     else:
         assert rate("direct", tiny) == pytest.approx(narrow, abs=1e-4)

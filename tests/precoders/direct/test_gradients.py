@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.precoders.direct.doubt import equal_noise_scales
 from simnf.precoders.direct.dual_beams import DualBeams
 from simnf.precoders.direct.field_beams import DiagonalBeams
 from simnf.precoders.direct.general import General
 from simnf.precoders.direct.joint import Joint
+from simnf.precoders.direct.leakage import find_leakage
 from tests.support import ARCHITECTURES, FREQUENCY, Solutions, scattered, scenario, station
 
 PANELS = [
@@ -49,7 +51,8 @@ def posed(name, users=None, at=None, **options):
         users, [station(antenna, "mrt", **(at or {}))], observers=[seen], **keys, **options
     ).run()
     problem = seen.kept[0].problem
-    return problem, General(problem, *nf.precoder("direct", draws=3)._hindrances(problem), 1, False)
+    scales = equal_noise_scales(problem)
+    return problem, General(problem, scales, find_leakage(problem, scales, 3, False), 1, False)
 
 
 def assert_slope(problem, beams, entries):
