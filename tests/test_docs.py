@@ -1,11 +1,13 @@
 """Every code block of the manual runs, page by page, in order, in an empty folder.
 
 A block whose first line is `# name.py` or `# name.toml` is saved under that name. Other TOML
-blocks are fragments, and run on top of a small scenario.
+blocks are fragments, and run on top of a small scenario. Commands and tests run in this process,
+since starting a new one would take longer than most of them.
 """
 
 import importlib.util
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -15,12 +17,14 @@ import types
 
 import matplotlib.pyplot as plt
 import pytest
+from typer.testing import CliRunner
 
 import simnf as nf
+from simnf.cli.commands import app
 from simnf.core.options import keys_of
 from simnf.core.registry import REGISTERED
 from simnf.study.cases import SCENARIO_KEYS
-from tests.support import ROOT, SCENARIO, simnf, write
+from tests.support import ROOT, SCENARIO, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,13 +32,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def run_shell(line):
     words = shlex.split(line, comments=True)
     if words[0] == "simnf":
-        run = simnf(*words[1:])
+        result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
     elif words[0] == "make":  # too slow to run here, and one of them is this test
         run = subprocess.run([*words, "--dry-run"], cwd=ROOT, capture_output=True, text=True)
+        assert run.returncode == 0, run.stderr
     else:  # installing needs the network: the Makefile's own lines do the same
         assert re.match(r"python3 -m venv|source \.venv|pip install ", line)
-        return
-    assert run.returncode == 0, run.stderr
 
 
 def run_fragment(code):
@@ -49,9 +53,8 @@ def run_block(language, code, module):
     if named := re.match(r"# (\S+\.(py|toml))\n", code):
         write(named[1], code)
         if named[1].startswith("test_"):
-            command = [sys.executable, "-m", "pytest", "-q", named[1]]
-            run = subprocess.run(command, capture_output=True, text=True)
-            assert run.returncode == 0, run.stdout
+            (test,) = (f for name, f in runpy.run_path(named[1]).items() if name[:5] == "test_")
+            test()
     elif language == "python":
         if "sionna" not in code or importlib.util.find_spec("sionna"):
             exec(code, module.__dict__)
@@ -69,13 +72,16 @@ def run_block(language, code, module):
 @pytest.mark.filterwarnings("ignore:::distributed")
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_every_code_block_runs(page, here, monkeypatch):
-    module = types.ModuleType("page")
-    monkeypatch.setitem(sys.modules, "page", module)
+    module = types.ModuleType("__main__")  # as in a notebook
+    monkeypatch.setitem(sys.modules, "__main__", module)
+    monkeypatch.syspath_prepend(here)
     for language, code in re.findall(
         r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
     ):
         run_block(language, code, module)
     plt.close("all")
+    for saved in here.glob("*.py"):
+        sys.modules.pop(saved.stem, None)
 
 
 def test_every_link_leads_somewhere():
@@ -103,7 +109,7 @@ def test_the_manual_shows_exactly_its_figures():
 
 def test_the_reference_names_every_type_and_key():
     text = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
-    words = {*SCENARIO_KEYS, *keys_of(nf.BaseStation)}
+    words = {*SCENARIO_KEYS, *keys_of(nf.BaseStation), *keys_of(nf.Surface)}
     for classes in REGISTERED.values():
         words.update(classes, *map(keys_of, classes.values()))
     assert {word for word in words if f"`{word}`" not in text} == set()
