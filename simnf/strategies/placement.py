@@ -18,7 +18,7 @@ from simnf.core.errors import InputError, PluginError
 from simnf.core.geometry import Point, Pose
 from simnf.core.options import Options
 from simnf.core.registry import Plugin, is_built_in, title
-from simnf.formats.positions import as_positions
+from simnf.formats.positions import PlanPoint, as_plan_positions, as_positions, at_height
 from simnf.strategies.user_array import as_user_antenna
 
 
@@ -87,11 +87,15 @@ class Fixed(Placement, name="fixed"):
     """The same positions in every drop, from a list or a file. `count` takes the first ones."""
 
     count: int | None = attrs.field(default=None, converter=optional(fields.count))  # type: ignore[assignment]
-    positions: tuple[Point, ...] | None = attrs.field(
-        default=None, converter=optional(as_positions)
+    positions: tuple[PlanPoint, ...] | None = attrs.field(
+        default=None, converter=optional(as_plan_positions)
     )
-    file: tuple[Point, ...] | None = attrs.field(default=None, converter=optional(as_positions))
-    """A table with columns x, y and z."""
+    file: tuple[PlanPoint, ...] | None = attrs.field(
+        default=None, converter=optional(as_plan_positions)
+    )
+    """A table with columns x, y and z, or with two of them."""
+    height: float | None = attrs.field(default=None, converter=optional(fields.coordinate))
+    """The coordinate that a table of two lacks."""
 
     def __attrs_post_init__(self) -> None:
         if (self.positions is None) == (self.file is None):
@@ -102,11 +106,11 @@ class Fixed(Placement, name="fixed"):
 
     @property
     def _points(self) -> tuple[Point, ...]:
-        return self.positions or self.file or ()
+        return at_height(self.positions or self.file or (), self.height)
 
     @property
     def size(self) -> int:
-        return self.count or len(self._points)
+        return self.count or len(self.positions or self.file or ())
 
     def place(self, rng: np.random.Generator) -> Array:
         return np.array(self._points[: self.size], dtype=float)

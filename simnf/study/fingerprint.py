@@ -190,7 +190,7 @@ def _is_users(module: str) -> bool:
 def _source_digest(module: ModuleType) -> str:
     # Kept on the module, since an edit to the file does not change what was imported.
     if not hasattr(module, SOURCE_DIGEST):
-        path = Path(module.__file__ or "")
+        path = Path(getattr(module, "__file__", None) or "")
         setattr(module, SOURCE_DIGEST, _digest(path.read_bytes()) if path.is_file() else "")
     return str(getattr(module, SOURCE_DIGEST))
 

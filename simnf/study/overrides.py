@@ -151,7 +151,7 @@ def _combined(old: Any, new: Any, name: str) -> Any:
         return new
     if old is None or implied_type(new) not in (None, _placement_type(old)):
         return new
-    replaced = ("positions", "file") if implied_type(new) == "fixed" else ()
+    replaced = ("positions", "file", "height") if implied_type(new) == "fixed" else ()
     return {key: value for key, value in unfolded(old).items() if key not in replaced} | dict(new)
 
 

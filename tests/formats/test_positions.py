@@ -5,6 +5,7 @@ import scipy.io
 from simnf.core.errors import InputError, SimnfWarning
 from simnf.formats.positions import as_plan_positions, as_positions, at_height, read_positions
 from tests import files
+from tests.support import scenario
 
 POINTS = [[0.125, -0.5, 1.5], [0, 0.25, 2]]
 CLEAN = "x,y,z\n0.125,-0.5,1.5\n0,0.25,2\n"
@@ -144,3 +145,11 @@ def test_two_coordinates_need_a_height(tmp_path, content, point):
         at_height(points, None)
     with pytest.raises(InputError, match="found no"):
         as_positions(path)
+
+
+def test_a_scenario_gives_a_floor_plan_its_height(tmp_path):
+    (path := tmp_path / "plan.csv").write_text("x,z\n0.1,1\n-0.2,2\n")
+    users = scenario({"file": path, "height": "20 cm"}).run().users
+    assert users[["x", "y", "z"]].to_numpy().tolist() == [[0.1, 0.2, 1], [-0.2, 0.2, 2]]
+    with pytest.raises(InputError, match=r"users\.height: is missing"):
+        scenario({"file": path})
