@@ -7,7 +7,7 @@ import numpy as np
 
 from simnf.analog.budget import Budget
 from simnf.analog.row_coupling import RowParts
-from simnf.analog.split_kernels import as_reals, chain_powers, gather, scatter
+from simnf.analog.split_kernels import chain_powers, gather, scatter
 from simnf.core.arrays import Array, adjoint
 
 _RIDGE = 1e-11  # keeps AᴴA invertible when two chains do the same
@@ -213,6 +213,7 @@ class Wiring:
         self._columns = columns
         first = np.flatnonzero(np.diff(feeds, prepend=-1))
         self.runs = np.column_stack([first, np.append(first[1:], feeds.size), feeds[first]])
+        self.longest = int((self.runs[:, 1] - first).max())
 
     @cached_property
     def row_parts(self) -> RowParts | None:
@@ -238,7 +239,8 @@ class SplitNetwork(TunableNetwork):
         return full
 
     def _effective(self, channels: Array) -> Array:
-        return gather(as_reals(channels), self.responses, self._wiring.runs, self._wiring.chains)
+        wiring = self._wiring
+        return gather(channels, self.responses, wiring.runs, wiring.chains, wiring.longest)
 
     def _radiate(self, digital: Array) -> Array:
         weights = np.take(digital.astype(complex, copy=False), self._wiring.feeds, axis=1)
@@ -284,8 +286,8 @@ class SplitNetwork(TunableNetwork):
     def sensitivity(self, rows: Array, left: Array, right: Array, beams: Array) -> Array:
         is_plain = self._budget.supply is None and not self._budget.couplings
         charge = np.vecdot(beams, right).real * is_plain
-        left = np.ascontiguousarray(left)
-        result = scatter(as_reals(rows), left, charge, self.responses, self._wiring.runs)
+        wiring = self._wiring
+        result = scatter(rows, left, charge, self.responses, wiring.runs, wiring.longest)
         if self._budget.couplings:
             result -= self._over_subcarriers(self._own_columns(beams @ adjoint(right)).conj())
         return result

@@ -2,106 +2,114 @@
 
 `runs` lists neighbouring elements of one chain as rows (first, end, chain). `responses` is
 (K or 1, N). The long loops run over real and imaginary parts as plain numbers, which the
-compiler vectorises far better than complex ones.
+compiler vectorises far better than complex ones, in the precision of the channels. They take
+four rows at a time, repeating the last if they run out, since memory delivers four streams much
+faster than one. Unsigned indices spare each access its test for a negative one.
 """
 
 import numpy as np
 
-from simnf.core.arrays import Array, read_only
-from simnf.core.compiling import inlined, kernel, squared
+from simnf.core.arrays import Array
+from simnf.core.compiling import kernel
 
 
-def as_reals(channels: Array) -> Array:
-    """View (K, M, N) as (K, M, 2N), always as the same type, so that kernels compile once."""
-    return read_only(np.ascontiguousarray(channels, dtype=complex).view(float))
+def _as_reals(channels: Array) -> Array:
+    """View (K, M, N) as (K, M, 2N), in one of only two types, so that kernels compile rarely."""
+    is_single = channels.dtype == np.complex64
+    rows = np.ascontiguousarray(channels, None if is_single else complex)
+    rows = rows.view(np.float32 if is_single else float)
+    rows.setflags(write=False)
+    return rows
 
 
-@inlined
-def _four(rows: Array, top: int, first: int, end: int) -> tuple[Array, Array, Array, Array]:
-    """Return parts of four rows, repeating the last if they run out.
-
-    Memory delivers four streams at once much faster than one after another.
-    """
-    last = len(rows) - 1
-    return (
-        rows[top, first:end],
-        rows[min(top + 1, last), first:end],
-        rows[min(top + 2, last), first:end],
-        rows[min(top + 3, last), first:end],
-    )
-
-
-@kernel
-def gather(channels: Array, responses: Array, runs: Array, chains: int) -> Array:
-    """Return H·A, (K, M, R), from `as_reals(H)`."""
-    subcarriers, users, _ = channels.shape
-    out = np.zeros((subcarriers, users, chains), dtype=np.complex128)
-    longest = 2 * (runs[:, 1] - runs[:, 0]).max()
-    for_real, for_imaginary = np.empty(longest), np.empty(longest)
-    for k in range(subcarriers):
-        for run in range(len(runs)):
-            first, end, chain = runs[run, 0], runs[run, 1], runs[run, 2]
-            a = responses[k % len(responses), first:end]
-            for n in range(a.size):
-                for_real[2 * n], for_real[2 * n + 1] = a[n].real, -a[n].imag
-                for_imaginary[2 * n], for_imaginary[2 * n + 1] = a[n].imag, a[n].real
-            for m in range(0, users, 4):
-                h0, h1, h2, h3 = _four(channels[k], m, 2 * first, 2 * end)
-                x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = 0.0
-                for n in range(h0.size):
-                    u, v = for_real[n], for_imaginary[n]
-                    x0, x1, x2, x3 = x0 + h0[n] * u, x1 + h1[n] * u, x2 + h2[n] * u, x3 + h3[n] * u
-                    y0, y1, y2, y3 = y0 + h0[n] * v, y1 + h1[n] * v, y2 + h2[n] * v, y3 + h3[n] * v
-                sums = (complex(x0, y0), complex(x1, y1), complex(x2, y2), complex(x3, y3))
-                for i in range(min(4, users - m)):
-                    out[k, m + i, chain] += sums[i]
+def gather(channels: Array, responses: Array, runs: Array, chains: int, longest: int) -> Array:
+    """Return H·A, (K, M, R). No run has more than `longest` elements."""
+    rows = _as_reals(channels)
+    out = np.zeros((*channels.shape[:2], chains), dtype=complex)
+    _gather(rows, responses.view(float), runs, np.empty((2, 2 * longest), rows.dtype), out)
     return out
 
 
 @kernel
-def chain_powers(responses: Array, runs: Array, chains: int) -> Array:
-    """Return the diagonal of AᴴA, (K or 1, R)."""
-    out = np.full((len(responses), chains), 1e-200)  # a chain may be switched off
-    for k in range(len(responses)):
-        for run in range(len(runs)):
-            a = responses[k, runs[run, 0] : runs[run, 1]]
-            total = 0.0
-            for n in range(a.size):
-                total += squared(a[n])
-            out[k, runs[run, 2]] += total
-    return out
-
-
-@kernel
-def scatter(rows: Array, left: Array, charge: Array, responses: Array, runs: Array) -> Array:
-    """Return (left·rows)[r, n] − charge[r]·conj(response[n]) for each element n and its chain r.
-
-    `rows` is `as_reals` of (K, J, N), `left` is (K, R, J) and `charge` (K, R).
-    """
-    out = np.zeros(responses.shape, dtype=np.complex128)
-    longest = 2 * (runs[:, 1] - runs[:, 0]).max()
-    by_real, by_imaginary = np.empty(longest), np.empty(longest)
+def _gather(rows: Array, responses: Array, runs: Array, weights: Array, out: Array) -> None:
+    last, zero = rows.shape[1] - 1, rows.dtype.type(0)
     for k in range(len(rows)):
         own = k % len(responses)
         for run in range(len(runs)):
-            first, end, chain = runs[run, 0], runs[run, 1], runs[run, 2]
-            a, total, price = responses[own, first:end], out[own, first:end], charge[k, chain]
-            for n in range(2 * a.size):
-                by_real[n] = by_imaginary[n] = 0.0
-            users, factors = rows.shape[1], left[k, chain]
-            for m in range(0, users, 4):
-                h0, h1, h2, h3 = _four(rows[k], m, 2 * first, 2 * end)
-                f0 = factors[m]
-                f1 = factors[m + 1] if m + 1 < users else 0j
-                f2 = factors[m + 2] if m + 2 < users else 0j
-                f3 = factors[m + 3] if m + 3 < users else 0j
-                for n in range(h0.size):
-                    p, q, r, s = h0[n], h1[n], h2[n], h3[n]
-                    by_real[n] += f0.real * p + f1.real * q + f2.real * r + f3.real * s
-                    by_imaginary[n] += f0.imag * p + f1.imag * q + f2.imag * r + f3.imag * s
-            for n in range(a.size):
-                total[n] += complex(
-                    by_real[2 * n] - by_imaginary[2 * n + 1] - price * a[n].real,
-                    by_real[2 * n + 1] + by_imaginary[2 * n] + price * a[n].imag,
-                )
+            first, size = np.uint64(2 * runs[run, 0]), runs[run, 1] - runs[run, 0]
+            for n in range(size):
+                real = responses[own, first + np.uint64(2 * n)]
+                imaginary = responses[own, first + np.uint64(2 * n + 1)]
+                weights[0, 2 * n], weights[0, 2 * n + 1] = real, -imaginary
+                weights[1, 2 * n], weights[1, 2 * n + 1] = imaginary, real
+            for m in range(0, last + 1, 4):
+                m1, m2, m3 = min(m + 1, last), min(m + 2, last), min(m + 3, last)
+                x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = zero
+                for n in range(2 * size):
+                    at, u, v = first + np.uint64(n), weights[0, n], weights[1, n]
+                    p, q, r, s = rows[k, m, at], rows[k, m1, at], rows[k, m2, at], rows[k, m3, at]
+                    x0, x1, x2, x3 = x0 + p * u, x1 + q * u, x2 + r * u, x3 + s * u
+                    y0, y1, y2, y3 = y0 + p * v, y1 + q * v, y2 + r * v, y3 + s * v
+                reals, imaginaries = (x0, x1, x2, x3), (y0, y1, y2, y3)
+                for i in range(m3 - m + 1):
+                    out[k, m + i, runs[run, 2]] += complex(reals[i], imaginaries[i])
+
+
+def chain_powers(responses: Array, runs: Array, chains: int) -> Array:
+    """Return the diagonal of AᴴA, (K or 1, R)."""
+    out = np.zeros((len(responses), chains))
+    _chain_powers(responses.view(float), runs, out)
+    return out + 1e-200  # a chain may be switched off
+
+
+@kernel
+def _chain_powers(responses: Array, runs: Array, out: Array) -> None:
+    for k in range(len(responses)):
+        for run in range(len(runs)):
+            total = 0.0
+            for n in range(np.uint64(2 * runs[run, 0]), np.uint64(2 * runs[run, 1])):
+                total += responses[k, n] * responses[k, n]
+            out[k, runs[run, 2]] += total
+
+
+def scatter(
+    channels: Array, left: Array, charge: Array, responses: Array, runs: Array, longest: int
+) -> Array:
+    """Return (left·H)[r, n] − charge[r]·conj(response[n]) for each element n and its chain r.
+
+    H is (K, J, N), `left` is (K, R, J) and `charge` (K, R).
+    """
+    rows, left = _as_reals(channels), np.ascontiguousarray(left)
+    out, sums = np.zeros(responses.shape, dtype=complex), np.zeros((3, 2 * longest + 8), rows.dtype)
+    _scatter(rows, left.view(float), charge, responses.view(float), runs, sums, out.view(float))
     return out
+
+
+@kernel
+def _scatter(
+    rows: Array, left: Array, charge: Array, responses: Array, runs: Array, sums: Array, out: Array
+) -> None:
+    """`sums` has rows for the real and the imaginary parts of `left`, and one to round them."""
+    last = rows.shape[1] - 1
+    for k in range(len(rows)):
+        own = k % len(responses)
+        for run in range(len(runs)):
+            first, size = np.uint64(2 * runs[run, 0]), runs[run, 1] - runs[run, 0]
+            chain = runs[run, 2]
+            for m in range(0, last + 1, 4):
+                m1, m2, m3 = min(m + 1, last), min(m + 2, last), min(m + 3, last)
+                for i in range(8):
+                    sums[2, i] = left[k, chain, 2 * m + i] if m + i // 2 <= last else 0.0
+                x0, y0, x1, y1 = sums[2, 0], sums[2, 1], sums[2, 2], sums[2, 3]
+                x2, y2, x3, y3 = sums[2, 4], sums[2, 5], sums[2, 6], sums[2, 7]
+                for n in range(2 * size):
+                    at = first + np.uint64(n)
+                    p, q, r, s = rows[k, m, at], rows[k, m1, at], rows[k, m2, at], rows[k, m3, at]
+                    sums[0, n] += x0 * p + x1 * q + x2 * r + x3 * s
+                    sums[1, n] += y0 * p + y1 * q + y2 * r + y3 * s
+            price = charge[k, chain]
+            for n in range(size):
+                even, odd = first + np.uint64(2 * n), first + np.uint64(2 * n + 1)
+                out[own, even] += sums[0, 2 * n] - sums[1, 2 * n + 1] - price * responses[own, even]
+                out[own, odd] += sums[0, 2 * n + 1] + sums[1, 2 * n] + price * responses[own, odd]
+                sums[0, 2 * n] = sums[0, 2 * n + 1] = sums[1, 2 * n] = sums[1, 2 * n + 1] = 0

@@ -31,7 +31,9 @@ class DMA(Metasurface, name="dma"):
         return self._guided(self.frequency)
 
     def response(self, settings: Array, frequency: float) -> Array:
-        return np.asarray(self._resonance(settings, frequency) * self._guided(frequency))
+        response = self._resonance(settings, frequency)
+        response *= self._guided(frequency)
+        return response
 
     def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
         change = self._resonance(settings, frequency, slope=True)

@@ -11,7 +11,7 @@ from attrs.converters import optional
 from simnf.antennas.base import Antenna
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.compiling import cos_sin, kernel, phasor, squared
+from simnf.core.compiling import cos_sin, kernel, phasor
 from simnf.core.errors import InputError
 
 _BETA_PER_HERTZ = 827.67 / 28e9  # the paper's microstrip, on Duroid 5880
@@ -92,8 +92,10 @@ class Metasurface(Antenna):
         """Return q(f), or with `slope` ∂q(f)/∂θ, flat."""
         if self.element == "phase-only":
             return phasor(settings).reshape(-1) * (1j if slope else 1)
-        phases = np.array(settings, dtype=float, order="C").reshape(-1)
-        return _lorentzian(phases, self.frequency / frequency, self.quality, slope).view(complex)
+        phases = np.array(settings, dtype=float, order="C").ravel()
+        out = np.empty(phases.size, dtype=complex)
+        _lorentzian(phases, self.frequency / frequency, self.quality, slope, out.view(float))
+        return out
 
     def _guided(self, frequency: float) -> Array:
         """Return the waveguide's wave at each element, computed once for each frequency."""
@@ -110,19 +112,18 @@ class Metasurface(Antenna):
 
 
 @kernel
-def _lorentzian(phases: Array, ratio: float, quality: float, slope: bool) -> Array:
-    """Return q(f) or its slope, as pairs of real and imaginary parts. `ratio` is fc/f.
+def _lorentzian(phases: Array, ratio: float, quality: float, slope: bool, out: Array) -> None:
+    """Write q(f) or its slope, as pairs of real and imaginary parts. `ratio` is fc/f.
 
     q(f) = q/d, with q = (j + e^{jθ})/2 and d = ratio + q·(j(ratio − 1) − Q(ratio − 1/ratio)).
     Unlike x, this form stays finite for an element that is switched off.
     """
-    out = np.empty(2 * phases.size)
-    tilt = complex(-quality * (ratio - 1 / ratio), ratio - 1)
+    tilt_x, tilt_y = -quality * (ratio - 1 / ratio), ratio - 1
     for n in range(phases.size):
         cosine, sine = cos_sin(phases[n] / (2 * np.pi))
-        q = complex(cosine / 2, (1 + sine) / 2)
-        d = ratio + q * tilt
-        inverse = complex(d.real / squared(d), -d.imag / squared(d))
-        value = inverse * (complex(-sine * ratio / 2, cosine * ratio / 2) * inverse if slope else q)
-        out[2 * n], out[2 * n + 1] = value.real, value.imag
-    return out
+        x, y = cosine / 2, (1 + sine) / 2
+        d_x, d_y = ratio + x * tilt_x - y * tilt_y, x * tilt_y + y * tilt_x
+        if slope:  # ratio·q′/d²
+            x, y, d_x, d_y = -sine * ratio / 2, x * ratio, d_x * d_x - d_y * d_y, 2 * d_x * d_y
+        inverse = 1 / (d_x * d_x + d_y * d_y)
+        out[2 * n], out[2 * n + 1] = (x * d_x + y * d_y) * inverse, (y * d_x - x * d_y) * inverse

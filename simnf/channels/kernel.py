@@ -22,6 +22,27 @@ _Q = (-0.20424163416730973, 2.284725659970062, -4.558416312856197, 1.0)
 
 
 @inlined
+def _peak(exponent: float) -> float:
+    return float((1.0 if exponent < 0 else np.sqrt(2 * (exponent + 1))) / (4 * np.pi))
+
+
+@inlined
+def _pattern(cosine: float, exponent: float) -> float:
+    return float(min(cosine, 1.0) ** (exponent / 2) if cosine > 0 else 0.0)
+
+
+@inlined
+def _wave(r: float, size: float) -> tuple[float, float]:
+    """Return the real and imaginary parts of size·e^(−2πjr)/r²."""
+    t = r - np.rint(r)
+    u = t * t
+    odd = t * (((_P[0] * u + _P[1]) * u + _P[2]) * u + _P[3])
+    even = ((_Q[0] * u + _Q[1]) * u + _Q[2]) * u + _Q[3]
+    scale = size / (r * r * (even * even + odd * odd))
+    return scale * (even * even - odd * odd), -scale * (even + even) * odd
+
+
+@inlined
 def _tile(rows: int) -> Array:
     """Return scratch rows that start on cache lines; straddling them halves the speed."""
     memory = np.zeros(rows * _STRIDE + 8)
@@ -40,25 +61,19 @@ def _waves(points: Array, p: int, tile: Array, count: int, exponent: float) -> N
     real, imaginary = tile[_REAL], tile[_IMAGINARY]
     height, following = points[p, 2], points[min(p + 1, len(points) - 1)]
     px, py, pz = following[0], following[1], following[2]
-    peak = (1.0 if exponent < 0 else np.sqrt(2 * (exponent + 1))) / (4 * np.pi)
+    peak = _peak(exponent)
     # b = 2 is folded into the vectorised loop. Other powers get a loop of their own.
     is_general = exponent >= 0 and exponent != 2
     if is_general:
         for n in range(count):
-            cosine = (height - z[n]) / radius[n]
-            tile[_PATTERN, n] = min(cosine, 1.0) ** (exponent / 2) if cosine > 0 else 0.0
+            tile[_PATTERN, n] = _pattern((height - z[n]) / radius[n], exponent)
     for n in range(count):
         r = radius[n]
         radius[n] = np.sqrt(
             (px - x[n]) ** 2 + (py - y[n]) ** 2 + (pz - z[n]) ** 2 + _CLOSEST_SQUARED
         )
-        t = r - np.rint(r)
-        u = t * t
-        odd = t * (((_P[0] * u + _P[1]) * u + _P[2]) * u + _P[3])
-        even = ((_Q[0] * u + _Q[1]) * u + _Q[2]) * u + _Q[3]
         lean = max(height - z[n], 0.0) if exponent == 2 else r
-        scale = peak * lean / (r * r * (even * even + odd * odd))
-        real[n], imaginary[n] = scale * (even * even - odd * odd), -scale * (even + even) * odd
+        real[n], imaginary[n] = _wave(r, peak * lean)
     if is_general:
         for n in range(count):
             real[n] *= tile[_PATTERN, n]
@@ -76,19 +91,29 @@ def _begin(points: Array, elements: Array, first: int, tile: Array, exponent: fl
     return int(count)
 
 
-@kernel
 def spherical_matrix(points: Array, elements: Array, exponent: float) -> Array:
     """Return H, (P, N)."""
-    out = np.empty((len(points), elements.shape[1]), dtype=np.complex128)
-    tile = _tile(_BEAMS)
-    for first in range(0, elements.shape[1] if len(points) else 0, _TILE):
-        count = _begin(points, elements, first, tile, exponent)
-        for p in range(len(points)):
-            _waves(points, p, tile, count, exponent)
-            row = out[p, first:]
-            for n in range(count):
-                row[n] = complex(tile[_REAL, n], tile[_IMAGINARY, n])
+    out = np.empty((len(points), elements.shape[1]), dtype=complex)
+    _matrix(points, elements, exponent, out.view(float))
     return out
+
+
+@kernel
+def _matrix(points: Array, elements: Array, exponent: float, out: Array) -> None:
+    peak = _peak(exponent)
+    for p in range(len(points)):
+        px, py, pz = points[p, 0], points[p, 1], points[p, 2]
+        for n in range(elements.shape[1]):
+            x, y, z = px - elements[0, n], py - elements[1, n], pz - elements[2, n]
+            r = np.sqrt(x * x + y * y + z * z + _CLOSEST_SQUARED)
+            out[p, 2 * n], out[p, 2 * n + 1] = _wave(
+                r, peak * (max(z, 0.0) if exponent == 2 else r)
+            )
+        for n in range(elements.shape[1] if exponent >= 0 and exponent != 2 else 0):
+            x, y, z = px - elements[0, n], py - elements[1, n], pz - elements[2, n]
+            pattern = _pattern(z / np.sqrt(x * x + y * y + z * z + _CLOSEST_SQUARED), exponent)
+            out[p, 2 * n] *= pattern
+            out[p, 2 * n + 1] *= pattern
 
 
 @kernel

@@ -13,7 +13,8 @@ from simnf.core.errors import InputError
 from simnf.core.geometry import as_points
 from simnf.core.units import SPEED_OF_LIGHT
 
-_BLOCK_ENTRIES = 2**23
+_BLOCK_ENTRIES, _CACHED_ENTRIES = 2**23, 2**15
+_WORTH_COMPILING = 2**24  # entries of H; a smaller field takes less time than compiling its kernel
 TOUCHING = 1e-4  # wavelengths
 
 
@@ -53,7 +54,16 @@ class NearField(Channel, name="near-field"):
         def work(part: slice) -> None:
             spherical_field(local[part], elements, exponent, beams, received[part], gains[part])
 
-        in_blocks(work, len(points), max(16, _BLOCK_ENTRIES // antenna.elements))
+        def by_matrix(part: slice) -> None:
+            rows = spherical_matrix(local[part], elements, exponent)
+            received[part], gains[part] = rows @ beams, np.vecdot(rows, rows).real
+
+        if len(points) * antenna.elements > _WORTH_COMPILING:
+            in_blocks(work, len(points), max(16, _BLOCK_ENTRIES // antenna.elements))
+        else:
+            block = max(_CACHED_ENTRIES // antenna.elements, 1)
+            for first in range(0, len(points), block):
+                by_matrix(slice(first, first + block))
         return received, gains
 
 

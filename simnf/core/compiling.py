@@ -1,11 +1,14 @@
 """How kernels are compiled and threaded, and the sine and cosine that they share."""
 
+import gc
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -58,6 +61,22 @@ class _SharedOperators(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _NoCollections(event.Listener):  # type: ignore[misc]
+    """Holds the garbage collector, whose passes would take a tenth of the compiler's time."""
+
+    def __init__(self) -> None:
+        self._were_enabled: list[bool] = []
+
+    def on_start(self, _: object) -> None:
+        self._were_enabled.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: object) -> None:
+        if self._were_enabled.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _NoCollections())
 event.register("numba:compile", _SharedOperators())
 
 
@@ -67,6 +86,17 @@ def _compiled(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # a read-only install, and no cache folder either
         return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def is_compiled(function: Any) -> bool | None:
+    """Tell whether a kernel is loaded or seems to be cached; None if it cannot be cached."""
+    if function.signatures or (folder := function.stats.cache_path) is None:
+        return True if function.signatures else None
+    source, version = Path(function.py_func.__code__.co_filename), sys.version_info
+    indices = Path(folder).glob(
+        f"{source.stem}.{function.__name__}-*.py{version[0]}{version[1]}*.nbi"
+    )
+    return not source.exists() or any(i.stat().st_mtime >= source.stat().st_mtime for i in indices)
 
 
 def kernel(function: Function) -> Function:

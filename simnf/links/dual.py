@@ -9,8 +9,10 @@ Values here are in nats, summed over subcarriers.
 
 import numpy as np
 
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import inlined, squared, strict_kernel
+
+_MOST_HALVINGS = 7
 
 
 def rates_of(ratios: Array, evm: float) -> Array:
@@ -36,11 +38,14 @@ def errors(gram: Array, powers: Array) -> tuple[Array, Array, Array, Array]:
 
     The factor's diagonal is kept as its square minus one, which is exact at low SNR too.
     """
-    active = np.flatnonzero(powers > 0)
-    n = active.size
-    roots = np.sqrt(powers[active])
+    n = 0
+    for m in range(len(powers)):
+        n += powers[m] > 0
+    active, roots, pivots, n = np.empty(n, dtype=np.int64), np.empty(n), np.empty(n), 0
+    for m in range(len(powers)):
+        if powers[m] > 0:
+            active[n], roots[n], n = m, np.sqrt(powers[m]), n + 1
     lower = np.empty((n, n), dtype=np.complex128)
-    pivots = np.empty(n)
     for i in range(n):  # Cholesky; `pivots` holds the reciprocal diagonal
         for j in range(i + 1):
             total = gram[active[i], active[j]] * (roots[i] * roots[j])
@@ -103,8 +108,8 @@ def newcomer(
     return float(max(gain, 0.0))
 
 
-@strict_kernel
-def margins(
+@inlined
+def _margins(
     grams: Array,
     powers: Array,
     weights: Array,
@@ -123,7 +128,8 @@ def margins(
     for k in range(len(grams)):
         active, error, ratios, lower = errors(grams[k], powers[k])
         tolls = np.empty(active.size)
-        for i, m in enumerate(active):
+        for i in range(len(active)):
+            m = active[i]
             tolls[i] = 0.0 if ideal else weights[m] / (evm + error[i, i].real)
             value += np.log1p(lower[i, i].real) if ideal else weights[m] * nats(ratios[i], evm)
         for m in range(len(weights)):
@@ -132,7 +138,8 @@ def margins(
                 gains[k, m] = newcomer(grams[k], powers[k], active, lower, m, echo)
                 for j in range(active.size):
                     prices[k, m] += tolls[j] * squared(echo[j])
-        for i, m in enumerate(active):
+        for i in range(len(active)):
+            m = active[i]
             gains[k, m] = ratios[i] / powers[k, m]
             for j in range(active.size):
                 prices[k, m] += tolls[j] * squared(error[i, j]) / powers[k, m] if j != i else 0.0
@@ -184,59 +191,55 @@ def allocate(
 
     Return the objective, and the duality gap: with `ideal`, the optimum is within it.
     """
-    gains, prices = np.empty(powers.shape), np.empty(powers.shape)
-    new_gains, new_prices = np.empty(powers.shape), np.empty(powers.shape)
-    goal, trial = np.empty(powers.shape), np.empty(powers.shape)
     subcarriers, users = powers.shape
-    value = margins(grams, powers, weights, evm, ideal, gains, prices)
-    stride, gap = 1.0, 0.0
-    for step in range(steps + 1):
-        _water_fill(gains, prices, weights, evm, goal)
-        promise = steepest = mean = 0.0
+    goal, trial = np.empty((subcarriers, users)), np.empty((subcarriers, users))
+    gains, prices = np.empty((subcarriers, users)), np.empty((subcarriers, users))
+    value = promise = gap = 0.0
+    stride, step, halvings = 1.0, -1, 0
+    while True:  # one loop both steps and halves, so that `_margins` is pasted in only once
         for k in range(subcarriers):
             for m in range(users):
-                slope = weights[m] * _slope(gains[k, m], powers[k, m], evm) - prices[k, m]
-                promise += slope * (goal[k, m] - powers[k, m])
-                steepest, mean = max(steepest, slope), mean + slope * powers[k, m]
-        gap = max(steepest - mean, 0.0)
-        if step == steps or not (gap if ideal else promise) > tolerance * value or not promise > 0:
+                move = stride * (goal[k, m] - powers[k, m]) if step >= 0 else 0.0
+                trial[k, m] = powers[k, m] + move
+        found = _margins(grams, trial, weights, evm, ideal, gains, prices)
+        if step >= 0 and not found > value + 0.1 * stride * promise and halvings < _MOST_HALVINGS:
+            stride, halvings = stride / 2, halvings + 1
+        elif step >= 0 and not found > value:
             break
-        new_value = value
-        for _ in range(8):
+        else:
+            value, stride, step, halvings = found, min(2 * stride, 1.0), step + 1, 0
+            _water_fill(gains, prices, weights, evm, goal)
+            promise = steepest = mean = 0.0
             for k in range(subcarriers):
                 for m in range(users):
-                    trial[k, m] = (1 - stride) * powers[k, m] + stride * goal[k, m]
-            new_value = margins(grams, trial, weights, evm, ideal, new_gains, new_prices)
-            if new_value > value + 0.1 * stride * promise:
+                    powers[k, m] = trial[k, m]
+                    slope = weights[m] * _slope(gains[k, m], powers[k, m], evm) - prices[k, m]
+                    promise += slope * (goal[k, m] - powers[k, m])
+                    steepest, mean = max(steepest, slope), mean + slope * powers[k, m]
+            gap = max(steepest - mean, 0.0)
+            if step == steps or not promise > 0 or (gap if ideal else promise) <= tolerance * value:
                 break
-            stride /= 2
-        if not new_value > value:
-            break
-        for k in range(subcarriers):
-            for m in range(users):
-                powers[k, m] = trial[k, m]
-        value, stride = new_value, min(2 * stride, 1.0)
-        gains, new_gains, prices, new_prices = new_gains, gains, new_prices, prices
     return value, gap
 
 
-@strict_kernel
 def gram_gradient(grams: Array, powers: Array, weights: Array, evm: float) -> Array:
     """Return ∂(Σ weights·rates)/∂G = S·E·diag(weights/(ε + E_mm))·E·S, (K, M, M)."""
-    out = np.zeros(grams.shape, dtype=np.complex128)
+    factors = np.zeros(grams.shape, dtype=complex)
     for k in range(len(grams)):
-        active, error, _, _ = errors(grams[k], powers[k])
-        for i, m in enumerate(active):
-            scale = np.sqrt(weights[m] / (evm + error[i, i].real))
-            for j, other in enumerate(active):
-                error[j, i] *= scale * np.sqrt(powers[k, other])
-        for i, m in enumerate(active):
-            for j in range(i + 1):
-                total = 0j
-                for c in range(active.size):
-                    total += error[i, c] * error[j, c].conjugate()
-                out[k, m, active[j]], out[k, active[j], m] = total, total.conjugate()
-    return out
+        power = powers[k]
+        active, error, _, _ = errors(grams[k], power)
+        _gradient_factor(active, error, power, weights, evm, factors[k])
+    return np.asarray(factors @ adjoint(factors))
+
+
+@strict_kernel
+def _gradient_factor(
+    active: Array, error: Array, powers: Array, weights: Array, evm: float, out: Array
+) -> None:
+    for i in range(len(active)):
+        toll = weights[active[i]] / (evm + error[i, i].real)
+        for j in range(len(active)):
+            out[active[j], active[i]] = error[j, i] * np.sqrt(toll * powers[active[j]])
 
 
 def water_fill(gains: Array, weights: Array, evm: float) -> Array:

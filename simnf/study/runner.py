@@ -15,6 +15,7 @@ from simnf.core.errors import RunError
 from simnf.results.notes import warn_once
 from simnf.results.record import Row
 from simnf.results.store import Case, Store
+from simnf.study.head_start import compile_side_by_side
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
 from simnf.study.work import Finished, Job, Lacking
 from simnf.system.describe import engine_version
@@ -77,6 +78,8 @@ class Runner:
         try:
             if cluster is not None:
                 return self._run_on(cluster)
+            if workers > 1 and self._tasks:
+                compile_side_by_side()
             if workers == 1 or only_if_worth_it:
                 self._run_here(hand_over=workers > 1)
             if left := self._total - self._done:

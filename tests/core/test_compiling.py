@@ -36,12 +36,12 @@ def test_kernels_that_call_each_other_do_not_reorder_their_arithmetic():
 def test_a_first_run_rounds_alike_whichever_kernel_is_compiled_first(tmp_path):
     code = """if True:
         import sys, numpy as np
-        from simnf.antennas.metasurface import _lorentzian
+        from simnf import DMA
         from simnf.links.dual import errors
         h = np.random.default_rng(0).normal(size=(6, 16)).view(complex)
         calls = {
             "strict": lambda: errors(h @ h.conj().T, np.ones(6))[1],
-            "reordering": lambda: _lorentzian(np.arange(50.0), 1.1, 50.0, True),
+            "reordering": lambda: DMA(length=0.02, frequency=28e9)._resonance(h.real, 25e9),
         }
         print(sorted((name, calls[name]().tobytes()) for name in sys.argv[1:]))
     """

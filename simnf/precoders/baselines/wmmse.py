@@ -9,7 +9,7 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core import fields
 from simnf.core.arrays import Array, adjoint, block_diagonal
-from simnf.core.compiling import inlined, kernel, squared
+from simnf.core.compiling import kernel, squared
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.baselines.matrix_wmmse import iterate_matrices
 from simnf.precoders.problem import Problem, Solution
@@ -121,104 +121,68 @@ def best_run(
     return max(runs, key=lambda run: run[1][-1])
 
 
-@kernel
 def iterate(
     channels: Array, beams: Array, priorities: Array, evm: float, rounds: int, tolerance: float
 ) -> Array:
     """Improve `beams`, (K, r, M), in place, at unit noise and power. Return the trace."""
-    subcarriers, users, rank = channels.shape
-    trace = np.empty(rounds)
-    gains = np.empty((subcarriers, users), dtype=np.complex128)
-    loads = np.empty((subcarriers, users))
-    values, energies = np.empty((subcarriers, rank)), np.empty((subcarriers, rank))
-    bases = np.empty((subcarriers, rank, rank), dtype=np.complex128)
-    targets = np.empty((subcarriers, rank, users), dtype=np.complex128)
-    last = _receivers(channels, beams, priorities, evm, gains, loads)
-    for done in range(rounds):
-        for k in range(subcarriers):
-            _diagonalise(channels[k], gains[k], loads[k], values[k], bases[k], targets[k])
-            for i in range(rank):
-                energies[k, i] = 0.0
+    gains, loads = np.empty((2, len(channels), 1, channels.shape[1]), dtype=complex)
+    matched = np.ascontiguousarray(adjoint(channels))
+    trace = [_receivers(channels @ beams, priorities, evm, gains, loads)]
+    for _ in range(rounds):
+        values, bases = np.linalg.eigh((matched * loads) @ channels)
+        targets = adjoint(bases) @ (matched * gains)
+        if _to_budget(values, targets, np.zeros(values.shape)):
+            np.matmul(bases, targets, out=beams)
+        trace.append(_receivers(channels @ beams, priorities, evm, gains, loads))
+        if tolerance > 0 and trace[-1] - trace[-2] <= tolerance * trace[-2]:
+            break
+    return np.array(trace[1:])
+
+
+@kernel
+def _receivers(received: Array, priorities: Array, evm: float, gains: Array, loads: Array) -> float:
+    """Write u·v to `gains` and v·|u|² to `loads`, (K, 1, M), and return the weighted rate."""
+    total = 0.0
+    for k in range(len(received)):
+        for m in range(len(priorities)):
+            signal, rest = squared(received[k, m, m]), 1.0
+            for j in range(len(priorities)):
+                rest += squared(received[k, m, j]) if j != m else 0.0
+            rest += evm * (signal + rest - 1)
+            gains[k, 0, m] = received[k, m, m] * (priorities[m] / rest)
+            loads[k, 0, m] = (1 + evm) * priorities[m] * signal / (rest * (rest + signal))
+            total += priorities[m] * np.log1p(signal / rest)
+    return float(total / (len(received) * np.log(2.0)))
+
+
+@kernel
+def _to_budget(values: Array, targets: Array, energies: Array) -> bool:
+    """Divide each row of `targets`, (K, r, M), by its eigenvalue + μ. Tell whether any is left.
+
+    μ ≥ 0 is the least with Σ energy/(value + μ)² ≤ 1. Newton's method on the inverse square root
+    finds bisection's root in a few steps.
+    """
+    subcarriers, rank, users = targets.shape
+    multiplier = power = 0.0
+    for k in range(subcarriers):
+        for i in range(rank):
+            if values[k, i] > _RANK_TOLERANCE * values[k, rank - 1]:  # or it holds only rounding
                 for m in range(users):
                     energies[k, i] += squared(targets[k, i, m])
-        multiplier = _multiplier(values.ravel(), energies.ravel())
-        used = 0.0
+                multiplier = max(multiplier, np.sqrt(energies[k, i]) - values[k, i])
+    for _ in range(100):
+        power = slope = 0.0
         for k in range(subcarriers):
             for i in range(rank):
                 inverse = 1 / (values[k, i] + multiplier) if energies[k, i] > 0 else 0.0
-                used += energies[k, i] * inverse * inverse
-                for m in range(users):
-                    targets[k, i, m] *= inverse
-        if used > 0:
-            for k in range(subcarriers):
-                np.dot(bases[k], targets[k], beams[k])
-        trace[done] = _receivers(channels, beams, priorities, evm, gains, loads)
-        if tolerance > 0 and trace[done] - last <= tolerance * last:
-            return trace[: done + 1]
-        last = trace[done]
-    return trace
-
-
-@inlined
-def _receivers(
-    channels: Array, beams: Array, priorities: Array, evm: float, gains: Array, loads: Array
-) -> float:
-    """Write u·v to `gains` and v·|u|² to `loads`, and return the weighted rate."""
-    total = 0.0
-    for k in range(len(channels)):
-        received = np.dot(channels[k], beams[k])
-        for m in range(len(received)):
-            signal, rest = squared(received[m, m]), 1.0
-            for j in range(len(received)):
-                rest += squared(received[m, j]) if j != m else 0.0
-            rest += evm * (signal + rest - 1)
-            gains[k, m] = received[m, m] * (priorities[m] / rest)
-            loads[k, m] = (1 + evm) * priorities[m] * signal / (rest * (rest + signal))
-            total += priorities[m] * np.log1p(signal / rest)
-    return float(total / (len(channels) * np.log(2)))
-
-
-@inlined
-def _diagonalise(
-    channel: Array, gains: Array, loads: Array, values: Array, basis: Array, targets: Array
-) -> None:
-    """Write the eigensystem of Hᴴ·diag(loads)·H, and Hᴴ·diag(gains) in its basis."""
-    users, rank = channel.shape
-    loaded = np.empty((rank, users), dtype=np.complex128)
-    for i in range(rank):
-        for m in range(users):
-            loaded[i, m] = channel[m, i].conjugate() * loads[m]
-    found, vectors = np.linalg.eigh(np.dot(loaded, channel))
-    for i in range(rank):
-        values[i] = found[i]
-        for j in range(rank):
-            basis[i, j] = vectors[i, j]
-    turned = np.dot(channel, basis)
-    for i in range(rank):
-        # Directions that nobody listens to hold only rounding.
-        heard = found[i] > _RANK_TOLERANCE * found[-1]
-        for m in range(users):
-            targets[i, m] = turned[m, i].conjugate() * gains[m] if heard else 0j
-
-
-@inlined
-def _multiplier(values: Array, energies: Array) -> float:
-    """Return the least μ ≥ 0 with Σ energy/(value + μ)² ≤ 1.
-
-    Newton's method on the inverse square root finds bisection's root in a few steps.
-    """
-    multiplier = 0.0
-    for i in range(values.size):
-        if energies[i] > 0:
-            multiplier = max(multiplier, np.sqrt(energies[i]) - values[i])
-    for _ in range(100):
-        power = slope = 0.0
-        for i in range(values.size):
-            if energies[i] > 0:
-                inverse = 1 / (values[i] + multiplier)
-                power += energies[i] * inverse * inverse
-                slope += energies[i] * inverse * inverse * inverse
+                power += energies[k, i] * inverse * inverse
+                slope += energies[k, i] * inverse * inverse * inverse
         if power <= 1 + 1e-13:
             break
         multiplier += (np.sqrt(power) - 1) * power / slope
-    return multiplier
+    for k in range(subcarriers):
+        for i in range(rank):
+            inverse = 1 / (values[k, i] + multiplier) if energies[k, i] > 0 else 0.0
+            for m in range(users):
+                targets[k, i, m] *= inverse
+    return power > 0

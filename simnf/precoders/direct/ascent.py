@@ -11,9 +11,10 @@ import numpy as np
 
 from simnf.analog.controls import Controls
 from simnf.core.arrays import Array
-from simnf.core.compiling import inlined, kernel
+from simnf.core.compiling import kernel
 
 _MEMORY = 8
+_MANY_SETTINGS = 20_000  # with so many, older steps teach nothing that pays for reading them
 _FIRST_STEP = 0.3  # radians, as a root mean square
 _PATIENCE = 5
 
@@ -46,7 +47,10 @@ class Terrain(Protocol[Point]):
 
 
 class Ascent(Generic[Point]):
-    """A climb from one point, which can be continued. `free`, (S,), marks the settings to move."""
+    """A climb from one point, which can be continued.
+
+    `free`, (S,), marks the settings to move, or scales their first step.
+    """
 
     def __init__(self, landscape: Terrain[Point], start: Point, free: Array | None = None) -> None:
         controls = landscape.controls
@@ -54,8 +58,10 @@ class Ascent(Generic[Point]):
         self._scale = controls.scale * (1.0 if free is None else free)
         self._bounds = None if controls.periodic.all() else controls.bounds()
         # Single precision is plenty for curvature, and halves the traffic on large arrays.
-        self._history = np.empty((2, _MEMORY, self._scale.size), dtype=np.float32)
-        self._curvatures = np.empty(_MEMORY)
+        memory = _MEMORY if self._scale.size < _MANY_SETTINGS else _MEMORY // 2
+        self._history = np.empty((2, memory, self._scale.size), dtype=np.float32)
+        self._curvatures = np.empty((3, memory))
+        self._is_unscaled = bool((self._scale == 1).all())
         self.restart(start)
 
     def restart(self, start: Point) -> None:
@@ -80,30 +86,39 @@ class Ascent(Generic[Point]):
                 break
         return self.point
 
+    def _scaled(self, values: Array) -> Array:
+        return values if self._is_unscaled else np.asarray(values * self._scale)
+
     def _slope(self, point: Point) -> Array:
         """Return the gradient in scaled units, zero where it pushes against a bound."""
-        gradient = self.landscape.gradient(point) * self._scale
+        gradient = self._scaled(self.landscape.gradient(point))
         if self._bounds is not None:
             low, high = self._bounds
-            gradient[np.where(gradient > 0, point.settings >= high, point.settings <= low)] = 0
+            is_held = np.where(gradient > 0, point.settings >= high, point.settings <= low)
+            gradient = np.where(is_held, 0, gradient)
         return np.asarray(gradient)
 
     def _step(self, tolerance: float) -> bool:
         point = self.point
         gradient = self._slope(point) if self._gradient is None else self._gradient
-        direction = _direction(gradient, self._history, self._curvatures, self._pairs)
+        direction = gradient.copy()
+        if self._pairs:
+            _two_loops(direction, self._history, self._curvatures, self._pairs)
+        else:
+            direction *= _FIRST_STEP / np.sqrt(gradient @ gradient / gradient.size + 1e-300)
         if self._bounds is not None:
             direction[gradient == 0] = 0
         promise = float(gradient @ direction)
         stride = 1.0
         while stride * promise > 1e-3 * tolerance * self.landscape.size(point) and stride > 1e-7:
-            settings = point.settings + direction * self._scale * stride
+            step = direction if stride == 1 else direction * stride
+            settings = point.settings + self._scaled(step)
             if self._bounds is not None:
                 settings = np.clip(settings, *self._bounds)
             trial = self.landscape.near(point, settings)
             gain = np.nan if trial is None else trial.value - point.value
             if trial is not None and gain > 1e-4 * stride * promise:
-                self._accept(trial, gradient, direction * stride)
+                self._accept(trial, gradient, step)
                 return True
             # The peak of the parabola through both points, within reason.
             stride *= max(0.1, 0.5 / (1 - gain / (stride * promise))) if gain == gain else 0.1
@@ -116,49 +131,34 @@ class Ascent(Generic[Point]):
         self.point, self._gradient = trial, self._slope(trial)
         self._values.append(trial.value)
         change = gradient - self._gradient
-        curvature = float(step @ change)
-        if curvature > 0 and change @ change > 1e-60:  # or single precision would lose it
-            slot = self._pairs % _MEMORY
+        curvature, size = float(step @ change), float(change @ change)
+        if curvature > 0 and size > 1e-60:  # or single precision would lose it
+            slot = self._pairs % self._history.shape[1]
             self._history[0, slot], self._history[1, slot] = step, change
-            self._curvatures[slot] = curvature
+            self._curvatures[0, slot], self._curvatures[1, slot] = curvature, curvature / size
             self._pairs += 1
 
 
-@inlined
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for n in range(a.size):
-        total += a[n] * b[n]
-    return total
-
-
-@inlined
-def _add(total: Array, factor: float, vector: Array) -> None:
-    for n in range(total.size):
-        total[n] += factor * vector[n]
-
-
 @kernel
-def _direction(gradient: Array, history: Array, curvatures: Array, pairs: int) -> Array:
-    """Return the two-loop product of the estimated inverse Hessian with the gradient."""
-    steps, changes = history[0], history[1]
-    direction = gradient.copy()
-    shares = np.empty(_MEMORY)
-    oldest = max(pairs - _MEMORY, 0)
-    for pair in range(pairs - 1, oldest - 1, -1):
-        slot = pair % _MEMORY
-        shares[slot] = _dot(steps[slot], direction) / curvatures[slot]
-        _add(direction, -shares[slot], changes[slot])
-    if pairs:
-        slot = (pairs - 1) % _MEMORY
-        scale = curvatures[slot] / _dot(changes[slot], changes[slot])
-    else:
-        scale = _FIRST_STEP / np.sqrt(_dot(gradient, gradient) / gradient.size + 1e-300)
-    for n in range(direction.size):
-        direction[n] *= scale
-    for pair in range(oldest, pairs):
-        slot = pair % _MEMORY
-        _add(
-            direction, shares[slot] - _dot(changes[slot], direction) / curvatures[slot], steps[slot]
-        )
-    return direction
+def _two_loops(direction: Array, history: Array, curvatures: Array, pairs: int) -> None:
+    """Multiply a gradient, in place, by the inverse Hessian that the latest `pairs` estimate.
+
+    `history` holds the steps s and the gradient's changes y, and `curvatures` s·y, s·y/y·y and
+    a row of scratch.
+    """
+    memory, size = history.shape[1], len(direction)
+    count = min(pairs, memory)
+    for turn in range(2 * count):  # from the newest pair to the oldest, and back
+        side = turn // count
+        slot = (pairs - 1 - turn if side == 0 else pairs - 2 * count + turn) % memory
+        share = 0.0
+        for n in range(size):
+            share += history[side, slot, n] * direction[n]
+        share /= curvatures[0, slot]
+        if side == 0:
+            curvatures[2, slot], share = share, -share
+        else:
+            share = curvatures[2, slot] - share
+        scale = curvatures[1, (pairs - 1) % memory] if turn == count - 1 else 1.0
+        for n in range(size):
+            direction[n] = scale * (direction[n] + share * history[1 - side, slot, n])

@@ -1,5 +1,7 @@
 """Which users to serve: local search over dropping, adding and swapping one."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from simnf.core.arrays import Array
@@ -8,6 +10,7 @@ from simnf.links.dual import allocate, errors, nats, newcomer, rates_of
 
 _STEPS = 4  # of water-filling, to judge a move
 _TOLERANCE = 1e-7
+_HOPELESS = 1.5  # nats; water-filling does not win back an estimated loss this large
 
 
 @inlined
@@ -17,18 +20,22 @@ def _rate(error: float, evm: float) -> float:
 
 @strict_kernel
 def _screen(
-    gram: Array, powers: Array, weights: Array, evm: float, limit: int, scores: Array
+    gram: Array,
+    powers: Array,
+    weights: Array,
+    evm: float,
+    limit: int,
+    active: Array,
+    error: Array,
+    ratios: Array,
+    lower: Array,
+    scores: Array,
 ) -> None:
-    """Estimate the gain of every move by rank-one updates of E, in O(M³) for them all.
-
-    scores[j, u] is for dropping j and adding u, where M stands for nobody.
-    """
-    users = len(weights)
-    active, error, ratios, lower = errors(gram, powers)
-    n = active.size
-    scores[:, :] = -np.inf
+    """Score the moves by rank-one updates of what `errors` gave, in O(M³) for them all."""
+    users, n = len(weights), len(active)
     value = worth = 0.0  # `worth` is what the objective gains per unit of ln(total power)
-    for i, m in enumerate(active):
+    for i in range(n):
+        m = active[i]
         value += weights[m] * nats(ratios[i], evm)
         toll = weights[m] / (evm + error[i, i].real)
         worth += toll * error[i, i].real
@@ -65,18 +72,19 @@ def _screen(
             scores[active[j], u] = gain
 
 
-@strict_kernel
 def _settle(grams: Array, powers: Array, weights: Array, evm: float, steps: int) -> float:
     """Share unit power among the users who have some, and keep the others out."""
-    admitted = np.zeros(len(weights))
-    total = powers.sum()
-    for m in range(len(weights)):
-        powers[0, m] /= total
-        admitted[m] = weights[m] if powers[0, m] > 0 else 0.0
-    return allocate(grams, powers, admitted, evm, False, steps, _TOLERANCE)[0]
+    powers /= sum(powers[0].tolist())
+    return allocate(grams, powers, weights * np.sign(powers[0]), evm, False, steps, _TOLERANCE)[0]
 
 
-@strict_kernel
+def _gains_of_moves(gram: Array, powers: Array, weights: Array, evm: float, limit: int) -> Array:
+    """Estimate the gain of dropping user j and adding user u, (M + 1, M + 1); M is nobody."""
+    scores = np.full((len(weights) + 1, len(weights) + 1), -np.inf)
+    _screen(gram, powers, weights, evm, limit, *errors(gram, powers), scores)
+    return scores
+
+
 def improve_selection(
     grams: Array, powers: Array, weights: Array, evm: float, limit: int, tries: int
 ) -> float:
@@ -84,20 +92,14 @@ def improve_selection(
 
     At most `limit` users keep power. Return the objective.
     """
-    users = len(weights)
-    scores = np.empty((users + 1, users + 1))
+    users, least = len(weights), -_HOPELESS * max(weights.tolist())
     value = _settle(grams, powers, weights, evm, _STEPS)
     for _ in range(4 * users):
-        _screen(grams[0], powers[0], weights, evm, limit, scores)
+        scores = _gains_of_moves(grams[0], powers[0], weights, evm, limit)
         served = np.count_nonzero(powers)
         if served > limit:
             scores[:, :users] = -np.inf
-        moved = False
-        for _ in range(tries):
-            leaving, joining = divmod(np.argmax(scores), users + 1)
-            if scores[leaving, joining] == -np.inf:
-                break
-            scores[leaving, joining] = -np.inf
+        for leaving, joining in _best_moves(scores, tries, -np.inf if served > limit else least):
             trial = powers.copy()
             if joining < users:
                 trial[0, joining] = trial[0, leaving] if leaving < users else 1 / served
@@ -105,22 +107,29 @@ def improve_selection(
                 trial[0, leaving] = 0.0
             new_value = _settle(grams, trial, weights, evm, _STEPS)
             if new_value > value * (1 + 10 * _TOLERANCE) or served > limit:
-                for m in range(users):
-                    powers[0, m] = trial[0, m]
-                value, moved = new_value, True
+                powers[:], value = trial, new_value
                 break
-        if not moved:
+        else:
             break
     return _settle(grams, powers, weights, evm, 10 * _STEPS)
+
+
+def _best_moves(scores: Array, count: int, least: float) -> Iterator[tuple[int, int]]:
+    for _ in range(count):
+        move = divmod(int(scores.argmax()), len(scores))
+        if scores[move] <= least:
+            return
+        scores[move] = -np.inf
+        yield move
 
 
 def drop_losses(grams: Array, powers: Array, weights: Array, evm: float) -> Array:
     """Estimate what the objective would lose without each user, (M,), for (K, M) powers."""
     users = len(weights)
-    losses, scores = np.zeros(users), np.empty((users + 1, users + 1))
+    losses = np.zeros(users)
     for gram, power in zip(grams, powers, strict=True):
         if np.count_nonzero(power) > 1:
-            _screen(gram * power.sum(), power / power.sum(), weights, evm, 0, scores)
+            scores = _gains_of_moves(gram * power.sum(), power / power.sum(), weights, evm, 0)
             losses -= np.where(power > 0, scores[:users, users], 0)
     return losses
 
@@ -145,4 +154,8 @@ def select_users(
         value = improve_selection(gram[None], powers, weights, evm, limit, tries)
         if value > best_value * (1 + 1e-9):
             best, best_value = powers, value
+        if len(start) == len(ranked) == np.count_nonzero(powers) > 1:
+            drops = _gains_of_moves(gram, powers[0], weights, evm, 0)[start, -1]
+            if (drops < -_HOPELESS * weights.max()).all():  # everyone is clearly worth serving
+                break
     return np.asarray(best[0])
