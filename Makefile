@@ -9,7 +9,7 @@ STUDIES := bandwidth beam_split bits compare_precoders density charging energy h
            pilot_overhead pinching position_error secrecy sensing stack streams surface \
            training uplink user_arrays walk
 BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays \
-              architectures estimation files
+              architectures estimation files release
 
 # $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
 draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)

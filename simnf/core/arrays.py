@@ -21,6 +21,14 @@ def adjoint(matrices: Array) -> Array:
     return np.conj(matrices.swapaxes(-1, -2))
 
 
+def gram(rows: Array) -> Array:
+    """Return rows·rowsᴴ for complex (K, M, N), in half the products and without a copy."""
+    from scipy.linalg.blas import zherk
+
+    halves = np.array([np.triu(zherk(1.0, own.T, trans=2)) for own in rows])
+    return np.ascontiguousarray(np.triu(halves, 1).conj() + halves.swapaxes(1, 2))
+
+
 def squared_size(values: Array) -> Array:
     """Return |values|², without the square root that `abs` would take."""
     return np.asarray(values.real**2 + values.imag**2)

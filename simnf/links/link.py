@@ -16,6 +16,8 @@ from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 
+_BEYOND_CACHES = 2**16  # entries of H
+
 
 @attrs.frozen(slots=False, eq=False)
 class State:
@@ -191,6 +193,13 @@ class Link:
         budget = Budget(self.antenna.couplings(self.frequencies.tolist()) if is_exact else ())
         state = State(np.zeros(0), DirectNetwork(None, budget), self.channels)
         return state, is_exact or self.antenna.budget in ("uncoupled", "supplied")
+
+    def rough(self) -> Self:
+        """Return the link in single precision, if reading H is most of an evaluation."""
+        is_split = self.antenna.is_tunable and not self.is_fully_connected
+        if not is_split or self.reshapes or self.channels.size < _BEYOND_CACHES:
+            return self
+        return attrs.evolve(self, channels=self.channels.astype(np.complex64))
 
     def with_rows(self, rows: Array) -> Self:
         """Return the link with further receivers, whose channels are (K, J, N)."""

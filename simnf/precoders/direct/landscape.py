@@ -2,19 +2,21 @@
 
 import copy
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from simnf.analog.controls import Controls
 from simnf.antennas import Network
-from simnf.core.arrays import Array, adjoint
+from simnf.core.arrays import Array, adjoint, gram
 from simnf.links.dual import gram_gradient
 from simnf.links.link import Link, State
 from simnf.precoders.direct.allocation import Allocation, Allocator
 from simnf.precoders.direct.leakage import Leakage
 
 _MOST_TARGETS = 32
+_MOST_ROUGH_SNR = 1e9
 
 
 class View(NamedTuple):
@@ -86,6 +88,7 @@ class Landscape:
     ) -> None:
         self.to_users, self.users = link, link.channels
         self.link = link if leakage is None else link.with_rows(leakage.rows)
+        self._exact = self.link
         self.snr = snr
         self.allocator = allocator
         self.leakage = leakage
@@ -97,6 +100,27 @@ class Landscape:
         other = copy.copy(self)
         other.allocator = self.allocator.weighted(self.allocator.weights * users)
         return other
+
+    def rough(self) -> "Landscape":
+        """Return the landscape on the link's rough form, if its rounding is far below the noise."""
+        if self.leakage is not None or (link := self.link.rough()) is self.link:
+            return self
+        if self.ideal_grams.real.max() > _MOST_ROUGH_SNR:
+            return self
+        other = copy.copy(self)
+        other.link = link
+        return other
+
+    @cached_property
+    def ideal(self) -> View:
+        """The users as a chain for every element would see them."""
+        return self.view(self._exact.ideal()[0])
+
+    @cached_property
+    def ideal_grams(self) -> Array:
+        """The `ideal` view's G, (K, M, M), where possible without a copy of H."""
+        is_plain = self.leakage is None and not self.link.is_coupled
+        return gram(self.users) * self.snr if is_plain else self.ideal.grams
 
     def view(self, state: State) -> View:
         """Look at the users through the link in one state."""

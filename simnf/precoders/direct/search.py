@@ -13,7 +13,7 @@ from simnf.links.dual import rates_of
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
 from simnf.precoders.direct.ascent import Ascent
 from simnf.precoders.direct.jumps import jump
-from simnf.precoders.direct.landscape import Landscape, Point, View, best_of, by_power
+from simnf.precoders.direct.landscape import Landscape, Point, best_of, by_power
 from simnf.precoders.direct.nulls import with_nulls
 from simnf.precoders.direct.sites import placed
 
@@ -24,6 +24,9 @@ _HEAT = 0.08  # the share of the budget in which a start must prove itself
 _TOLERANCE = 3e-7
 _NUDGE = 0.05  # radians
 _NEGLIGIBLE = 2e-3  # nats
+_CROWD, _DEAR, _CROWDED_ITERATIONS = 24, 1e6, 64  # served users, entries of H, and their budget
+_CLOSE, _POLISH = 0.1, 8  # a share of the ceiling, and the iterations from there
+_SHORT_STEP = 0.03  # of the usual first one, which would leave the nulls
 
 
 class Previous(NamedTuple):
@@ -58,15 +61,14 @@ class Search:
         self._left = max(round(usual * effort), 2)
         self._left *= 1 + self._is_bounded  # for the further starts
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
-        # With leakage the objective only stands in for the rate, so its last digits are idle.
+        self._crowded_budget = max(round(_CROWDED_ITERATIONS * effort), 2)
+        # With leakage the objective only stands in for the rate, so its last digits are idle,
+        # and a start that is close to the ceiling needs no rivals.
+        self._close = np.inf if landscape.leakage is None else 1 - _CLOSE / effort**2
+        self._polish = math.ceil(_POLISH * effort)
         self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
         if landscape.link.is_coupled:  # the last digits would take as long as all the others
             self._tolerance *= 4
-
-    @cached_property
-    def _ideal(self) -> View:
-        """The users as a chain for every element would see them."""
-        return self._landscape.view(self._landscape.link.ideal()[0])
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -74,12 +76,24 @@ class Search:
 
     def run(self, given: Sequence[Point]) -> Point:
         """Return a point that is at least as good as each given one."""
-        landscape = self._landscape
+        exact = self._landscape
         # The baselines' own network comes first, so that they are passed at once.
-        view = landscape.plain()
-        plain = Point(view, landscape.allocator.guess(view.grams))
+        view = exact.plain()
+        plain = Point(view, exact.allocator.guess(view.grams))
         self._report(plain)
-        ideal = landscape.allocator.choose(self._ideal.grams)
+        self._landscape = exact.rough()
+        found = self._searched(plain, given)
+        if self._landscape is exact:
+            return found
+        return best_of(exact.rechosen(exact.at(found.settings, found.allocation.powers)), *given)
+
+    def _searched(self, plain: Point, given: Sequence[Point]) -> Point:
+        landscape = self._landscape
+        ideal = landscape.allocator.choose(landscape.ideal_grams)
+        if self._is_crowded(ideal.powers) and not given:
+            self._left = self._crowded_budget
+            start = landscape.at(plain.settings, ideal.powers)
+            return best_of(self._finish(Ascent(landscape, start)), plain)
         first = self._matched(self._ideal_beams(ideal.powers), ideal.powers)
         self._report(first)
         # No network passes a chain for every element, so reaching that ends the search.
@@ -90,6 +104,9 @@ class Search:
             return best
         rivals: list[Ascent[Point]] = []
         for start in self._starts(first, ideal.powers, given):
+            if start.allocation.value >= self._close * ceiling:
+                careful = Ascent(landscape, start, np.full(start.settings.size, _SHORT_STEP))
+                return best_of(best, self._climb(careful, self._polish))
             rivals.append(Ascent(landscape, start))
             if self._climb(rivals[-1], self._heat).allocation.value >= ceiling:
                 return best_of(best, rivals[-1].point)
@@ -99,6 +116,13 @@ class Search:
             rivals = [max(rivals, key=lambda rival: rival.point.value)]
         winner = self._finish(self._revise_users(rivals[0]))
         return best_of(landscape.rechosen(best), winner)
+
+    def _is_crowded(self, powers: Array) -> bool:
+        """Tell whether iterations are dear, and so many are served that all starts end alike."""
+        link, is_cold = self._landscape.link, self._previous is None
+        is_plain = not (link.is_fully_connected or link.reshapes or self._is_bounded)
+        is_dear = self._landscape.users.size > _DEAR and self._landscape.leakage is None
+        return is_cold and is_plain and is_dear and by_power(powers).size >= _CROWD * self._effort
 
     def _is_still_good(self, start: Point) -> bool:
         """Tell whether a start is the previous solution, and has lost almost nothing since."""
@@ -126,7 +150,7 @@ class Search:
         users = by_power(ideal)
         yield best_of(first, self._matched(landscape.users[:, users], ideal))
         weights = landscape.allocator.weights
-        strengths = np.diagonal(self._ideal.grams, axis1=1, axis2=2).real.mean(axis=0)
+        strengths = np.diagonal(self._landscape.ideal_grams, axis1=1, axis2=2).real.mean(axis=0)
         alone = (
             rates_of(np.maximum(strengths, 0) / len(ideal), landscape.allocator.evm)
             * weights
@@ -134,7 +158,8 @@ class Search:
         )
         if users.size > 1 and alone.max() > first.allocation.value / 2:  # low SNR
             yield self._matched(landscape.users[:, [np.argmax(alone)]], None)
-        for _ in range(round(self._effort) if users.size > 1 else round(self._effort) - 1):
+        has_raced = bool(given) and landscape.users.size > _DEAR  # at the carrier
+        for _ in range(round(self._effort) - (users.size == 1 or has_raced)):
             yield self._matched(self._holograms(users), ideal)
         for turn in range(round(3 * self._effort) * self._is_bounded):
             yield landscape.at(
@@ -147,18 +172,18 @@ class Search:
     def _ideal_beams(self, powers: Array) -> Array:
         """Return the beams that a fully digital array would use, as channels to match."""
         users = by_power(powers)
-        grams = self._ideal.grams[:, users[:, None], users]
+        grams = self._landscape.ideal_grams[:, users[:, None], users]
         loaded = powers[:, users, None] * grams
         loaded += np.eye(users.size) * (1 + 1e-13 * loaded.real.max())
         mixing = np.zeros((*powers.shape, users.size), dtype=complex)
         mixing[:, users] = np.linalg.inv(loaded)
-        return adjoint(self._ideal.matched @ mixing)
+        return adjoint(self._landscape.ideal.matched @ mixing)
 
     def _holograms(self, users: Array) -> Array:
         """Return for each chain its own random mixture of the users' channels, (K, R, N)."""
         channels, count = self._landscape.users, self._landscape.targets_for(users)
         mixing = np.zeros((count, channels.shape[1]), dtype=complex)
-        sizes = np.sqrt(self._ideal.grams[:, users, users].real.mean(axis=0).clip(1e-200))
+        sizes = np.sqrt(self._landscape.ideal_grams[:, users, users].real.mean(axis=0).clip(1e-200))
         mixing[:, users] = phasor(self._rng.uniform(0, 2 * np.pi, (count, users.size))) / sizes
         return np.asarray(mixing @ channels)
 

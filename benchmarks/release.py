@@ -1,0 +1,112 @@
+"""Today's code beside release 1.0: large arrays, coordinated cells, and the first run.
+
+Release 1.0 is unpacked from this repository's history, and each side runs in its own process.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import simnf as nf
+from benchmarks.harness import FREQUENCY, Targets, problem, seconds
+from simnf.core.compiling import one_blas_thread
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "cce529c"
+ARRAYS = {"1 m DMA, 64 users": (1.0, 64), "0.6 m DMA, 48 users": (0.6, 48)}
+HALL = "the coordinated hall"
+DROPS = 8
+
+
+def large_array(length: float, users: int) -> tuple[float, float]:
+    """Return the mean seconds and rate of `auto`."""
+    antenna, solver, runs = nf.DMA(length=length, frequency=FREQUENCY), nf.precoder("auto"), []
+    solver.solve(problem(antenna, users, DROPS))
+    for drop in range(DROPS):
+        task, start = problem(antenna, users, drop), time.perf_counter()
+        rate = solver.solve(task).sum_rate
+        runs.append((time.perf_counter() - start, rate))
+    return tuple(np.mean(runs, axis=0))
+
+
+def hall() -> tuple[float, float]:
+    path = ROOT / "scenarios" / "hall.toml"
+    nf.read_study(path, {"slots": 1}).scenarios[1].run()
+    scenario, start = nf.read_study(path).scenarios[1], time.perf_counter()
+    rate = scenario.run().summary["sum_rate"][0]
+    return time.perf_counter() - start, rate
+
+
+def python(code: Path, *words: object, **variables: str) -> str:
+    """Run with the simnf that lies in `code`."""
+    environment = {**os.environ, "PYTHONPATH": f"{code}{os.pathsep}{ROOT}", **variables}
+    command = [sys.executable, "-P", *map(str, words)]
+    return subprocess.check_output(command, env=environment, text=True)
+
+
+def starter(code: Path, folder: Path) -> tuple[float, float]:
+    """Return the seconds of the starter with an empty cache, and the least of three more runs."""
+    file, outs = folder / "my.toml", iter(range(4))
+    python(code, "-m", "simnf", "new", file)
+    python(code, "-m", "compileall", "-q", code / "simnf")  # as pip does
+
+    def run() -> None:
+        words = ("-m", "simnf", "run", file, "--out", folder / str(next(outs)))
+        python(code, *words, NUMBA_CACHE_DIR=str(folder / "cache"))
+
+    return seconds(run, 1), seconds(run)
+
+
+def share_of_memory_speed() -> tuple[float, float]:
+    """Return the seconds of an iteration on the 1 m DMA, and of two BLAS passes over its H."""
+    stamps: list[float] = []
+    antenna = nf.DMA(length=1.0, frequency=FREQUENCY)
+    task = problem(antenna, 64, 0, progress=lambda _: stamps.append(time.perf_counter()))
+    single = task.channel.astype(np.complex64)
+    with one_blas_thread():
+        nf.precoder("auto").solve(task)
+        passes = seconds(lambda: (single @ single[0]) @ single, 20)
+    return float(np.median(np.diff(stamps))), passes
+
+
+def main() -> None:
+    targets = Targets()
+    with tempfile.TemporaryDirectory() as name:
+        folder, old = Path(name), Path(name) / "old"
+        archive = subprocess.check_output(["git", "archive", RELEASE, "simnf"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as opened:
+            opened.extractall(old, filter="data")
+        for case, target in (*((case, 3) for case in ARRAYS), (HALL, 5)):
+            (was, old_rate), (now, rate) = (
+                json.loads(python(code, __file__, case, NUMBA_NUM_THREADS="1"))
+                for code in (old, ROOT)
+            )
+            targets.at_least(f"{case}: {was:.2f} to {now:.2f} s, ratio", was / now, target)
+            targets.at_least(f"  {old_rate:.1f} to {rate:.1f} bit/s/Hz, ratio", rate / old_rate, 1)
+        (old_first, old_second), (first, second) = (
+            starter(code, folder / side) for code, side in ((old, "was"), (ROOT, "now"))
+        )
+    print(f"     the starter in 1.0: first {old_first:.1f} s, then {old_second:.2f} s")
+    targets.at_most(f"the starter: first {first:.1f} s, then {second:.2f} s", first / second, 3)
+    targets.at_most("its second run over that of 1.0", second / old_second, 1)
+    each, passes = share_of_memory_speed()
+    print(
+        f"     an iteration on the 1 m DMA takes {each * 1e3:.1f} ms, and BLAS {passes * 1e3:.1f} "
+        f"ms for its two passes over H: {passes / each:.0%} of the memory's speed"
+    )
+    targets.exit()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 1:
+        main()
+    with one_blas_thread():
+        print(json.dumps(hall() if sys.argv[1] == HALL else large_array(*ARRAYS[sys.argv[1]])))
