@@ -110,10 +110,8 @@ def _check_response(antenna: Antenna, frequency: float) -> None:
     _require(is_flat or not antenna.frequency_flat, antenna, "is not frequency_flat, as it claims")
     sensitivity = rng.normal(size=found.shape) + 1j * rng.normal(size=found.shape)
     if type(antenna).gradient is not Antenna.gradient:
-        slopes, scale = (
-            antenna.gradient(settings, frequency, sensitivity),
-            controls.scale.reshape(shape),
-        )
+        slopes = antenna.gradient(settings, frequency, sensitivity)
+        scale = controls.scale.reshape(shape)
         is_right = is_slope(response, slopes, sensitivity, settings, scale, rng)
         _require(is_right, antenna, "gradient() is not the slope")
 
@@ -148,10 +146,8 @@ def check_objective(objective: Objective | str, points: Mapping[str, int] | None
 class _AgainstBaseline(Observer):
     def on_solution(self, drop: Drop, transmission: Transmission) -> None:
         problem = transmission.solution.problem
-        goal, rivals = (
-            problem.objective,
-            (transmission.solution, solve_checked(precoder("rzf"), problem)),
-        )
+        goal = problem.objective
+        rivals = (transmission.solution, solve_checked(precoder("rzf"), problem))
         found, baseline = ((score(goal, s.reception)[1], goal.value(s.reception)) for s in rivals)
         is_close = found[0] and np.isclose(found[1], baseline[1], rtol=1e-3, atol=0)
         _require(

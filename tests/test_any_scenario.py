@@ -72,6 +72,7 @@ KNOWLEDGE = [
     {"type": "training", "codebook": "dft"},
     {"type": "training", "rings": 2},
 ]
+ESTIMATORS = ["least-squares", "angular", "polar", "gridless", "two-stage"]
 SCHEDULERS = ["all", "all", "round-robin", "proportional-fair", "colouring"]
 PRECODERS = ["mrt", "wmmse", "bd", "paper", {"type": "auto", "objective": "max-min"}]
 
@@ -148,6 +149,9 @@ def draw_scenario(rng):
         first["antenna"] = {"power_limit": "element", **first["antenna"]}
     elif pick(*[0] * 9, 1):
         first["digital"] = "diagonal"
+    if pick(*[0] * 6, 1):
+        estimator, symbols = pick(*ESTIMATORS), pick(2, 12)
+        first["knowledge"] = {"type": "measured", "estimator": estimator, "symbols": symbols}
     return table
 
 

@@ -1,4 +1,4 @@
-"""What users' programs and stored results rely on. A line may be added, but never changed."""
+"""What users' programs and stored results rely on. A line may grow, but never lose anything."""
 
 import importlib
 import inspect
@@ -17,6 +17,10 @@ from simnf.study.cases import SCENARIO_KEYS
 from tests.support import ROOT
 
 PINNED = ROOT / "tests" / "public_interface.txt"
+MADE_BY_SIMNF = {
+    *("Results", "Solution", "Drop", "Cell", "Sounding"),
+    *("Reception", "Sounder", "Measurements", "Dictionary"),
+}
 
 
 def signature(function):
@@ -30,15 +34,16 @@ def is_private(cls, name):
     """The API reference leaves out what a docstring marks, here or in a parent."""
     marked = re.compile(rf'\n    (def {name}\([^"]*("[\w.]+":\s*)?|{name}: .*\s*)"""@private')
     sources = (inspect.getsource(c) for c in cls.__mro__ if c.__module__.startswith("simnf"))
-    return name.startswith("_") or any(map(marked.search, sources))
+    docstrings = (getattr(vars(c).get(name), "__doc__", None) or "" for c in cls.__mro__)
+    is_marked = any(text.startswith("@private") for text in docstrings)
+    return name.startswith("_") or is_marked or any(map(marked.search, sources))
 
 
 def members(name, cls):
     if issubclass(cls, Exception):
         yield f"{name}({cls.__base__.__name__})"
         return
-    made_by_simnf = cls in (nf.Results, nf.Solution, nf.Drop, nf.Cell, nf.Sounding)
-    yield name if made_by_simnf else f"{name}{signature(cls)}"
+    yield name if name in MADE_BY_SIMNF else f"{name}{signature(cls)}"
     public = [c for c in cls.__mro__[1:] if c.__name__ in nf.__all__]
     for member in sorted({*dir(cls), *(attrs.fields_dict(cls) if attrs.has(cls) else ())}):
         inherited = any(

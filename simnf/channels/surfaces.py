@@ -47,16 +47,16 @@ class Surface(Options):
 
     @property
     def cells(self) -> int:
-        """S."""
+        """@private S."""
         return self.rows * self.columns
 
     @property
     def controls(self) -> Controls:
-        """The phases that the cells can take."""
+        """@private The phases that the cells can take."""
         return Controls.alike(self.cells, None, self.bits)
 
     def as_array(self, frequency: float) -> Antenna:
-        """Return the cells as elements with the pattern 4·cos θ, at a carrier."""
+        """@private Return the cells as elements with the pattern 4·cos θ, at a carrier."""
         keys = {
             key: getattr(self, key)
             for key in ("position", "facing", "up", "rows", "columns", "spacing")
@@ -103,10 +103,8 @@ class ViaSurfaces(Channel):
     def without(self, indices: list[int]) -> "ViaSurfaces":
         """Return the channel as if some of the surfaces were not there."""
         kept = [n for n in range(len(self.surfaces)) if n not in indices]
-        surfaces, phases = (
-            tuple(self.surfaces[n] for n in kept),
-            tuple(self.phases[n] for n in kept),
-        )
+        surfaces = tuple(self.surfaces[n] for n in kept)
+        phases = tuple(self.phases[n] for n in kept)
         return attrs.evolve(self, surfaces=surfaces, phases=phases, incoming={})
 
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:

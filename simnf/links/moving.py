@@ -128,10 +128,8 @@ class MovingLink(Link):
     def sites(self, state: State, element: int) -> Sites:
         motion, table = self.antenna.motion, self._table
         chain, track = int(np.ravel(self.antenna.feeds())[element]), motion.tracks[1][element]  # type: ignore[arg-type]
-        places, now = (
-            motion.tracks[0][track],
-            np.delete(motion.positions(state.settings), element, axis=0),
-        )
+        places = motion.tracks[0][track]
+        now = np.delete(motion.positions(state.settings), element, axis=0)
         near = now[
             (np.abs(now - np.clip(now, places.min(axis=0), places.max(axis=0))) < motion.gap).all(
                 axis=1

@@ -96,10 +96,8 @@ def numerical_gradient(function: Callable[[Reception], Any], reception: Receptio
             flat[n] = middle + step
             above = function(reception.reading(values))
             flat[n] = below
-            slopes[n], flat[n] = (
-                (above - function(reception.reading(values))) / (middle + step - below),
-                middle,
-            )
+            slopes[n] = (above - function(reception.reading(values))) / (middle + step - below)
+            flat[n] = middle
         gradient[key] = (
             np.nan_to_num(slopes, posinf=0, neginf=0).view(value.dtype).reshape(value.shape)
         )

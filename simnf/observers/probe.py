@@ -105,11 +105,9 @@ def _focusing(solution: Solution, channel: Channel, points: Array) -> tuple[Arra
     With it comes the index of the nearest of those S for each of the (P, 3) points.
     """
     problem = solution.problem
-    antenna, band, power = (
-        solution.antenna,
-        problem.frequencies,
-        problem.power / problem.subcarriers,
-    )
+    antenna = solution.antenna
+    band = problem.frequencies
+    power = problem.power / problem.subcarriers
     ideal = np.full((len(band), 1), power), np.zeros(len(points), dtype=int)
     if not antenna.is_tunable and antenna.budget != "coupled" and antenna.groups is None:
         return ideal

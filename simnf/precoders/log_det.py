@@ -128,12 +128,10 @@ def block_log_det_bound(blocks: Array, shares: Array | None) -> float:
         trial = covariances + stride * (goal - covariances)
         trial_value, trial_slopes = _block_slopes(blocks, trial)
         if trial_value > value + 0.3 * np.vdot(slopes, trial - covariances).real:
-            covariances, value, slopes, stride = (
-                trial,
-                trial_value,
-                trial_slopes,
-                min(1.5 * stride, 0.9),
-            )
+            covariances = trial
+            value = trial_value
+            slopes = trial_slopes
+            stride = min(1.5 * stride, 0.9)
         else:
             stride /= 2
     return float(bound)

@@ -87,10 +87,8 @@ class RoundRobin(Grouping, name="round-robin"):
     """Serve the users in turn, a group at a time."""
 
     def schedule(self, cell: Cell) -> Array:
-        waiting, size = (
-            np.flatnonzero(cell.priorities),
-            self.most_served(cell.antenna, cell.streams),
-        )
+        waiting = np.flatnonzero(cell.priorities)
+        size = self.most_served(cell.antenna, cell.streams)
         return _only(cell, np.roll(waiting, -cell.turn * size)[:size])
 
 

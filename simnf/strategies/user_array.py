@@ -36,10 +36,8 @@ class UserArray:
         if isinstance(given, Antenna):  # an object cannot tell its default from the same if given
             antenna, keys = given, {k for k, v in values_of(given).items() if v != (0, 0, 1)}
         else:
-            antenna, keys = (
-                Antenna.create({"frequency": first.frequency, **given}, "fully-digital"),
-                set(given),
-            )
+            antenna = Antenna.create({"frequency": first.frequency, **given}, "fully-digital")
+            keys = set(given)
         if antenna.is_tunable:
             raise InputError(
                 f'expected "fully-digital"; the {title(antenna)} has an analog network, and only '

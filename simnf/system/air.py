@@ -84,10 +84,8 @@ class Air:
         scenario, drop = self._scenario, self.drop
         if not self._via and not any(station.antenna.moves for station in scenario.stations):
             return False
-        self.antennas, phases = (
-            list(self._starting_antennas),
-            list(self._via[0].phases if self._via else ()),
-        )
+        self.antennas = list(self._starting_antennas)
+        phases = list(self._via[0].phases if self._via else ())
         for sent in transmissions:
             self.antennas[sent.station], tuned = sent.solution.antenna, self._tuned_by(sent.station)
             ends = np.cumsum([scenario.surfaces[n].cells for n in tuned], dtype=int)

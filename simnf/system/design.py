@@ -99,11 +99,9 @@ class Design:
     ) -> tuple[int, Array, Problem]:
         scenario, drop, station = self._scenario, self._drop, self._scenario.stations[s]
         chosen, learning, doubt = np.flatnonzero(priorities), self._learning[s], estimate.plausible
-        users, rows, others = (
-            cell[chosen],
-            drop.rows(chosen),
-            np.flatnonzero(served & (drop.serving != s)),
-        )
+        users = cell[chosen]
+        rows = drop.rows(chosen)
+        others = np.flatnonzero(served & (drop.serving != s))
         earlier = (
             t for t in drop.transmissions if t.station == s and np.array_equal(t.users, users)
         )
@@ -160,10 +158,8 @@ class Design:
             for n in heeding:
                 sent = drop.transmissions[n]
                 if (problem := self._reported(sent)) is not None:
-                    drop.transmissions[n], settled = (
-                        self._solve(sent.station, sent.users, problem),
-                        False,
-                    )
+                    drop.transmissions[n] = self._solve(sent.station, sent.users, problem)
+                    settled = False
                     self._reshape()
             if settled:
                 return

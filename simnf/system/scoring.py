@@ -52,10 +52,8 @@ class Scoring:
     def _received(self) -> tuple[Array, Array]:
         """Return each user's rate and its number of streams on each subcarrier, (K, M) each."""
         scenario, drop, sent = self._scenario, self._drop, self._drop.transmissions
-        shape, noise = (
-            (scenario.subcarriers, len(self._priorities)),
-            scenario.noise / scenario.subcarriers,
-        )
+        shape = (scenario.subcarriers, len(self._priorities))
+        noise = scenario.noise / scenario.subcarriers
         heard: Signals | Amplitudes
         if scenario.is_uplink or not sent:
             bits, streams = np.zeros((2, *shape))

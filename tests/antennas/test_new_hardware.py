@@ -56,10 +56,8 @@ def test_the_new_antennas_pass_the_check(antenna):
 @every_architecture
 def test_one_panel_is_the_plain_antenna(antenna):
     pose = {"position": [0.1, 0, -0.1], "facing": [1, 0, 4]}
-    plain, whole = (
-        attrs.evolve(antenna, **pose),
-        nf.Panels(frequency=FREQUENCY, panels=[antenna], **pose),
-    )
+    plain = attrs.evolve(antenna, **pose)
+    whole = nf.Panels(frequency=FREQUENCY, panels=[antenna], **pose)
     assert whole.fraunhofer == pytest.approx(plain.fraunhofer)
     assert rate("rzf", problem(whole, 2)) == pytest.approx(rate("rzf", problem(plain, 2)))
     assert rate("auto", problem(whole, 2)) == pytest.approx(
@@ -92,10 +90,8 @@ def test_panels_with_their_own_power_each_give_one_user_all_of_it():
 
 
 def test_a_stack_follows_its_formula_and_reaches_the_reference():
-    small, phases = (
-        attrs.evolve(STACK, rows=1, columns=2, layers=2, rf_chains=1),
-        np.array([[0.3, 1], [2, 3]]),
-    )
+    small = attrs.evolve(STACK, rows=1, columns=2, layers=2, rf_chains=1)
+    phases = np.array([[0.3, 1], [2, 3]])
 
     def hop(x):
         r = np.hypot(x, 1.25)
@@ -141,10 +137,8 @@ def test_four_guides_reach_the_reference(seed, floor):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_movable_elements_keep_their_gaps_and_beat_the_grid_that_they_start_as(seed):
-    users, grid = (
-        reference_users(8, seed),
-        nf.FullyDigital(layout=MOVABLE.positions, frequency=FREQUENCY),
-    )
+    users = reference_users(8, seed)
+    grid = nf.FullyDigital(layout=MOVABLE.positions, frequency=FREQUENCY)
     solution = solution_of(users, MOVABLE)
     where = solution.antenna.positions
     assert np.abs(where).max() <= 0.06

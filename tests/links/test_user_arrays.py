@@ -117,10 +117,8 @@ def test_a_user_who_looks_away_hears_only_the_wall_that_it_faces():
 
 
 def test_plane_waves_carry_one_stream_and_are_the_limit_of_spherical_ones():
-    far, near = (
-        {"positions": [[300, 0, 900]], "antenna": PAIR},
-        {"positions": [[0.1, 0, 0.3]], "antenna": PAIR},
-    )
+    far = {"positions": [[300, 0, 900]], "antenna": PAIR}
+    near = {"positions": [[0.1, 0, 0.3]], "antenna": PAIR}
     assert channel_to(far, channel="far-field") == pytest.approx(channel_to(far), rel=2e-3)
     assert summary_of(near, channel="far-field")["streams"] == 1 < summary_of(near)["streams"]
 

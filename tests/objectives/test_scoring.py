@@ -197,10 +197,8 @@ def test_points_are_drawn_anew_in_each_drop_and_leave_the_users_alone():
             drop.add_rows("eve", x=drop.points["eve"][:, 0])
 
     points = {"eve": {"type": "box", "count": 1, "x": [-1, 1], "z": 1}}
-    alone, watched = (
-        scenario(drops=3).run(),
-        scenario(drops=3, points=points, observers=[Where()]).run(),
-    )
+    alone = scenario(drops=3).run()
+    watched = scenario(drops=3, points=points, observers=[Where()]).run()
     assert watched.tables["eve"]["x"].nunique() == 3
     assert watched.users.equals(alone.users)
     assert watched.tables["places"]["name"].tolist() == ["eve"]

@@ -21,10 +21,8 @@ TARGET = [[0.1, 0, 1]]
 
 
 def figure(antenna, users, objective, points=None, power=POWER, precoder="auto", **options):
-    at, points = (
-        {"objective": objective, "power": power},
-        {"p": points} if points is not None else {},
-    )
+    at = {"objective": objective, "power": power}
+    points = {"p": points} if points is not None else {}
     row = summary_of(users, antenna, precoder, at, points=points, **options)
     assert row.get("feasible", 1) == 1
     return row[nf.Objective.create(objective, "sum-rate").column]
@@ -106,19 +104,15 @@ def test_the_bound_under_rate_limits_reaches_the_reference(rate, bound):
 
 @pytest.mark.parametrize("subcarriers", [1, 3])
 def test_the_position_bound_is_that_of_a_fisher_matrix_from_finite_differences(subcarriers):
-    antenna, targets = (
-        nf.DMA(length=0.04, frequency=FREQUENCY),
-        np.array([[0.1, 0.05, 0.3], [-0.1, 0, 0.2]]),
-    )
+    antenna = nf.DMA(length=0.04, frequency=FREQUENCY)
+    targets = np.array([[0.1, 0.05, 0.3], [-0.1, 0, 0.2]])
     sensing = {"type": "sensing", "points": "p", "cross_section": 0.5, "symbols": 7}
     options = {"points": {"p": targets}, "subcarriers": subcarriers, "bandwidth": 1e9}
     solution = solution_of(
         [[0, 0, 0.4], [0.2, 0, 0.4]], antenna, "mrt", {"objective": sensing}, **options
     )
-    weights, beta = (
-        solution.network.radiate(solution.digitals),
-        np.sqrt(4 * np.pi * 0.5) / WAVELENGTH,
-    )
+    weights = solution.network.radiate(solution.digitals)
+    beta = np.sqrt(4 * np.pi * 0.5) / WAVELENGTH
 
     def echo(x):
         h = nf.NearField().matrices(antenna, x[None, :3], solution.problem.frequencies)
@@ -155,10 +149,8 @@ def test_one_user_under_limits_on_each_element_gets_equal_gain_beams(budget):
 
 
 def test_energy_efficiency_finds_one_users_best_power():
-    gain, powers = (
-        np.linalg.norm(nf.NearField().matrix(DIGITAL, TARGET)) ** 2,
-        np.geomspace(1e-3, 100, 20_000),
-    )
+    gain = np.linalg.norm(nf.NearField().matrix(DIGITAL, TARGET)) ** 2
+    powers = np.geomspace(1e-3, 100, 20_000)
     exact = 1e6 * np.log2(1 + powers * gain / NOISE) / (powers / 0.3 + 0.2 + 324 * 0.25)
     found = figure(DIGITAL, TARGET, "energy-efficiency", power=100, bandwidth=1e6)
     assert found == pytest.approx(exact.max(), rel=1e-5)

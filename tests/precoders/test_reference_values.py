@@ -95,11 +95,9 @@ def test_several_users_behind_an_analog_network(case):
 
 def test_one_delay_a_column_undoes_beam_split():
     size = {"length": 0.3, "frequency": FREQUENCY}
-    digital, hybrid, ttd = (
-        nf.FullyDigital(**size),
-        nf.HybridPS(**size, rf_chains=1),
-        nf.TTD(**size, rf_chains=1),
-    )
+    digital = nf.FullyDigital(**size)
+    hybrid = nf.HybridPS(**size, rf_chains=1)
+    ttd = nf.TTD(**size, rf_chains=1)
     user = [0.1 * digital.fraunhofer * np.sqrt([0.5, 0, 0.5])]
     band = {"subcarriers": 32, "bandwidth": 2.8e9}
     best = rate("auto", problem(digital, user, **band))

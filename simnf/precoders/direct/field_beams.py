@@ -190,10 +190,8 @@ class FieldBeams(DownlinkBeams):
         rows = self._floors.shape[1]
         steps = np.sqrt(self._floors[..., None] + squared_size(entries[:, :rows]))
         # What a point gets may need to be nulled, or may only cost power: the last slopes tell.
-        points, costs = (
-            slice(self._users, self._leaks),
-            np.diagonal(self._span(state)[3], 0, 1, 2).real,
-        )
+        points = slice(self._users, self._leaks)
+        costs = np.diagonal(self._span(state)[3], 0, 1, 2).real
         bends = self._pulls[:, points] / (2 * steps[:, points]) + costs[:, points, None] / share
         steps[:, points] = 1 / np.sqrt(bends + 1e-300)
         if self._groups is not None:

@@ -43,10 +43,8 @@ class General:
         reach, self._places = problem.reach(points_read(self._objective, tried))
         scales = scales.repeat(problem.antennas, axis=1)
         others = np.ones((len(scales), reach.channels.shape[1] - scales.shape[1]))
-        self._users, self._reach = (
-            problem.link.scaled(scales),
-            reach.scaled(np.hstack([scales, others])),
-        )
+        self._users = problem.link.scaled(scales)
+        self._reach = reach.scaled(np.hstack([scales, others]))
         self._is_sum = self._objective.form == "sum" and not self._objective.has_limits
 
     def solve(self) -> Solution:

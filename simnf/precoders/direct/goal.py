@@ -69,10 +69,8 @@ class Goal:
 
     def judge(self, reception: Reception, loads: Array) -> Verdict:
         """Evaluate a reception, and each group's power over its share."""
-        terms, margins = (
-            answer(self.objective, "surrogate", reception),
-            self._margins(reception, loads),
-        )
+        terms = answer(self.objective, "surrogate", reception)
+        margins = self._margins(reception, loads)
         value, term_weights = self._least(terms * self._scale)
         weights = np.maximum(self._prices - self._stiffness * (margins - self._margin), 0)
         value -= (weights @ weights - self._prices @ self._prices) / (2 * self._stiffness)
