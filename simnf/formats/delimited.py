@@ -28,6 +28,7 @@ _SPACED_CELL = re.compile(r'"[^"]*"|<[^<>]*>|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|
 _QUOTED_OR_COMMENT = re.compile(
     r'^ *(?:# |%|//).*|(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])', re.MULTILINE
 )
+SPREADSHEET_ERROR = re.compile(r"#[^\s#,;|]+[!?](?=[\s,;|]|$)|#N/?[AV]\b|#{3,}[,;|\t]")
 _DITTOS = re.compile(r'"[\n,;\t|].*[,;\t|]"', re.DOTALL)  # two lone quotes, typed by hand
 _BRACKETED_UNIT = re.compile(r"\A[(\[<]? ?(?:in )?(.*?) ?[)\]>]?\Z")
 
@@ -106,7 +107,7 @@ def lines_of(text: str) -> list[Line]:
 def is_comment(line: str) -> bool:
     """Tell a comment from a row that starts with a name like #A1, or an error like #DIV/0!."""
     text = line.lstrip()
-    if not text.startswith(("#", "%", "//")):
+    if not text.startswith(("#", "%", "//")) or SPREADSHEET_ERROR.match(text):
         return False
     return text.startswith(("# ", "%", "//")) or len(re.findall(r"[,;|\s][-+\"]?\.?\d", text)) < 2
 

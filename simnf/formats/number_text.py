@@ -6,7 +6,7 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown
-from simnf.formats.delimited import lines_of
+from simnf.formats.delimited import SPREADSHEET_ERROR, lines_of
 
 _SPELLING = str.maketrans({"−": "-", "I": "i", "J": "j", " ": None, "\xa0": None, '"': None})
 _SPACED_PART = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij])")  # as in 1 + 2i
@@ -14,7 +14,7 @@ _SPACED_PART = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij])")  # as 
 
 def read_matrix(text: str) -> Array:
     """Return the numbers, (lines, columns). Titles and pandas' header and index are left out."""
-    lines = [(n, line) for n, line in lines_of(text) if not line.lstrip().startswith(("#", "%"))]
+    lines = [(n, line) for n, line in lines_of(text) if not _is_comment(line.lstrip())]
     last = re.sub(r'"[^"]*"', "_", lines[-1][1].strip(" ")) if lines else ""
     mark = next((mark for mark in "\t;," if mark in last.rstrip(";")), None)
     rows = [(n, _cells(line, mark)) for n, line in lines]
@@ -59,3 +59,7 @@ def _row(line: int, cells: list[str], width: int) -> list[complex | None]:
         wrong = shown(cells[values.index(None)])
         raise InputError(f"line {line}: expected a number such as 1.5 or 1.5-2i, got {wrong}")
     return values
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(("#", "%")) and not SPREADSHEET_ERROR.match(line)

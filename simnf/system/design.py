@@ -23,7 +23,7 @@ from simnf.system.scoring import other_cells_streams
 from simnf.system.setup import Setup
 
 _MOST_TURNS = 20
-_UPLINK_TURNS = 2  # the digital receiver follows the interference anyway
+_FEW_TURNS = 2  # where nothing has to be met exactly
 _SETTLED = 0.005  # users report this share more than they hear, and may hear twice as much less
 
 
@@ -153,7 +153,11 @@ class Design:
             for n, sent in enumerate(drop.transmissions)
             if scenario.stations[sent.station].precoder.heeds_interference(sent.solution.problem)
         ]
-        for _ in range(_UPLINK_TURNS if scenario.is_uplink else _MOST_TURNS):
+        goals = [drop.transmissions[n].solution.problem.objective for n in heeding]
+        must_settle = not scenario.is_uplink and any(
+            g.has_limits or g.form == "least" for g in goals
+        )
+        for _ in range(_MOST_TURNS if must_settle else _FEW_TURNS):
             settled = True
             for n in heeding:
                 sent = drop.transmissions[n]
@@ -163,7 +167,7 @@ class Design:
                     self._reshape()
             if settled:
                 return
-        if not scenario.is_uplink:
+        if must_settle:
             drop.record.warn(
                 "turns",
                 f"the cells' interference had not settled after {_MOST_TURNS} turns, so the beams "

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from simnf import FileChannel
 from simnf.core.errors import InputError, SimnfWarning
 from simnf.formats.positions import as_plan_positions, as_positions, at_height, read_positions
 from tests import files
@@ -153,3 +154,13 @@ def test_a_scenario_gives_a_floor_plan_its_height(tmp_path):
     assert users[["x", "y", "z"]].to_numpy().tolist() == [[0.1, 0.2, 1], [-0.2, 0.2, 2]]
     with pytest.raises(InputError, match=r"users\.height: is missing"):
         scenario({"file": path})
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?", "#WERT!", "#####"])
+def test_a_row_that_starts_with_a_spreadsheets_error_is_not_taken_for_a_comment(tmp_path, error):
+    (plan := tmp_path / "plan.csv").write_text(f"x,z\n0.5,2\n{error},1.5\n-0.4,1\n")
+    with pytest.raises(InputError, match="line 3"):
+        read_positions(plan)
+    (channel := tmp_path / "h.csv").write_text(f"1+1i,2\n{error},1\n3,1i\n")
+    with pytest.raises(InputError, match="line 2"):
+        FileChannel(path=channel)
