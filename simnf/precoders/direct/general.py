@@ -11,6 +11,7 @@ from simnf.objectives.calls import answer, example, points_read
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Trace
 from simnf.precoders.direct import discrete, streams
 from simnf.precoders.direct.allocation import WaterFilling
+from simnf.precoders.direct.beams import Beams
 from simnf.precoders.direct.dual_beams import DualBeams
 from simnf.precoders.direct.field_beams import DiagonalBeams, DownlinkBeams, FieldBeams
 from simnf.precoders.direct.joint import Joint, Spot
@@ -45,6 +46,7 @@ class General:
         others = np.ones((len(scales), reach.channels.shape[1] - scales.shape[1]))
         self._users = problem.link.scaled(scales)
         self._reach = reach.scaled(np.hstack([scales, others]))
+        self._firsts: dict[type, tuple[Beams, State, Array]] = {}
         self._is_sum = self._objective.form == "sum" and not self._objective.has_limits
 
     def solve(self) -> Solution:
@@ -78,6 +80,7 @@ class General:
     def _joint(self, beams: DualBeams | DownlinkBeams, state: State, x: Array) -> Joint:
         joint = Joint(self._objective, beams, state, x, self._report)
         self._report(joint.spot)
+        self._firsts.setdefault(type(beams), (beams, state, x))
         return joint
 
     def _race(self, starts: Iterator[Joint]) -> Joint:
@@ -223,4 +226,9 @@ class General:
             joint.climb(1, max(self._iterations // 6, 4), free)
         joint.move_to(link.at(link.controls.nearest(joint.spot.state.settings)), joint.spot.x)
         joint.settle(self._iterations)
-        return joint
+        # Rounding can break what the climb gained, so the first start is rounded too.
+        beams, state, x = self._firsts[type(joint.beams)]
+        rounded = beams.link.at(link.controls.nearest(state.settings))
+        plain = Joint(self._objective, beams, rounded, x, lambda _: None)
+        plain.settle(self._iterations // 4)
+        return max(joint, plain, key=lambda rival: rival.best.rank)
