@@ -207,6 +207,7 @@ def check(seed):
 
 @hypothesis.settings(max_examples=int(os.environ.get("SIMNF_SCENARIOS", 30)))
 @hypothesis.given(st.integers(0, 2**32))
+@hypothesis.example(6487)  # secrecy on pinching antennas ended in an optimum below rzf
 @hypothesis.example(2788)  # rounding to three bits cost users with arrays half their streams
 def test_a_valid_scenario_runs_and_keeps_its_bounds(seed):
     hypothesis.assume(check(seed))

@@ -143,13 +143,25 @@ class Direct(Precoder, name="direct"):
             design = self._by_powers(problem, self._landscape(problem, scales, leakage))
             if _meets_limits(design):
                 return design
-        options = scales, leakage, self.effort, self.quantise == "round"
-        design, earlier = General(problem, *options).solve(), problem.previous
-        if earlier is None or _meets_limits(design) or not _meets_limits(earlier):
-            return design
-        # Deep nulls can hold a warm start in a valley where the limits are out of reach.
-        afresh = General(attrs.evolve(problem, previous=None), *options).solve()
-        return attrs.evolve(afresh, problem=problem) if _meets_limits(afresh) else design
+        return self._by_any_goal(problem, scales, leakage)
+
+    def _by_any_goal(self, problem: Problem, scales: Array, leakage: Leakage | None) -> Solution:
+        def climbed_from(start: Solution | None) -> Solution:
+            posed = attrs.evolve(problem, previous=start)
+            found = General(posed, scales, leakage, self.effort, self.quantise == "round").solve()
+            return attrs.evolve(found, problem=problem)
+
+        design, earlier = climbed_from(problem.previous), problem.previous
+        if earlier is not None and _meets_limits(earlier) and not _meets_limits(design):
+            # Deep nulls can hold a warm start in a valley where the limits are out of reach.
+            afresh = climbed_from(None)
+            design = afresh if _meets_limits(afresh) else design
+        if problem.points and leakage is None and not (problem.diagonal or problem.variance.any()):
+            # No start for points is the baselines' own, so a local optimum can be below them.
+            baseline = solve_checked(RegularisedZeroForcing(), problem)
+            if _meets_limits(baseline) and _rank(baseline) > _rank(design):
+                return max(climbed_from(baseline), baseline, key=_rank)
+        return design
 
     def _by_powers(self, problem: Problem, landscape: Landscape) -> Solution:
         trace = Trace(problem)
@@ -199,6 +211,10 @@ class Direct(Precoder, name="direct"):
 def _meets_limits(design: Solution) -> bool:
     objective = design.problem.objective
     return not objective.has_limits or score(objective, design.reception)[1]
+
+
+def _rank(design: Solution) -> tuple[bool, float]:
+    return _meets_limits(design), design.problem.objective.value(design.reception)
 
 
 def _previous(problem: Problem) -> Previous | None:
