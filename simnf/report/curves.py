@@ -13,13 +13,15 @@ from matplotlib.ticker import MaxNLocator
 from simnf.core import fields, units
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown, suggestion
-from simnf.report.scales import in_decibels, is_nmse, scale_of
+from simnf.report.emphasis import objective_types
+from simnf.report.scales import drawn_scale_of, in_decibels, is_nmse
 from simnf.report.style import (
     axes_or_new,
     axis_label,
     finish,
     line_style,
     literal,
+    paired_style,
     series,
     styled,
     where,
@@ -29,6 +31,8 @@ from simnf.results import Results
 At = dict[str, Any] | None
 
 _OF_RATES = ("sum_rate", "capacity", "rate_p5", "fairness", "seconds")
+_RATE_OBJECTIVES = {"sum-rate", "max-min", "secrecy"}
+_MOST_PAIRED = 4
 
 
 def table(results: Results, name: str) -> pd.DataFrame:
@@ -58,7 +62,7 @@ def _values(results: Results, rows: pd.DataFrame, y: str) -> tuple[Array, Array,
     if is_nmse(results, y):
         values, half = in_decibels(values, high)
         return values, values - half, values + half
-    scale, _ = scale_of(results, y)
+    scale, _ = drawn_scale_of(results, y)
     return values / scale, low / scale, high / scale
 
 
@@ -71,18 +75,22 @@ def has_infinity(results: Results, y: str) -> bool:
     return bool(np.isinf(_values(results, results.summary, y)[0]).any())
 
 
+def _feasible(results: Results, rows: pd.DataFrame) -> Array:
+    if not results.is_standard("feasible", "feasible"):
+        return np.ones(len(rows))
+    return np.asarray(rows["feasible"].to_numpy(float))
+
+
 def misses_limits(results: Results, rows: pd.DataFrame) -> Array:
     """Mark the rows of the summary in which some drops did not meet the objective's limits."""
-    if not results.is_standard("feasible", "feasible"):
-        return np.zeros(len(rows), dtype=bool)
-    return np.asarray(rows["feasible"].to_numpy(float) < 1)
+    return np.asarray(_feasible(results, rows) < 1)
 
 
 def label_of(results: Results, y: str) -> str:
     """Return the label of a column of the summary, with the unit in which it is shown."""
     if is_nmse(results, y):
         return "NMSE (dB)"
-    return axis_label(y, scale_of(results, y)[1])
+    return axis_label(y, drawn_scale_of(results, y)[1])
 
 
 def _numbers(values: list[Any]) -> tuple[Array, str] | None:
@@ -110,6 +118,10 @@ def _numbers(values: list[Any]) -> tuple[Array, str] | None:
     return None
 
 
+def _whole_ticks() -> MaxNLocator:
+    return MaxNLocator(steps=[1, 2, 4, 5, 10], integer=True)
+
+
 @styled
 def sweep(
     results: Results, ax: Axes | None = None, *, x: str | None = None, y: str = "sum_rate"
@@ -117,7 +129,8 @@ def sweep(
     """Plot a column of the summary against a swept key, with its 95% band if it has one.
 
     `x` is the first swept key by default, and may be any column. A cross marks a point at which
-    some drops missed the objective's limits. Infinite values are left out, and `nmse` is in dB.
+    some drops missed the objective's limits, and is off the line if all did. Infinite values are
+    left out, and `nmse` is in dB.
     """
     if x is None and not results.keys:
         return comparison(results, ax, y=y)
@@ -130,13 +143,19 @@ def sweep(
     # A column that is not swept takes the place of the first swept key.
     others = [key for key in results.keys if key != x][x not in results.keys :]
     entries: list[tuple[Artist, str]] = []
-    for index, (name, part) in enumerate(series(summary, ["variant", *others])):
+    parts = list(series(summary, ["variant", *others]))
+    each = len(parts) // summary["variant"].nunique()
+    for index, (name, part) in enumerate(parts):
         places = part[x].map(dict(zip(values, numbers, strict=True))).to_numpy(float)
         order = np.argsort(places)
-        style = line_style(index, markevery=max(1, len(part) // 12))
+        # A variant keeps its colour over the few values of a second key.
+        is_paired = 1 < each <= _MOST_PAIRED and each < len(parts)
+        pair = divmod(index, each) if is_paired else (index, index)
+        style = paired_style(*pair, markevery=max(1, len(part) // 12))
         places, rows = _finite(places[order]), part.iloc[order]
         means, low, high = map(_finite, _values(results, rows, y))
-        (line,) = ax.plot(places, means, **style)
+        is_off = (_feasible(results, rows) == 0) & (y != "feasible")
+        (line,) = ax.plot(places, np.where(is_off, np.nan, means), **style)
         entries += [(line, name)] * bool(np.isfinite(means).any())
         if y in results.metrics:
             ax.fill_between(places, low, high, color=style["color"], alpha=0.15, lw=0)
@@ -153,7 +172,9 @@ def sweep(
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
     elif numbers.dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(_whole_ticks())
+    if results.is_standard(y, "streams"):
+        ax.yaxis.set_major_locator(_whole_ticks())
     across = label_of(results, x) if is_nmse(results, x) else axis_label(x, unit or "")
     return finish(ax, across, label_of(results, y), entries)
 
@@ -222,7 +243,8 @@ def convergence(results: Results, ax: Axes | None = None, *, at: At = None) -> A
         entries.append((ax.plot(part["iteration"], part["objective"], **style)[0], name))
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter("{x:g}")
-    return finish(ax, "Iteration", "Objective (bit/s/Hz)", entries)
+    is_rate = objective_types(results) <= _RATE_OBJECTIVES
+    return finish(ax, "Iteration", "Objective" + " (bit/s/Hz)" * is_rate, entries)
 
 
 @styled

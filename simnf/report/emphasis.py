@@ -13,6 +13,12 @@ def has_rates(results: Results) -> bool:
     return any(results.sending)
 
 
+def objective_types(results: Results) -> set[str]:
+    """Return the names of the stations' objectives."""
+    stations = (station for scenario in results.scenarios for station in scenario["stations"])
+    return {(station.get("objective") or {}).get("type", "sum-rate") for station in stations}
+
+
 def shown_metrics(results: Results) -> list[str]:
     """Return the metrics that tell something, the sum rate first, or without rates the NMSE."""
     names = [name for name in results.metrics if not _repeats_sum_rate(results, name)]
@@ -24,8 +30,7 @@ def shown_metrics(results: Results) -> list[str]:
 def leading_metric(results: Results) -> str | None:
     """Return what the stations aim at, or None if there is no metric to show."""
     names = shown_metrics(results)
-    stations = (station for scenario in results.scenarios for station in scenario["stations"])
-    types = {(station.get("objective") or {}).get("type") for station in stations}
+    types = objective_types(results)
     # The efficiency is also that objective's value, and has the better name.
     goals = [*_GOALS, *["energy_efficiency"] * ("energy-efficiency" in types), "objective"]
     return next((name for name in goals * has_rates(results) + names if name in names), None)

@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from simnf.core.errors import InputError, SimnfWarning
 from simnf.report import curves, planes
@@ -58,12 +60,13 @@ def drawings(results: Results) -> Iterator[Drawing]:
     for name, plot, caption in (
         ("trace", curves.convergence, "Convergence in the first drop"),
         ("timeline", curves.timeline, "Rate over time in the first drop"),
-        ("layout", planes.layout, "Stations (filled), users and links in the first drop"),
     ):
         if name in tables and _is_worth_drawing(results, name):
             point = {key: tables[name][key].iloc[-1] for key in results.keys}
-            figure = _single(plot, results, 1 if name == "layout" else variants, at=point)
+            figure = _single(plot, results, variants, at=point)
             yield Drawing(plot.__name__, caption + _said(point), figure)
+    if "layout" in tables and _is_worth_drawing(results, "layout"):
+        yield from _plans(results)
     if "metric_timeline" in tables:
         yield from _metric_timelines(results)
     if not maps_lead:
@@ -78,6 +81,17 @@ def _is_worth_drawing(results: Results, name: str) -> bool:
     if name == "trace":
         return bool(frame["iteration"].max() > 2)
     return bool(frame["x"].notna().all()) if name == "layout" else has_rates(results)
+
+
+def _plans(results: Results) -> Iterator[Drawing]:
+    point = {key: results.tables["layout"][key].iloc[-1] for key in results.keys}
+    at = {"variant": planes.fullest_variant(results, point), **point}
+    case = _said(point if at["variant"] == results.variants[0] else at)
+    caption = f"Stations (filled), users and links in the first drop{case}"
+    yield Drawing("layout", caption, _single(planes.layout, results, at=at))
+    if planes.hides_elements(results, at):
+        caption = f"Where the elements went in the first drop{case}"
+        yield Drawing("elements", caption, _single(planes.elements, results, at=at))
 
 
 def _beams(results: Results) -> Iterator[Drawing]:
@@ -122,6 +136,16 @@ def _caption(results: Results, y: str, is_curve: bool) -> str:
     return caption
 
 
+def _make_logarithmic(ax: Axes, name: str) -> None:
+    ax.set(**{f"{name}scale": "log"})
+    axis = getattr(ax, f"{name}axis")
+    low, high = axis.get_view_interval()
+    if low >= 1e-3 and high < min(1e5, 1e3 * low):  # too few powers of ten to read a value from
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("" if high > 5 * low else "{x:g}")
+
+
 def _curves(results: Results) -> Iterator[Drawing]:
     summary = results.summary
     lines = len(summary[["variant", *results.keys[1:]]].drop_duplicates()) * bool(results.keys)
@@ -141,7 +165,7 @@ def _curves(results: Results) -> Iterator[Drawing]:
             continue
         is_curve = bool(results.keys or curve.get("x"))
         if curve.get("log") and not is_nmse(results, y):  # decibels are logarithmic already
-            figure.axes[0].set(**{"yscale" if is_curve else "xscale": "log"})
+            _make_logarithmic(figure.axes[0], "y" if is_curve else "x")
         yield Drawing(stem, _caption(results, y, is_curve), figure)
 
 

@@ -32,7 +32,7 @@ def _title(case: dict[str, Any], cases: list[dict[str, Any]]) -> str:
 
 
 def _rate(value: float) -> str:
-    return f"{value:.1f}" if value >= 1 else f"{value:.2g}"
+    return f"{value:.1f}" if value >= 1 else f"{round(value, 4):.2g}"
 
 
 def _panels(results: Results, case: dict[str, Any], most: int) -> tuple[float, list[_Panel]]:

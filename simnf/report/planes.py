@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from simnf.core.arrays import Array
 from simnf.core.geometry import widest_axes
 from simnf.report.curves import At, table
-from simnf.report.places import draw_places
+from simnf.report.places import draw_obstacles, draw_places
 from simnf.report.style import axes_or_new, axis_label, line_style, styled, where
 from simnf.results import Results
 
@@ -59,8 +59,9 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     places = _places(results, frame)
     everything = np.vstack([stations, users, places[_XYZ].to_numpy(float)])
     plane = list(_across_and_up(everything))
-    draw_places(ax, places, [_XYZ[axis] for axis in plane], "0.15")
-    if results.scenarios[_same_case(results, "summary", frame).index[0]]["slots"] > 1:
+    scenario = results.scenarios[_same_case(results, "summary", frame).index[0]]
+    draw_obstacles(ax, scenario["channel"], plane)
+    if scenario["slots"] > 1:
         tracks = _same_case(results, "timeline", frame)[_XYZ].to_numpy().reshape(-1, len(users), 3)
         ax.plot(*np.moveaxis(tracks[..., plane], 2, 0), color="0.4", lw=0.8)
     reach = 0.08 * np.ptp(everything, axis=0).max()
@@ -73,8 +74,45 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
         ax.plot(*station[plane], **line_style(s, markersize=7, markerfacecolor=style["color"]))
         tip = station + reach * facing / np.linalg.norm(facing)
         ax.annotate("", tuple(tip[plane]), tuple(station[plane]), arrowprops={"arrowstyle": "->"})
+    draw_places(ax, places, [_XYZ[axis] for axis in plane], "0.15")
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(xlabel=f"{_XYZ[plane[0]]} (m)", ylabel=f"{_XYZ[plane[1]]} (m)")
+    return ax
+
+
+def fullest_variant(results: Results, at: At) -> str:
+    """Return the first of the variants whose floor plans show the most kinds of places."""
+    plans = where(table(results, "layout"), at, results.keys).groupby("variant", sort=False)
+    kinds = {str(name): _places(results, plan)["kind"].nunique() for name, plan in plans}
+    return max(kinds, key=kinds.__getitem__)
+
+
+def _moved(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the moving elements of a case's first station that has any, and their tracks."""
+    places = _places(results, frame)
+    places = places[places["kind"].isin(["element", "track"])]
+    stations = places["name"].astype(str).str.partition(".").get(0, places["name"])
+    return places[stations == stations.iloc[0]] if len(places) else places
+
+
+def hides_elements(results: Results, at: At) -> bool:
+    """Tell whether elements move within a space too small to see on the floor plan."""
+    frame = where(table(results, "layout"), at, ["variant", *results.keys])
+    moved = _moved(results, frame)[_XYZ].to_numpy(float)
+    if not moved.size:
+        return False
+    everything = np.vstack([moved, frame[_XYZ].to_numpy()])
+    return bool(0 < np.ptp(moved, axis=0).max() < np.ptp(everything, axis=0).max() / 5)
+
+
+@styled
+def elements(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """Draw where a station put its moving elements in the first drop, and where they may go."""
+    ax = axes_or_new(ax)
+    moved = _moved(results, where(table(results, "layout"), at, ["variant", *results.keys]))
+    axes = [_XYZ[axis] for axis in sorted(widest_axes(moved[_XYZ].to_numpy(float)))]
+    draw_places(ax, moved.assign(**{axis: 100 * moved[axis] for axis in axes}), axes, "0.15")
+    ax.set(xlabel=f"{axes[0]} (cm)", ylabel=f"{axes[1]} (cm)", aspect="equal")
     return ax
 
 

@@ -7,6 +7,13 @@ from simnf.core.arrays import Array
 from simnf.results import Results
 
 _BIT_RATES = ((1e12, "Tbit/s"), (1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"))
+_SI_UNITS = {
+    "transmit_power": "W",
+    "delivered_power": "W",
+    "position_bound": "m",
+    "energy_efficiency": "bit/J",
+}
+_PREFIXES = dict(zip(range(-4, 5), ("p", "n", "µ", "m", "", "k", "M", "G", "T"), strict=True))
 
 
 def is_throughput(results: Results, column: str) -> bool:
@@ -25,6 +32,16 @@ def scale_of(results: Results, column: str) -> tuple[float, str]:
         return 1.0, ""
     largest = results.summary[column].max()
     return next((scale for scale in _BIT_RATES if largest >= scale[0]), (1.0, "bit/s"))
+
+
+def drawn_scale_of(results: Results, column: str) -> tuple[float, str]:
+    """Return `scale_of`, but with a prefix for watts, metres and bit/J, as an axis needs."""
+    if column not in _SI_UNITS:
+        return scale_of(results, column)
+    values = results.summary[column].to_numpy(float)
+    largest = values[np.isfinite(values)].max(initial=0) or 1
+    step = int(np.clip(np.log10(largest) // 3, min(_PREFIXES), max(_PREFIXES)))
+    return 1e3**step, _PREFIXES[step] + _SI_UNITS[column]
 
 
 def in_decibels(mean: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:

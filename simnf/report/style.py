@@ -1,6 +1,7 @@
 """How figures look: one IEEE column wide, and readable in greyscale."""
 
 import functools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
@@ -49,6 +50,7 @@ _LABELS = {
     "fresnel": "Fresnel distance (m)",
     "users.count": "Users",
     "station.antenna.bits": "Bits of control",
+    "station.antenna.layers": "Layers",
 }
 
 
@@ -88,6 +90,11 @@ def line_style(index: int, **changes: Any) -> dict[str, Any]:
     }
 
 
+def paired_style(first: int, second: int, **changes: Any) -> dict[str, Any]:
+    """Return a colour and marker for one property of a curve, and dashes for another."""
+    return line_style(first, linestyle=_DASHES[second % len(_DASHES)], **changes)
+
+
 def literal(text: object) -> str:
     """Return users' text so that matplotlib shows it as it is, and never as mathematics."""
     line = " ".join(str(text).split())
@@ -95,11 +102,12 @@ def literal(text: object) -> str:
 
 
 def axis_label(column: str, unit: str = "") -> str:
-    """Return the label of a column or of a swept key."""
+    """Return the label of a column or of a swept key. `unit` replaces a known column's own."""
     if column in _LABELS:
-        return _LABELS[column]
-    parts = column.removeprefix("station.").removeprefix("users.").split(".")
-    words = " ".join(parts[-2:]).replace("_", " ")
+        return re.sub(r"\(.*\)", f"({unit})", _LABELS[column]) if unit else _LABELS[column]
+    key = re.sub(r"s\.0\.", ".", column)  # "surfaces.0.rows" reads as "Surface rows"
+    parts = key.removeprefix("station.").removeprefix("users.").split(".")
+    words = " ".join(parts[-3 if parts[-2:][0].isdigit() else -2 :]).replace("_", " ")
     return literal(words[:1].upper() + words[1:] + (f" ({unit})" if unit else ""))
 
 
