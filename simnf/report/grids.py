@@ -1,6 +1,7 @@
 """Figures that set the maps of several cases side by side."""
 
 import textwrap
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -69,13 +70,15 @@ def power_maps(results: Results) -> Figure:
         for ax, panel in zip(axes, panels, strict=False):
             _draw(results, ax, panel)
             ax.set_xlabel(ax.get_xlabel() if panel is panels[-1] else "")
-            ax.set_ylabel(ax.get_ylabel() if case is cases[0] else "")
         for ax in axes[len(panels) :]:
             ax.set_visible(False)
         name = textwrap.fill(_title(case, cases), 100 // len(cases), break_long_words=False)
         heading = f"{name}\n{_rate(total)} bit/s/Hz in all".strip()
         place: Any = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
         axes[0].annotate(heading, (0.5, 1), (0, 16), weight="bold", fontsize=8.5, **place)
+    for row in grid:  # a map keeps its label only if its neighbour's differs
+        for left, ax in reversed(list(pairwise(row))):
+            ax.set_ylabel("" if ax.get_ylabel() == left.get_ylabel() else ax.get_ylabel())
     images = [image for ax in grid.flat for image in ax.images]
     for image in images if len(cases) > 1 else ():  # or one bright case leaves the others black
         image.set_norm(PowerNorm(0.5, *image.get_clim()))

@@ -95,3 +95,11 @@ def test_the_variant_with_moving_elements_gets_the_floor_plan_and_a_close_view()
 def test_a_rate_of_rounding_errors_is_shown_as_none():
     results = scenario(1, [station(power=1e-30)], observers=[{"type": "power-map"}]).run()
     assert drawn(results)["power_map"].figure.axes[0].get_title() == "user 0: 0 bit/s/Hz"
+
+
+def test_a_map_keeps_the_label_of_an_axis_that_its_neighbour_does_not_share():
+    wide = {"observers": [{"type": "power-map", "x": [-2, 2], "z": [0.2, 1], "points": 8}]}
+    deep = {"observers": [{"type": "power-map", "x": [-1, 1], "z": [0.2, 4], "points": 8}]}
+    results = nf.Study(scenario(1), compare={"a": wide, "b": deep, "c": deep}).run(jobs=1)
+    maps = drawn(results)["power_map"].figure.axes[:3]
+    assert [ax.get_ylabel() for ax in maps] == ["z (m)", "x (m)", ""]
