@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import attrs
@@ -18,6 +19,7 @@ from simnf.links.reception import Key, Reception
 
 Gradient = dict[Key, Any]
 
+_FLOOR = 1e-9  # of a wanted rate, which keeps the logarithm of none finite
 _SHORTCUTS = ("form", "surrogate", "gradient", "figure", "column")
 
 
@@ -112,10 +114,10 @@ class Objective(Plugin):
         """@private Return by how much `min_rate` and `keep_below` are met, in about bit/s/Hz."""
         margins = [np.zeros(0)]
         if self.min_rate is not None:
-            wanted = np.broadcast_to(self.min_rate, reception.rates.shape)
             # A logarithm, or falling silent would cost a solver less than it saves in power.
-            shortfall = wanted * np.log(_shares(reception.rates, wanted)) / _unit(wanted)
-            margins.append(np.where(wanted > 0, shortfall, 1))
+            wanted, unit, idle = _asked(self.min_rate)
+            shares = (reception.rates / wanted + _FLOOR) / (1 + _FLOOR)
+            margins.append(np.log(shares) * wanted * unit + idle)
         for limit in self.keep_below:
             margins.append(2 - 2 * np.log2(1 + reception.power(limit.points) / limit.power))
         return np.concatenate(margins)
@@ -124,11 +126,9 @@ class Objective(Plugin):
         """@private Return the gradient of Σ weights·margins."""
         gradient: Gradient = {}
         if self.min_rate is not None:
-            own, weights = np.split(weights, [reception.rates.size])
-            wanted = np.broadcast_to(self.min_rate, own.shape)
-            gradient["rates"] = (
-                own * (wanted > 0) / _unit(wanted) / _shares(reception.rates, wanted)
-            )
+            own, weights = weights[: reception.rates.size], weights[reception.rates.size :]
+            wanted, unit, _ = _asked(self.min_rate)
+            gradient["rates"] = own * unit / (reception.rates / wanted + _FLOOR)
         for limit in self.keep_below:
             power, key = reception.power(limit.points), ("power", limit.points)
             own, weights = np.split(weights, [power.size])
@@ -154,14 +154,15 @@ class Objective(Plugin):
         return attrs.evolve(self, min_rate=np.array(self.min_rate)[users])
 
 
-def _shares(rates: Array, wanted: Array) -> Array:
-    """Return rates/wanted, kept a little above zero."""
-    return np.asarray((rates / np.where(wanted > 0, wanted, 1) + 1e-9) / (1 + 1e-9))
+@lru_cache(maxsize=64)
+def _asked(min_rate: float | tuple[float, ...]) -> tuple[Array, Array, Array]:
+    """Return the wanted rates, what one bit/s/Hz counts for each, and who wants none.
 
-
-def _unit(rates: ArrayLike) -> Array:
-    """One bit/s/Hz, or a small rate itself."""
-    return np.asarray(np.clip(np.asarray(rates), 1e-12, 1))
+    A rate below one counts in shares of itself.
+    """
+    is_idle = np.equal(min_rate, 0)
+    wanted = np.where(is_idle, 1.0, min_rate)
+    return wanted, ~is_idle / np.clip(wanted, 1e-12, 1), is_idle
 
 
 def as_objective(given: object) -> Objective:

@@ -51,8 +51,8 @@ class Sensing(Objective, name="sensing"):
         )
 
     @lru_cache(maxsize=1)  # noqa: B019  (the value and the gradient ask in turn)
-    def _information(self, reception: Reception) -> tuple[Array, Array, Array, Array]:
-        """Return the Fisher matrices (J, C, C) once β is fitted, and the parts of their gradient.
+    def _information(self, reception: Reception) -> tuple[Array, ...]:
+        """Return the eigensystems of the (J, C, C) Fisher matrices, and their gradient's parts.
 
         A move changes the echo by g·y + h·u, with y = h·W and u = g·W + 2·along·y. The fit of β
         takes from u its part along y, and leaves `residual`·‖h‖.
@@ -68,15 +68,15 @@ class Sensing(Objective, name="sensing"):
         across = echo.across[..., axes, :][..., axes].real
         overlaps = (residual @ residual.conj().swapaxes(2, 3)).real
         fisher = (across * power[..., None] + gains[..., None] * overlaps).sum(axis=0)
-        return fisher, across, turn, gains[..., None] * residual
+        return *np.linalg.eigh(fisher), across, turn, gains[..., None] * residual
 
     def _squared_bound(self, reception: Reception, floor: float) -> float:
-        values = np.linalg.eigvalsh(self._information(reception)[0])
+        values = self._information(reception)[0]
         least = _UNSEEN * values[:, -1:]
         if not floor and (values <= least).any():
             return math.inf
         strength = 4 * math.pi * self.cross_section / reception.wavelength**2
-        spread = (1 / (values.clip(0) + floor * (least + 1e-150))).sum(axis=1).mean()
+        spread = (1 / (np.maximum(values, 0) + floor * (least + 1e-150))).sum() / len(values)
         return float(spread * reception.noise / (2 * self.symbols * strength))
 
     def figure(self, reception: Reception) -> float:
@@ -89,9 +89,8 @@ class Sensing(Objective, name="sensing"):
         return -math.log2(self._squared_bound(reception, 1))
 
     def gradient(self, reception: Reception, weights: Array) -> Gradient:
-        fisher, across, turn, residual = self._information(reception)
-        values, vectors = np.linalg.eigh(fisher)
-        inverses = 1 / (values.clip(0) + _UNSEEN * values[:, -1:] + 1e-150)
+        values, vectors, across, turn, residual = self._information(reception)
+        inverses = 1 / (np.maximum(values, 0) + _UNSEEN * values[:, -1:] + 1e-150)
         shares = inverses * (inverses / inverses.sum()) * (weights[0] / math.log(2))
         by_fisher = vectors * shares[:, None] @ vectors.swapaxes(1, 2)
         by_residual = 2 * by_fisher @ residual

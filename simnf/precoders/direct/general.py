@@ -15,13 +15,14 @@ from simnf.precoders.direct.beams import Beams
 from simnf.precoders.direct.dual_beams import DualBeams
 from simnf.precoders.direct.field_beams import DiagonalBeams, DownlinkBeams, FieldBeams
 from simnf.precoders.direct.joint import Joint, Spot
-from simnf.precoders.direct.landscape import Landscape
+from simnf.precoders.direct.landscape import Landscape, Point
 from simnf.precoders.direct.leakage import Leakage
 from simnf.precoders.direct.search import Search
 from simnf.precoders.problem import Problem, Solution
 
 _RACE, _ROUNDS, _ITERATIONS = 25, 8, 80
 _START_EFFORT = 0.2
+_APART = 0.3  # radians
 _FAINT = 1e-2  # the amplitude at which a start leaves a beam a slope to grow on
 
 
@@ -89,8 +90,9 @@ class General:
         if len(rivals) > 1:
             for rival in rivals:
                 rival.climb(2, math.ceil(_RACE * math.sqrt(self._effort)), True)
-        winner = max(rivals, key=lambda rival: rival.promise(rivals[0]))
-        return self._finished(winner)
+        misses = [0.0 if is_met else -miss for is_met, miss in (own.spot.rank for own in rivals)]
+        near = [own for own, miss in zip(rivals, misses, strict=True) if miss <= min(misses) + 1]
+        return self._finished(max(near, key=lambda rival: rival.promise(near[0])))
 
     def _finished(self, joint: Joint) -> Joint:
         joint.climb(_ROUNDS, self._iterations, True)
@@ -111,12 +113,10 @@ class General:
             link, problem.undistorted_snr, self._allocator(weights), leakage, problem.seed
         )
 
-    def _searched(self, link: Link, weights: Array) -> Array:
-        """Return settings for a high sum rate, with each row of the link taken as a user."""
-        search = Search(
-            self._landscape(link, weights), _START_EFFORT * self._effort, lambda _: None
-        )
-        return search.run([]).settings
+    def _searched(self, link: Link, weights: Array) -> Point:
+        """Return a point with a high sum rate, with each row of the link taken as a user."""
+        landscape = self._landscape(link, weights)
+        return Search(landscape, _START_EFFORT * self._effort, lambda _: None).run([])
 
     def _first_settings(self) -> Iterator[Array]:
         """Yield settings that serve the users: the previous ones, or the baselines' and better."""
@@ -126,7 +126,12 @@ class General:
             return
         streams_link = link.mixed(block_diagonal(problem.modes))
         yield streams_link.matched(streams_link.channels, np.random.default_rng(problem.seed))
-        yield self._searched(streams_link, problem.priorities.repeat(problem.streams))
+        found = self._searched(streams_link, problem.priorities.repeat(problem.streams))
+        served = found.allocation.powers.reshape(-1, problem.users, problem.streams).any(
+            axis=(0, 2)
+        )
+        if not (np.asarray(self._objective.min_rate or 0) * ~served).any():
+            yield found.settings
 
     def _on_the_uplink(self) -> Joint:
         problem = self._problem
@@ -187,23 +192,26 @@ class General:
         picked[:, :count, :users], picked[:, np.arange(points.size) + count, points] = modes, 1
         starts = [(False, settings) for settings in list(self._first_settings())[-1:]]
         for rows in (slice(None), slice(count, None))[: 1 + reach.is_tunable]:
-            link = reach.mixed(picked[:, rows])
-            starts.append(
-                (
-                    True,
-                    self._searched(link, np.ones(link.channels.shape[1]))
-                    if reach.is_tunable
-                    else np.zeros(0),
-                )
-            )
+            link, settings = reach.mixed(picked[:, rows]), np.zeros(0)
+            if reach.is_tunable:
+                settings = self._searched(link, np.ones(link.channels.shape[1])).settings
+            starts.append((True, settings))
         for at_points, settings in starts:
             beams = self._field_beams()
-            state = beams.link.at(settings)
+            state = beams.link.at(self._apart(settings))
             aims = _FAINT * self._noise(len(modes), state.channels.shape[1], beams.beams)
             aims[:, :users, :count] += modes.conj().swapaxes(1, 2)
             if at_points:  # the extra beams go there, or without any, a part of each
                 aims[:, points, count * (beams.beams > count) :] *= 0.7 / _FAINT
             yield self._joint(beams, state, beams.aimed(state, aims))
+
+    def _apart(self, settings: Array) -> Array:
+        """Part chains that start alike, or they would climb alike and stay one chain."""
+        link = self._reach
+        if not link.is_fully_connected or link.antenna.moves:
+            return settings
+        moved = self._rng.normal(settings, _APART * link.controls.scale)
+        return np.asarray(np.clip(moved, *link.controls.bounds()))
 
     def _diagonal_starts(self) -> Iterator[Joint]:
         for settings in self._first_settings():

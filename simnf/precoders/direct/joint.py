@@ -15,7 +15,7 @@ from simnf.precoders.direct.beams import Beams, Design
 from simnf.precoders.direct.goal import Goal, Verdict
 
 _TOLERANCE = 1e-6  # of a goal's value, on which 3 dB count about one
-_SETTLED = 1e-4
+_SETTLED = 1e3  # times the tolerance: what a round may gain or waste, and be the last
 _MOST_TRIES = 6
 _FAR = 0.02  # from the limits, which are then out of reach if rounds come no closer
 
@@ -94,8 +94,8 @@ class Joint:
             ascent = self._ascent(np.broadcast_to(free, self.spot.state.settings.size))
             before = ascent.point.value
             self.spot = ascent.climb(iterations, tolerance, self._report)
-            self.converged = self._goal.is_settled(self.spot.verdict, _SETTLED)
-            self.converged &= self.spot.value - before <= 30 * tolerance
+            self.converged = self._goal.is_settled(self.spot.verdict, _SETTLED * tolerance)
+            self.converged &= self.spot.value - before <= _SETTLED * tolerance
             if self.converged:
                 break
             self._goal.update(self.spot.design.reception, self.spot.verdict)
@@ -120,8 +120,8 @@ class Joint:
     def settle(self, iterations: int) -> None:
         """With the link's settings held, which is cheap, bring the beams right up to the limits."""
         self._goal.aim_at_limits()
-        self.climb(4, iterations, False, _TOLERANCE / 100)
-        self.close_in(iterations, False, _TOLERANCE / 100)
+        self.climb(4, iterations, False, _TOLERANCE / 10)
+        self.close_in(iterations, False, _TOLERANCE / 10)
 
     def _ascent(self, free: Array) -> Ascent[Spot]:
         state, own = self.spot.state, self.beams.link.controls

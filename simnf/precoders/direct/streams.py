@@ -18,12 +18,18 @@ def _strongest_modes(beams: DualBeams, state: State) -> Array:
     return adjoint(vectors[..., : -streams - 1 : -1])
 
 
+def _among(modes: Array, grams: Array) -> Array:
+    """Return G among the (K, M, d, Q) modes."""
+    mixing = block_diagonal(modes)
+    return np.asarray(mixing @ grams @ adjoint(mixing))
+
+
 def chosen(beams: DualBeams, state: State, allocator: Allocator, x: Array | None = None) -> Array:
     """Return x with the best of the modes, each taken as a user; from x's own, if given."""
     view = beams.view(state)
     if x is None:
         modes = _strongest_modes(beams, state)
-        powers = allocator.choose(view.mixed(block_diagonal(modes)).grams).powers
+        powers = allocator.choose(_among(modes, view.grams)).powers
     else:
         blocks = beams.separated(view, beams.blocks(x))[0]
         powers = squared_size(blocks).sum(axis=3, keepdims=True)
@@ -31,7 +37,7 @@ def chosen(beams: DualBeams, state: State, allocator: Allocator, x: Array | None
             powers > 0, blocks / np.sqrt(powers + 1e-300), _spare(beams, state, blocks)
         )
         flat = powers.reshape(len(powers), -1)
-        powers = allocator.rechoose(view.mixed(block_diagonal(modes)).grams, flat).powers
+        powers = allocator.rechoose(_among(modes, view.grams), flat).powers
     return beams.packed(modes * np.sqrt(powers).reshape(*modes.shape[:3], 1), 1.0)
 
 
