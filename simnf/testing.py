@@ -50,6 +50,8 @@ def _problem(antenna: Antenna, channel: Array, power: float = _POWER) -> Problem
 
 
 def _check_reaches_workers(plugin: Plugin) -> None:
+    is_bare = any(isinstance(value, type(attrs.field())) for value in vars(type(plugin)).values())
+    _require(not is_bare, plugin, "has fields, but lacks the decorator @attrs.frozen")
     try:
         pickle.loads(cloudpickle.dumps(plugin))
     except Exception as error:

@@ -101,3 +101,21 @@ def test_an_unseeded_estimator_is_caught():
 
     with pytest.raises(AssertionError, match="not repeatable"):
         nf.testing.check_estimator(Random())
+
+
+def test_a_forgotten_decorator_is_named():
+    class Bare(nf.Objective):
+        cap: float = nf.quantity("power", default="1 W")
+
+    with pytest.raises(AssertionError, match="lacks the decorator"):
+        nf.testing.check_objective(Bare())
+    with pytest.raises(nf.InputError, match="cap: is not a key, since Bare lacks"):
+        nf.Objective.create({"type": Bare, "cap": 1})
+
+
+def test_a_misspelt_limits_is_not_ignored_in_silence():
+    with pytest.warns(nf.SimnfWarning, match=r"did you mean limits\(\)"):
+
+        class Capped(nf.Objective):
+            def limit(self, reception):
+                return -1

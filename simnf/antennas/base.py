@@ -283,7 +283,10 @@ class Antenna(Aperture, Plugin):
             settings = self.controls.random(np.random.default_rng(0))
             self.network(settings.reshape(self.settings_shape))
             if self.moves and not self.motion.allows(self.start_settings()):
-                raise PluginError(f"{title(self)}: start_settings() breaks min_gap")
+                raise PluginError(
+                    f"{title(self)}: two elements start closer than min_gap (λ/2 by default); "
+                    "widen the spacing, or change min_gap or start_settings()"
+                )
         except (InputError, PluginError):
             raise
         except Exception as error:

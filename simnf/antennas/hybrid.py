@@ -46,7 +46,8 @@ class HybridPS(FullyConnected, name="hybrid"):
             return -np.angle(self._targets(channels))
         channel = at_carrier(channels)[: self.rf_chains].T
         users = channel.shape[1]
-        pairs = min(users, self.rf_chains - users)
+        if not (pairs := min(users, self.rf_chains - users)):
+            return np.arctan2(-channel.imag, channel.real, order="C")
         phases = rng.uniform(0, 2 * np.pi, self.settings_shape)
         phases[:, :users] = -np.angle(channel)
         size = np.abs(channel[:, :pairs])

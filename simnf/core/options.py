@@ -103,6 +103,9 @@ def build(cls: type[T], table: object) -> T:
     for key in table if not known else ():
         advice = "" if attrs.has(cls) else "; a plugin's fields need the decorator @attrs.frozen"
         raise InputError(f"is not a key, since {cls.__name__} takes none{advice}", str(key))
+    undecorated = () if "__attrs_attrs__" in vars(cls) else inspect.get_annotations(cls)
+    for key in (key for key in table if key in undecorated and key not in known):
+        raise InputError(f"is not a key, since {cls.__name__} lacks @attrs.frozen", key)
     check_keys(table, known)
     for key, parameter in known.items():
         if key not in table and parameter.default is parameter.empty:
@@ -136,7 +139,9 @@ def _check_plain_type(value: object, annotation: object) -> None:
     if name in _PLAIN_TYPES and _folder.get() is not None:
         types, wanted = _PLAIN_TYPES[name]
         if type(value) not in types or value != value:
-            raise InputError(f"expected {wanted}, got {shown(value)}")
+            has_unit = name == "float" and isinstance(value, str)
+            advice = "; a plugin's key takes units as an nf.quantity" * has_unit
+            raise InputError(f"expected {wanted}, got {shown(value)}{advice}")
 
 
 def _check_has_unit(value: object, kind: str) -> None:

@@ -66,6 +66,7 @@ class Plugin(Options):
         if str(name) in known or len(alike) == 1:
             return known[str(name) if str(name) in known else alike[0]]  # type: ignore[return-value]
         hint = f"it could be {' or '.join(alike)}" if alike else suggestion(name, known)
+        hint += "; a plugin's file belongs in `plugins`" * hint.startswith("expected")
         raise InputError(f"{shown(name)} is not a known {cls.plugin_kind}; {hint}")
 
     @classmethod

@@ -1,6 +1,8 @@
 """What an objective must say, and the limits that every objective takes."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, PluginError, shown
+from simnf.core.errors import InputError, PluginError, SimnfWarning, shown
 from simnf.core.options import Options, build
 from simnf.core.registry import Plugin, title
 from simnf.links.reception import Key, Reception
@@ -20,6 +22,7 @@ from simnf.links.reception import Key, Reception
 Gradient = dict[Key, Any]
 
 _FLOOR = 1e-9  # of a wanted rate, which keeps the logarithm of none finite
+_NOT_LIMITS = ("limit", "constraint", "constraints")
 _SHORTCUTS = ("form", "surrogate", "gradient", "figure", "column")
 
 
@@ -70,6 +73,10 @@ class Objective(Plugin):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        for name in _NOT_LIMITS if cls.limits is Objective.limits else ():
+            if inspect.isfunction(cls.__dict__.get(name)):
+                message = f"{cls.__name__}.{name}() limits nothing; did you mean limits()?"
+                warnings.warn(message, SimnfWarning, stacklevel=2)
         # A parent's shortcuts describe the parent's value, not a new one.
         outdated = _SHORTCUTS if "value" in cls.__dict__ else ()
         for name in outdated or (("form", "gradient") if "surrogate" in cls.__dict__ else ()):

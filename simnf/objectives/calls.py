@@ -70,7 +70,7 @@ def example(
 def points_read(objective: Objective, reception: Reception) -> set[tuple[str, str]]:
     """Return the amplitudes that an objective needs, as ("field" or "slopes", name)."""
     try:
-        for method in ("surrogate", "figure", "limits", "margins"):
+        for method in ("value", "surrogate", "figure", "limits", "margins"):
             answer(objective, method, reception)
     except (InputError, PluginError):
         raise

@@ -38,7 +38,7 @@ class PowerMap(PlaneProbing, name="power-map"):
         # Each user's strongest beam, and then the strongest of those that carry no data
         order = np.lexsort((-powers, users, users < 0))
         order = order[np.diff(users[order], prepend=-2) != 0]
-        on = powers[order] > 0
+        on = powers[order] > 1e-12 * powers.max()
         kept = order[np.argsort(~on, kind="stable")][: min(self.beams, max(on.sum(), 1))]
         for k in sorted({0, len(band) // 2, len(band) - 1}):
             power = probe.power(plane, k)[:, kept].T

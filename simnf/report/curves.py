@@ -191,7 +191,8 @@ def comparison(
     rows = where(results.summary, at, results.keys)
     places, (values, low, high) = np.arange(len(rows)), _values(results, rows, y)
     drawn = _finite(values)
-    spread = np.nan_to_num(np.abs([drawn - low, high - drawn])) if y in results.metrics else None
+    sides = np.nan_to_num(np.abs([drawn - low, high - drawn])).tolist()
+    spread = sides if y in results.metrics else None
     bars = ax.barh(
         places, np.nan_to_num(drawn), 0.6, xerr=spread, color="#8FBBDA", ec="black", lw=0.5
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simnf.report.emphasis import has_rates, shown_metrics
+from simnf.report.emphasis import compared_metrics, has_rates, leading_metric, shown_metrics
 from simnf.report.scales import in_decibels, is_nmse, is_throughput, scale_of
 from simnf.results import Results
 
@@ -126,7 +126,9 @@ def summary(results: Results) -> Display:
     if frame["failed"].any():
         after.append({"failed": lambda row: str(row["failed"])})
     for name in shown_metrics(results):
-        if name != "sum_rate":
+        if name != "sum_rate" and name == leading_metric(results):
+            before.insert(1, _mean_cells(results, name))
+        elif name != "sum_rate":
             side = before if is_throughput(results, name) or is_nmse(results, name) else after
             side.append(_mean_cells(results, name))
     return _display(results, frame, [], *before, *after)
@@ -135,7 +137,7 @@ def summary(results: Results) -> Display:
 def differences(results: Results) -> Display:
     """Return the paired differences from the first variant, in each metric that has any."""
     frame, metrics = results.all_differences(), []
-    for name in shown_metrics(results):
+    for name in compared_metrics(results):
         column = f"{name}_difference"
         if column in frame and frame[column].any():
             cells = _metric_cells(results, name, column, f"{column}_low", f"{column}_high")

@@ -16,7 +16,16 @@ def has_rates(results: Results) -> bool:
 def objective_types(results: Results) -> set[str]:
     """Return the names of the stations' objectives."""
     stations = (station for scenario in results.scenarios for station in scenario["stations"])
-    return {(station.get("objective") or {}).get("type", "sum-rate") for station in stations}
+    return {
+        (own.get("objective") or {}).get("type") or own["precoder"].get("objective", "sum-rate")
+        for own in stations
+    }
+
+
+def compared_metrics(results: Results) -> list[str]:
+    """Return the shown metrics, less `objective` if it means something else from row to row."""
+    is_mixed = len(objective_types(results)) > 1 and results.is_standard("objective", "objective")
+    return [name for name in shown_metrics(results) if not (is_mixed and name == "objective")]
 
 
 def shown_metrics(results: Results) -> list[str]:
@@ -29,7 +38,7 @@ def shown_metrics(results: Results) -> list[str]:
 
 def leading_metric(results: Results) -> str | None:
     """Return what the stations aim at, or None if there is no metric to show."""
-    names = shown_metrics(results)
+    names = compared_metrics(results)
     types = objective_types(results)
     # The efficiency is also that objective's value, and has the better name.
     goals = [*_GOALS, *["energy_efficiency"] * ("energy-efficiency" in types), "objective"]

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator
 
 from simnf.core.errors import InputError, SimnfWarning
 from simnf.report import curves, planes
-from simnf.report.emphasis import has_rates, leading_metric, shown_metrics
+from simnf.report.emphasis import compared_metrics, has_rates, leading_metric, objective_types
 from simnf.report.grids import coverage_maps, power_maps
 from simnf.report.scales import is_nmse, is_throughput
 from simnf.report.style import new_figure
@@ -79,7 +79,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
 def _is_worth_drawing(results: Results, name: str) -> bool:
     frame = results.tables[name]
     if name == "trace":
-        return bool(frame["iteration"].max() > 2)
+        return bool(frame["iteration"].max() > 2) and len(objective_types(results)) == 1
     return bool(frame["x"].notna().all()) if name == "layout" else has_rates(results)
 
 
@@ -96,9 +96,12 @@ def _plans(results: Results) -> Iterator[Drawing]:
 
 def _beams(results: Results) -> Iterator[Drawing]:
     if "power_map" in results.tables:
+        first = results.tables["power_map"].iloc[0]
+        swept = [key for key in results.keys if results.tables["power_map"][key].nunique() == 1]
         caption = (
-            "Where each beam's power goes in one drop, with the rates. "
-            "A ring marks the beam's user, and crosses the others"
+            f"Where the first users' beams go in one drop{_said({k: first[k] for k in swept})}, "
+            "with their rates. A ring marks the beam's user, and crosses the others. "
+            "Normalised power is 1 where a beam is perfectly focused, however weak it is"
         )
         yield Drawing("power_map", caption, power_maps(results))
 
@@ -115,7 +118,7 @@ def _wanted_curves(results: Results) -> list[dict[str, Any]]:
     """Return the first metric's curve and those asked for, or else all, led by the goal's."""
     one_band = len({scenario["bandwidth"] for scenario in results.scenarios}) == 1
     # Over one bandwidth, the throughput's figure would repeat the sum rate's.
-    names = [n for n in shown_metrics(results) if not (one_band and is_throughput(results, n))]
+    names = [n for n in compared_metrics(results) if not (one_band and is_throughput(results, n))]
     if results.plots:
         asked = [curve["y"] for curve in results.plots if not curve.get("x")]
         first = [name for name in names[:1] if has_rates(results) or name not in asked]

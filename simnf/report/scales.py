@@ -45,6 +45,6 @@ def drawn_scale_of(results: Results, column: str) -> tuple[float, str]:
 
 
 def in_decibels(mean: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
-    """Return a ratio in dB, and to first order its interval's half-width, which stays finite."""
+    """Return a ratio in dB, and how far above it its interval ends. The lower end may be zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 10 * np.log10(mean), 10 / np.log(10) * (np.divide(high, mean) - 1)
+        return 10 * np.log10(mean), 10 * np.log10(np.divide(high, mean))

@@ -54,7 +54,8 @@ def _of_links(scenario: Setup) -> Iterator[str]:
         if reshapes and is_built_in(type(station.precoder)) and "diagonal" not in handles:
             yield f"The {name} leaves surfaces and moving elements at their starting settings"
         if reshapes:
-            yield "The capacity is that of the channel at the chosen phases and positions"
+            chosen = "positions" if station.antenna.moves else "phases of the surfaces"
+            yield f"The capacity is that of the channel at the chosen {chosen}"
     array = scenario.user_array
     if (
         array

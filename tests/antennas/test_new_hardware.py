@@ -164,7 +164,8 @@ def test_a_precoder_that_breaks_a_gap_or_leaves_the_region_is_refused(change, ca
 
 def test_on_a_given_channel_the_elements_stay_where_they_are():
     task = problem(MOVABLE, 3)
-    solution = nf.precoder("auto").solve(task)
+    with pytest.warns(nf.SimnfWarning, match="stay at their start"):
+        solution = nf.precoder("auto").solve(task)
     assert solution.antenna.positions == pytest.approx(MOVABLE.positions)
     with pytest.raises(nf.InputError, match="cannot move"):
         task.solution(solution.digital, solution.settings / 2)

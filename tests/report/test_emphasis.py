@@ -95,7 +95,11 @@ def test_infinite_metrics_reach_tables_and_figures(sweep):
     results = giving("position_bound", *variants, sweep=sweep)
     assert set(results.summary["position_bound"]) == {math.inf, 2}
     assert set(results.differences(metric="position_bound")["difference"]) == {1, -math.inf}
-    assert display.summary(results).rows[0][-1] == "inf"
+    table = display.summary(results)
+    assert (table.header[table.labels + 1], table.rows[0][table.labels + 1]) == (
+        "position_bound",
+        "inf",
+    )
     assert display.differences(results).rows[-1][-1] == "-inf"
     lead = next(drawings(results))
     lead.figure.draw_without_rendering()
@@ -113,3 +117,13 @@ def test_a_share_keeps_its_range_and_marks_what_missed_the_limits(sweep):
         assert np.array_equal(ax.collections[-1].get_offsets(), ax.lines[1].get_xydata())
     else:
         assert [bool(bar.get_hatch()) for bar in ax.patches] == [False, True]
+
+
+def test_different_objectives_are_listed_but_never_subtracted_or_drawn_together():
+    variants = {name: {"station.objective": name} for name in ("sum-rate", "max-min")}
+    results = nf.Study(
+        scenario(stations=[station(precoder="auto")], drops=2), compare=variants
+    ).run()
+    assert "objective" in display.summary(results).header
+    assert "objective" not in display.differences(results).header
+    assert not {"metric_objective", "convergence"} & {own.stem for own in drawings(results)}

@@ -9,14 +9,15 @@ import numpy as np
 from simnf.core.arrays import Array, adjoint
 from simnf.precoders.direct.landscape import Landscape
 
-_ROUNDS = 12
-_CORRECTION = 1.8  # of the error: the network follows only a part of each
+_MOST_ROUNDS = 120
+_QUIET = 0.3  # of the noise: what a beam's error may bring to all the rows
+_RELAXING = 0.15  # towards what the network radiates, without which the rounds circle
 
 
 def with_nulls(landscape: Landscape, beams: Array, rng: np.random.Generator) -> Array:
     """Return settings under which the landscape's rows hear what they would of (K, B, N) beams.
 
-    Round by round, the network is matched to what it radiates, less the error that the rows hear.
+    The network is matched to targets that are corrected, round by round, by its own error.
     """
     link, rows = landscape.link, landscape.link.channels
     wanted = beams / (np.linalg.norm(beams, axis=2, keepdims=True) + 1e-300)
@@ -24,7 +25,7 @@ def with_nulls(landscape: Landscape, beams: Array, rng: np.random.Generator) -> 
     loading = wanted[..., 0].size / landscape.snr + 1e-12 * gram.real.max()
     back = np.linalg.inv(gram + loading * np.eye(rows.shape[1])) @ rows
     targets, seed, towards = wanted, rng.integers(2**32), adjoint(rows)
-    for _ in range(_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         # The same chance in every round, or spare chains would undo each correction
         settings = link.focused(targets, np.random.default_rng(seed))
         network = link.at(settings).network
@@ -33,6 +34,8 @@ def with_nulls(landscape: Landscape, beams: Array, rng: np.random.Generator) -> 
         )
         sizes = np.vecdot(wanted, radiated)[..., None]
         radiated /= np.where(np.abs(sizes) > 1e-9 * np.abs(sizes).max(), sizes, np.inf)
-        error = (radiated - wanted) @ towards @ back
-        targets = radiated - _CORRECTION * error
+        heard = (radiated - wanted) @ towards
+        if np.vdot(heard, heard).real * landscape.snr < _QUIET * heard[..., 0].size ** 2:
+            break
+        targets = targets + _RELAXING * (radiated - targets) - heard @ back
     return settings

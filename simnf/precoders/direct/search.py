@@ -25,7 +25,7 @@ _TOLERANCE = 3e-7
 _NUDGE = 0.05  # radians
 _NEGLIGIBLE = 2e-3  # nats
 _CROWD, _DEAR, _CROWDED_ITERATIONS = 24, 1e6, 64  # served users, entries of H, and their budget
-_CLOSE, _POLISH = 0.1, 8  # a share of the ceiling, and the iterations from there
+_CLOSE, _POLISHED = 0.1, 4e-4  # shares: of the ceiling, and of the value in one iteration
 _SHORT_STEP = 0.03  # of the usual first one, which would leave the nulls
 
 
@@ -65,7 +65,6 @@ class Search:
         # With leakage the objective only stands in for the rate, so its last digits are idle,
         # and a start that is close to the ceiling needs no rivals.
         self._close = np.inf if landscape.leakage is None else 1 - _CLOSE / effort**2
-        self._polish = math.ceil(_POLISH * effort)
         self._tolerance = _TOLERANCE / effort**2 * (1 if landscape.leakage is None else 100)
         if landscape.link.is_coupled:  # the last digits would take as long as all the others
             self._tolerance *= 4
@@ -105,8 +104,7 @@ class Search:
         rivals: list[Ascent[Point]] = []
         for start in self._starts(first, ideal.powers, given):
             if start.allocation.value >= self._close * ceiling:
-                careful = Ascent(landscape, start, np.full(start.settings.size, _SHORT_STEP))
-                return best_of(best, self._climb(careful, self._polish))
+                return best_of(best, self._polished(start))
             rivals.append(Ascent(landscape, start))
             if self._climb(rivals[-1], self._heat).allocation.value >= ceiling:
                 return best_of(best, rivals[-1].point)
@@ -116,6 +114,10 @@ class Search:
             rivals = [max(rivals, key=lambda rival: rival.point.value)]
         winner = self._finish(self._revise_users(rivals[0]))
         return best_of(landscape.rechosen(best), winner)
+
+    def _polished(self, start: Point) -> Point:
+        ascent = Ascent(self._landscape, start, np.full(start.settings.size, _SHORT_STEP))
+        return ascent.climb(self._heat, _POLISHED / self._effort**2, self._report)
 
     def _is_crowded(self, powers: Array) -> bool:
         """Tell whether iterations are dear, and so many are served that all starts end alike."""

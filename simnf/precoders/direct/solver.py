@@ -1,6 +1,7 @@
 """The direct solver: maximise the objective itself, on any architecture."""
 
 import math
+import warnings
 from typing import ClassVar
 
 import attrs
@@ -9,7 +10,7 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError
+from simnf.core.errors import InputError, SimnfWarning
 from simnf.core.registry import name_of
 from simnf.links import Reception
 from simnf.objectives import Objective
@@ -80,6 +81,9 @@ class Direct(Precoder, name="direct"):
         return attrs.evolve(problem, objective=name)
 
     def solve(self, problem: Problem) -> Solution:
+        if problem.antenna.moves and not problem.link.reshapes:
+            message = "the elements stay at their start, since a Problem has only one channel"
+            warnings.warn(f"{message}; use a Scenario to move them", SimnfWarning, stacklevel=2)
         problem = self._posed(problem)
         design = self._design(problem)
         if not self.draws or not is_uncertain(problem):
