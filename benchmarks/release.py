@@ -52,17 +52,38 @@ def python(code: Path, *words: object, **variables: str) -> str:
     return subprocess.check_output(command, env=environment, text=True)
 
 
-def starter(code: Path, folder: Path) -> tuple[float, float]:
-    """Return the seconds of the starter with an empty cache, and the least of three more runs."""
-    file, outs = folder / "my.toml", iter(range(4))
-    python(code, "-m", "simnf", "new", file)
-    python(code, "-m", "compileall", "-q", code / "simnf")  # as pip does
+def run_starter(code: Path, starter: Path, cache: Path) -> float:
+    """Return the seconds of `simnf run` with one release's code, on one's starter."""
+    with tempfile.TemporaryDirectory() as out:
+        words = ("-m", "simnf", "run", starter / "simnf" / "config" / "starter.toml", "--out", out)
+        return seconds(lambda: python(code, *words, NUMBA_CACHE_DIR=str(cache)), 1)
 
-    def run() -> None:
-        words = ("-m", "simnf", "run", file, "--out", folder / str(next(outs)))
-        python(code, *words, NUMBA_CACHE_DIR=str(folder / "cache"))
 
-    return seconds(run, 1), seconds(run)
+def starters(targets: Targets, old: Path) -> None:
+    sides = [(old, old, old / "was"), (ROOT, ROOT, old / "now"), (ROOT, old, old / "now")]
+    for code in (old, ROOT):
+        python(code, "-m", "compileall", "-q", code / "simnf")  # as pip does
+    old_first, first = (run_starter(*side) for side in sides[:2])
+    was, now, same = np.min([[run_starter(*side) for side in sides] for _ in range(5)], axis=0)
+    print(f"     the starter in 1.0: first {old_first:.1f} s, then {was:.2f} s")
+    targets.at_most(f"the starter: first {first:.1f} s, then {now:.2f} s", first / now, 3)
+    targets.at_most("its second run over that of 1.0", now / was, 1)
+    print(f"     the starter of 1.0, which asks for less, takes {same:.2f} s today")
+
+
+def solvers(targets: Targets, old: Path) -> None:
+    for case, target in (*((case, 3) for case in ARRAYS), (HALL, 5)):
+        # In turns, and the best of each side, since a shared machine's speed drifts.
+        turns = [
+            [
+                json.loads(python(code, __file__, case, NUMBA_NUM_THREADS="1"))
+                for code in (old, ROOT)
+            ]
+            for _ in range(2)
+        ]
+        (was, old_rate), (now, rate) = np.min(turns, axis=0)
+        targets.at_least(f"{case}: {was:.2f} to {now:.2f} s, ratio", was / now, target)
+        targets.at_least(f"  {old_rate:.1f} to {rate:.1f} bit/s/Hz, ratio", rate / old_rate, 1)
 
 
 def share_of_memory_speed() -> tuple[float, float]:
@@ -80,23 +101,12 @@ def share_of_memory_speed() -> tuple[float, float]:
 def main() -> None:
     targets = Targets()
     with tempfile.TemporaryDirectory() as name:
-        folder, old = Path(name), Path(name) / "old"
+        old = Path(name)
         archive = subprocess.check_output(["git", "archive", RELEASE, "simnf"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as opened:
             opened.extractall(old, filter="data")
-        for case, target in (*((case, 3) for case in ARRAYS), (HALL, 5)):
-            (was, old_rate), (now, rate) = (
-                json.loads(python(code, __file__, case, NUMBA_NUM_THREADS="1"))
-                for code in (old, ROOT)
-            )
-            targets.at_least(f"{case}: {was:.2f} to {now:.2f} s, ratio", was / now, target)
-            targets.at_least(f"  {old_rate:.1f} to {rate:.1f} bit/s/Hz, ratio", rate / old_rate, 1)
-        (old_first, old_second), (first, second) = (
-            starter(code, folder / side) for code, side in ((old, "was"), (ROOT, "now"))
-        )
-    print(f"     the starter in 1.0: first {old_first:.1f} s, then {old_second:.2f} s")
-    targets.at_most(f"the starter: first {first:.1f} s, then {second:.2f} s", first / second, 3)
-    targets.at_most("its second run over that of 1.0", second / old_second, 1)
+        solvers(targets, old)
+        starters(targets, old)
     each, passes = share_of_memory_speed()
     print(
         f"     an iteration on the 1 m DMA takes {each * 1e3:.1f} ms, and BLAS {passes * 1e3:.1f} "

@@ -20,20 +20,20 @@ def with_nulls(landscape: Landscape, beams: Array, rng: np.random.Generator) -> 
     The network is matched to targets that are corrected, round by round, by its own error.
     """
     link, rows = landscape.link, landscape.link.channels
-    wanted = beams / (np.linalg.norm(beams, axis=2, keepdims=True) + 1e-300)
+    wanted = np.divide(beams, np.linalg.norm(beams, axis=2, keepdims=True) + 1e-300, order="C")
     gram = rows @ adjoint(rows)
     loading = wanted[..., 0].size / landscape.snr + 1e-12 * gram.real.max()
     back = np.linalg.inv(gram + loading * np.eye(rows.shape[1])) @ rows
-    targets, seed, towards = wanted, rng.integers(2**32), adjoint(rows)
+    targets, chance, towards = wanted, np.random.default_rng(rng.integers(2**32)), adjoint(rows)
+    first_draw = chance.bit_generator.state
     for _ in range(_MOST_ROUNDS):
-        # The same chance in every round, or spare chains would undo each correction
-        settings = link.focused(targets, np.random.default_rng(seed))
+        chance.bit_generator.state = first_draw  # or spare chains would undo each correction
+        settings = link.focused(targets, chance)
         network = link.at(settings).network
-        radiated = adjoint(
-            network.radiate(network.decorrelated_beams(network.effective(targets))[0])
-        )
+        weights = network.radiate(network.decorrelated_beams(network.effective(targets))[0])
+        radiated = np.conj(weights.swapaxes(1, 2), order="C")
         sizes = np.vecdot(wanted, radiated)[..., None]
-        radiated /= np.where(np.abs(sizes) > 1e-9 * np.abs(sizes).max(), sizes, np.inf)
+        radiated *= 1 / np.where(np.abs(sizes) > 1e-9 * np.abs(sizes).max(), sizes, np.inf)
         heard = (radiated - wanted) @ towards
         if np.vdot(heard, heard).real * landscape.snr < _QUIET * heard[..., 0].size ** 2:
             break

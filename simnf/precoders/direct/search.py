@@ -25,7 +25,7 @@ _TOLERANCE = 3e-7
 _NUDGE = 0.05  # radians
 _NEGLIGIBLE = 2e-3  # nats
 _CROWD, _DEAR, _CROWDED_ITERATIONS = 24, 1e6, 64  # served users, entries of H, and their budget
-_CLOSE, _POLISHED = 0.1, 4e-4  # shares: of the ceiling, and of the value in one iteration
+_CLOSE, _POLISHED = 0.1, 1.2e-3  # shares: of the ceiling, and of the value in one iteration
 _SHORT_STEP = 0.03  # of the usual first one, which would leave the nulls
 
 
@@ -88,11 +88,12 @@ class Search:
 
     def _searched(self, plain: Point, given: Sequence[Point]) -> Point:
         landscape = self._landscape
-        ideal = landscape.allocator.choose(landscape.ideal_grams)
-        if self._is_crowded(ideal.powers) and not given:
+        if not given and (powers := self._crowd()) is not None:
             self._left = self._crowded_budget
-            start = landscape.at(plain.settings, ideal.powers)
-            return best_of(self._finish(Ascent(landscape, start)), plain)
+            return best_of(
+                self._finish(Ascent(landscape, landscape.at(plain.settings, powers))), plain
+            )
+        ideal = landscape.allocator.choose(landscape.ideal_grams)
         first = self._matched(self._ideal_beams(ideal.powers), ideal.powers)
         self._report(first)
         # No network passes a chain for every element, so reaching that ends the search.
@@ -119,12 +120,16 @@ class Search:
         ascent = Ascent(self._landscape, start, np.full(start.settings.size, _SHORT_STEP))
         return ascent.climb(self._heat, _POLISHED / self._effort**2, self._report)
 
-    def _is_crowded(self, powers: Array) -> bool:
-        """Tell whether iterations are dear, and so many are served that all starts end alike."""
-        link, is_cold = self._landscape.link, self._previous is None
-        is_plain = not (link.is_fully_connected or link.reshapes or self._is_bounded)
-        is_dear = self._landscape.users.size > _DEAR and self._landscape.leakage is None
-        return is_cold and is_plain and is_dear and by_power(powers).size >= _CROWD * self._effort
+    def _crowd(self) -> Array | None:
+        """Return first powers, if iterations are dear and so many served that starts end alike."""
+        landscape, link = self._landscape, self._landscape.link
+        if link.is_fully_connected or link.reshapes or self._is_bounded or self._previous:
+            return None
+        least = _CROWD * self._effort
+        if landscape.leakage or landscape.users.size <= _DEAR or landscape.users.shape[1] < least:
+            return None
+        powers = landscape.allocator.guess(landscape.ideal_grams).powers
+        return powers if by_power(powers).size >= least else None
 
     def _is_still_good(self, start: Point) -> bool:
         """Tell whether a start is the previous solution, and has lost almost nothing since."""
