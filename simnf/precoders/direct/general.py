@@ -99,13 +99,14 @@ class General:
         if joint.beams.link.is_tunable:
             joint.close_in(self._iterations // 2, True)
         converged = joint.converged
-        joint.settle(self._iterations)
+        joint.settle(self._iterations // 2)
         joint.converged |= converged
         return joint
 
     def _allocator(self, weights: Array) -> WaterFilling:
-        tries = math.ceil(4 * self._effort)
-        return WaterFilling(weights, float(self._problem.evm), self._users.chains, 1, tries)
+        # A user's modes seldom stand in each other's way, so shrinking the whole set is enough.
+        seeds, tries = int(self._problem.streams == 1), math.ceil(4 * self._effort)
+        return WaterFilling(weights, float(self._problem.evm), self._users.chains, seeds, tries)
 
     def _landscape(self, link: Link, weights: Array) -> Landscape:
         problem, leakage = self._problem, self._leakage and self._leakage.shared()

@@ -16,6 +16,7 @@ from simnf.precoders.direct.goal import Goal, Verdict
 
 _TOLERANCE = 1e-6  # of a goal's value, on which 3 dB count about one
 _SETTLED = 1e3  # times the tolerance: what a round may gain or waste, and be the last
+_CRAWL = 8  # times as much for a round that moves the settings, which never quite stop gaining
 _MOST_TRIES = 6
 _FAR = 0.02  # from the limits, which are then out of reach if rounds come no closer
 
@@ -92,10 +93,10 @@ class Joint:
         """Climb until the limits are settled. `free` marks the link's settings that may move."""
         for _ in range(rounds):
             ascent = self._ascent(np.broadcast_to(free, self.spot.state.settings.size))
-            before = ascent.point.value
+            before, slack = ascent.point.value, _CRAWL if self._moving else 1
             self.spot = ascent.climb(iterations, tolerance, self._report)
-            self.converged = self._goal.is_settled(self.spot.verdict, _SETTLED * tolerance)
-            self.converged &= self.spot.value - before <= _SETTLED * tolerance
+            self.converged = self._goal.is_settled(self.spot.verdict, _SETTLED * tolerance * slack)
+            self.converged &= self.spot.value - before <= _SETTLED * tolerance * slack
             if self.converged:
                 break
             self._goal.update(self.spot.design.reception, self.spot.verdict)

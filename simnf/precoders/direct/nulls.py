@@ -25,12 +25,16 @@ def with_nulls(landscape: Landscape, beams: Array, rng: np.random.Generator) -> 
     loading = wanted[..., 0].size / landscape.snr + 1e-12 * gram.real.max()
     back = np.linalg.inv(gram + loading * np.eye(rows.shape[1])) @ rows
     targets, chance, towards = wanted, np.random.default_rng(rng.integers(2**32)), adjoint(rows)
+    own_chains = np.eye(link.chains, dtype=complex)[None].repeat(len(rows), axis=0)
     first_draw = chance.bit_generator.state
     for _ in range(_MOST_ROUNDS):
         chance.bit_generator.state = first_draw  # or spare chains would undo each correction
         settings = link.focused(targets, chance)
         network = link.at(settings).network
-        weights = network.radiate(network.decorrelated_beams(network.effective(targets))[0])
+        if link.chains == targets.shape[1]:  # each has its own chain
+            weights = network.radiate(own_chains)
+        else:
+            weights = network.radiate(network.decorrelated_beams(network.effective(targets))[0])
         radiated = np.conj(weights.swapaxes(1, 2), order="C")
         sizes = np.vecdot(wanted, radiated)[..., None]
         radiated *= 1 / np.where(np.abs(sizes) > 1e-9 * np.abs(sizes).max(), sizes, np.inf)
