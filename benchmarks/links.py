@@ -2,6 +2,7 @@
 
 import cProfile
 import pstats
+import warnings
 from typing import Any
 
 import simnf as nf
@@ -21,9 +22,11 @@ def capacity_share() -> float:
     crowd = scenario(
         antenna, 200, {"precoder": "rzf"}, slots=20, scheduler="round-robin", mobility=walking
     )
-    crowd.run()
-    with cProfile.Profile() as profile:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "a user is closer")  # some walk up to the array
         crowd.run()
+        with cProfile.Profile() as profile:
+            crowd.run()
     times = pstats.Stats(profile).get_stats_profile().func_profiles
     return times["capacity_on"].cumtime / times["run_drop"].cumtime
 

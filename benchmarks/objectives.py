@@ -16,7 +16,7 @@ from simnf.core.arrays import Array
 from simnf.core.compiling import one_blas_thread
 
 USERS, POINT = sector(4, 1004), [[0.1, 0, 1]]
-SIDE, RATE = 8, 4.0
+SIDE, RATE = 10, 4.0
 SINR = 2**RATE - 1
 ON_A_DMA: list[tuple[dict[str, Any], float]] = [
     ({"type": "sum-rate"}, 1),

@@ -73,14 +73,8 @@ def on_elements(antenna: Antenna, points: Array) -> Array:
     heights = antenna.local_positions[:, 2]
     local = antenna.pose.to_local(points)
     level = (local[:, 2] > heights.min() - reach) & (local[:, 2] < heights.max() + reach)
-    return np.array(
-        [
-            m
-            for m in np.flatnonzero(level)
-            if np.abs(antenna.local_positions - local[m]).max(axis=1).min() < reach
-        ],
-        dtype=int,
-    )
+    gaps = ((m, np.abs(antenna.local_positions - local[m])) for m in level.nonzero()[0])
+    return np.array([m for m, gap in gaps if gap.max(axis=1).min() < reach], dtype=int)
 
 
 def refuse_points_on_elements(antenna: Antenna, points: Array) -> None:

@@ -1,5 +1,8 @@
 """The capacity column."""
 
+import math
+from statistics import fmean
+
 import numpy as np
 
 from simnf.observers.base import Observer
@@ -16,10 +19,12 @@ class Capacity(Observer):
 
     def on_slot(self, drop: Drop) -> None:
         bounds = [self._bound(drop, sent) for sent in drop.transmissions]
-        drop.memory.setdefault(self, []).append(np.sum(np.array(bounds, dtype=float)))
+        drop.memory.setdefault(self, []).append(
+            sum(math.nan if bound is None else bound for bound in bounds)
+        )
 
     def on_drop(self, drop: Drop) -> None:
-        if not np.isnan(mean := np.mean(drop.memory[self])) and not only_estimates(drop):
+        if not math.isnan(mean := fmean(drop.memory[self])) and not only_estimates(drop):
             drop.record.metrics["capacity"] = float(mean)
 
     def _bound(self, drop: Drop, sent: Transmission) -> float | None:

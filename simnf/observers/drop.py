@@ -30,9 +30,10 @@ class Transmission:
     @property
     def beam_users(self) -> Array:
         """The user of each beam, (B,), and −1 for a beam that carries no data."""
-        return np.append(self.users, -1)[
-            self.solution.problem.owners(self.solution.digitals.shape[2])
-        ]
+        beams = self.solution.digitals.shape[2]
+        if beams == self.users.size:
+            return self.users
+        return np.asarray(np.append(self.users, -1)[self.solution.problem.owners(beams)])
 
 
 @attrs.define(eq=False)

@@ -1,5 +1,6 @@
 """Where antennas and precoders meet."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -42,12 +43,14 @@ def _channels(value: ArrayLike) -> Array:
 
 
 def _priorities(value: ArrayLike | None) -> Array:
+    if isinstance(value, np.ndarray) and value.dtype == float and value.ndim == 1:
+        return _amounts(value)
     return np.array(() if value is None else fields.amounts(value))
 
 
 def _amounts(value: ArrayLike | None) -> Array:
     array = np.array(0 if value is None else value, dtype=float)
-    if not (np.isfinite(array) & (array >= 0)).all():
+    if not all(0 <= item < math.inf for item in array.ravel().tolist()):
         raise InputError("expected finite values of zero or more")
     return array
 

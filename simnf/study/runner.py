@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from simnf.core.compiling import one_blas_thread
 from simnf.core.errors import RunError
 from simnf.results.notes import warn_once
 from simnf.results.record import Row
@@ -81,7 +82,8 @@ class Runner:
             if workers > 1 and self._tasks:
                 compile_side_by_side()
             if workers == 1 or only_if_worth_it:
-                self._run_here(hand_over=workers > 1)
+                with one_blas_thread():  # each drop would set and lift the limit again
+                    self._run_here(hand_over=workers > 1)
             if left := self._total - self._done:
                 with closing(LocalPool(min(workers, left))) as pool:
                     self._run_on(pool)

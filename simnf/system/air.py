@@ -68,8 +68,8 @@ class Air:
     def _warn_if_close(self, who: str, points: Array, antenna: Antenna) -> None:
         for part in antenna.apertures():
             centres, distances = part.clusters
-            squares = sum((a[:, None] - b) ** 2 for a, b in zip(points.T, centres.T, strict=True))
-            for distance in distances[np.any(squares < distances**2, axis=0)][:1]:
+            squares = np.square(points[:, None] - centres).sum(axis=2)
+            for distance in distances[(squares < distances**2).any(axis=0)][:1]:
                 self.drop.record.warn(
                     "fresnel",
                     f"{who} is closer than the Fresnel distance, {distance:.3g} m, "

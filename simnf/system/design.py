@@ -106,7 +106,7 @@ class Design:
             t for t in drop.transmissions if t.station == s and np.array_equal(t.users, users)
         )
         channels = estimate.channels if priorities.all() else estimate.channels[:, rows]
-        variances = np.broadcast_to(estimate.variance, estimate.channels.shape[1])[rows]
+        variances = (np.zeros(estimate.channels.shape[1]) + estimate.variance)[rows]
 
         def progress(value: float) -> None:
             for observer in scenario.observers:

@@ -75,6 +75,11 @@ class Scoring:
     def _judge(self, column: str, objective: Objective, stations: list[int], bits: Array) -> None:
         drop = self._drop
         own = [sent for sent in drop.transmissions if sent.station in stations]
+        is_plain = objective.form == "sum" and type(objective).figure is Objective.figure
+        if is_plain and own and not objective.has_limits:  # the usual case needs no reception
+            rates = drop.slot_rates[drop.slot] * self._priorities
+            self._figures[column].append(float(sum(rates[sent.users].sum() for sent in own)))
+            return
         users = np.sort(np.concatenate([sent.users for sent in own])) if own else np.zeros(0, int)
         if objective.min_rate is not None:  # also those whom nobody scheduled have asked for it
             waiting = np.setdiff1d(np.flatnonzero(np.isin(drop.serving, stations)), users)
