@@ -99,7 +99,7 @@ class General:
         if joint.beams.link.is_tunable:
             joint.close_in(self._iterations // 2, True)
         converged = joint.converged
-        joint.settle(self._iterations // 2)
+        joint.settle(self._iterations // (1 + joint.beams.link.is_tunable))
         joint.converged |= converged
         return joint
 

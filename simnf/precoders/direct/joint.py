@@ -121,8 +121,10 @@ class Joint:
     def settle(self, iterations: int) -> None:
         """With the link's settings held, which is cheap, bring the beams right up to the limits."""
         self._goal.aim_at_limits()
-        self.climb(4, iterations, False, _TOLERANCE / 10)
-        self.close_in(iterations, False, _TOLERANCE / 10)
+        # Without a network these beams are the whole answer, so their last digits count.
+        tolerance = _TOLERANCE / (10 if self.beams.link.is_tunable else 100)
+        self.climb(4, iterations, False, tolerance)
+        self.close_in(iterations, False, tolerance)
 
     def _ascent(self, free: Array) -> Ascent[Spot]:
         state, own = self.spot.state, self.beams.link.controls
