@@ -32,6 +32,6 @@ def jain_fairness(rates: Array) -> float:
 
 
 def distribution(values: Array, points: int) -> tuple[Array, Array]:
-    """Return at most `points` of the sorted values, and the share of values up to each."""
+    """Return at most `points` of some sorted values, and the share of values up to each."""
     ranks = np.unique(np.linspace(0, values.size - 1, min(points, values.size)).round().astype(int))
-    return np.sort(values)[ranks], (ranks + 1) / max(values.size, 1)
+    return values[ranks], (ranks + 1) / max(values.size, 1)

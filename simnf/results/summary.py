@@ -64,9 +64,12 @@ def _digest(store: Store, case: Case, paired: Array) -> Digest:
             highest = max(highest, metrics.pop(PEAK_SINR, highest), *users["sinr_db"])
             for name, value in metrics.items():
                 values[name].append(value)
+    ordered = np.asarray(rates)
+    ordered.sort()  # in place, since these are the largest thing that a summary holds
+    cdf = distribution(ordered, _CDF_POINTS)
     totals = {
         "drops": len(values["sum_rate"]),
-        "rate_p5": float(np.percentile(np.asarray(rates), 5)) if rates else math.nan,
+        "rate_p5": float(np.percentile(ordered, 5, overwrite_input=True)) if rates else math.nan,
         "failed": sum(1 for _ in store.failures(case)),
     }
     return Digest(
@@ -74,7 +77,7 @@ def _digest(store: Store, case: Case, paired: Array) -> Digest:
         paired,
         totals,
         {name: _mean(name, np.asarray(found)) for name, found in values.items()},
-        distribution(np.asarray(rates), _CDF_POINTS),
+        cdf,
         list(columns),
         highest,
         _warnings(store, case),

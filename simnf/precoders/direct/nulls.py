@@ -10,7 +10,7 @@ from simnf.core.arrays import Array, adjoint
 from simnf.precoders.direct.landscape import Landscape
 
 _MOST_ROUNDS = 120
-_QUIET = 0.3  # of the noise: what a beam's error may bring to all the rows
+_QUIET = 0.5  # of the noise: what a beam's error may bring to all the rows
 _RELAXING = 0.15  # towards what the network radiates, without which the rounds circle
 
 
