@@ -9,7 +9,7 @@ faster than one. Unsigned indices spare each access its test for a negative one.
 
 import numpy as np
 
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, read_only
 from simnf.core.compiling import kernel
 
 
@@ -17,9 +17,7 @@ def _as_reals(channels: Array) -> Array:
     """View (K, M, N) as (K, M, 2N), in one of only two types, so that kernels compile rarely."""
     is_single = channels.dtype == np.complex64
     rows = np.ascontiguousarray(channels, None if is_single else complex)
-    rows = rows.view(np.float32 if is_single else float)
-    rows.setflags(write=False)
-    return rows
+    return read_only(rows.view(np.float32 if is_single else float))
 
 
 def gather(channels: Array, responses: Array, runs: Array, chains: int, longest: int) -> Array:

@@ -125,10 +125,11 @@ def summary(results: Results) -> Display:
     after = [_of_senders(results, standard)]
     if frame["failed"].any():
         after.append({"failed": lambda row: str(row["failed"])})
-    for name in shown_metrics(results):
-        if name != "sum_rate" and name == leading_metric(results):
+    lead = leading_metric(results)
+    for name in (name for name in shown_metrics(results) if name != "sum_rate"):
+        if name == lead:
             before.insert(1, _mean_cells(results, name))
-        elif name != "sum_rate":
+        else:
             side = before if is_throughput(results, name) or is_nmse(results, name) else after
             side.append(_mean_cells(results, name))
     return _display(results, frame, [], *before, *after)

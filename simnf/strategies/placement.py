@@ -5,6 +5,7 @@ those of a smaller one.
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -104,13 +105,13 @@ class Fixed(Placement, name="fixed"):
             raise InputError(f"expected at most the {len(self._points)} positions", "count")
         super().__attrs_post_init__()
 
-    @property
+    @cached_property
     def _points(self) -> tuple[Point, ...]:
         return at_height(self.positions or self.file or (), self.height)
 
     @property
     def size(self) -> int:
-        return self.count or len(self.positions or self.file or ())
+        return self.count or len(self._points)
 
     def place(self, rng: np.random.Generator) -> Array:
         return np.array(self._points[: self.size], dtype=float)

@@ -100,8 +100,7 @@ class DualBeams(Beams):
 
     def separated(self, view: View, blocks: Array) -> tuple[Array, Array]:
         """Turn the blocks so that a user's streams do not mix, the best first, and give E_ii."""
-        mixing = block_diagonal(blocks)
-        values, vectors = np.linalg.eigh(self._errors(mixing @ view.grams @ adjoint(mixing))[1])
+        values, vectors = np.linalg.eigh(self._errors(view.among(block_diagonal(blocks)))[1])
         turned = adjoint(vectors) @ blocks
         powers = squared_size(turned).sum(axis=3, keepdims=True)
         return turned * (powers > 1e-12 * powers.max(axis=2, keepdims=True)), values

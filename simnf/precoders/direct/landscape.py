@@ -37,11 +37,14 @@ class View(NamedTuple):
         """A, with the budget behind it."""
         return self.state.network
 
+    def among(self, mixing: Array) -> Array:
+        """Return G among (K, B, M) mixtures of the users."""
+        return np.ascontiguousarray(mixing @ self.grams @ adjoint(mixing))
+
     def mixed(self, mixing: Array) -> "View":
         """Return the view of (K, B, M) mixtures of the users."""
-        back = adjoint(mixing)
-        grams = np.ascontiguousarray(mixing @ self.grams @ back)
-        return View(self.state, mixing @ self.effective, self.leaks, self.matched @ back, grams)
+        matched = self.matched @ adjoint(mixing)
+        return View(self.state, mixing @ self.effective, self.leaks, matched, self.among(mixing))
 
 
 class Point(NamedTuple):

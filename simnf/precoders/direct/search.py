@@ -61,7 +61,6 @@ class Search:
         self._left = max(round(usual * effort), 2)
         self._left *= 1 + self._is_bounded  # for the further starts
         self._heat = max(round(usual * _HEAT * min(effort, effort**0.5)), 1)
-        self._crowded_budget = max(round(_CROWDED_ITERATIONS * effort), 2)
         # With leakage the objective only stands in for the rate, so its last digits are idle,
         # and a start that is close to the ceiling needs no rivals.
         self._close = np.inf if landscape.leakage is None else 1 - _CLOSE / effort**2
@@ -89,7 +88,7 @@ class Search:
     def _searched(self, plain: Point, given: Sequence[Point]) -> Point:
         landscape = self._landscape
         if not given and (powers := self._crowd()) is not None:
-            self._left = self._crowded_budget
+            self._left = max(round(_CROWDED_ITERATIONS * self._effort), 2)
             return best_of(
                 self._finish(Ascent(landscape, landscape.at(plain.settings, powers))), plain
             )

@@ -18,18 +18,12 @@ def _strongest_modes(beams: DualBeams, state: State) -> Array:
     return adjoint(vectors[..., : -streams - 1 : -1])
 
 
-def _among(modes: Array, grams: Array) -> Array:
-    """Return G among the (K, M, d, Q) modes."""
-    mixing = block_diagonal(modes)
-    return np.asarray(mixing @ grams @ adjoint(mixing))
-
-
 def chosen(beams: DualBeams, state: State, allocator: Allocator, x: Array | None = None) -> Array:
     """Return x with the best of the modes, each taken as a user; from x's own, if given."""
     view = beams.view(state)
     if x is None:
         modes = _strongest_modes(beams, state)
-        powers = allocator.choose(_among(modes, view.grams)).powers
+        powers = allocator.choose(view.among(block_diagonal(modes))).powers
     else:
         blocks = beams.separated(view, beams.blocks(x))[0]
         powers = squared_size(blocks).sum(axis=3, keepdims=True)
@@ -37,7 +31,7 @@ def chosen(beams: DualBeams, state: State, allocator: Allocator, x: Array | None
             powers > 0, blocks / np.sqrt(powers + 1e-300), _spare(beams, state, blocks)
         )
         flat = powers.reshape(len(powers), -1)
-        powers = allocator.rechoose(_among(modes, view.grams), flat).powers
+        powers = allocator.rechoose(view.among(block_diagonal(modes)), flat).powers
     return beams.packed(modes * np.sqrt(powers).reshape(*modes.shape[:3], 1), 1.0)
 
 
