@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -33,9 +35,11 @@ def test_the_kernels_agree_with_plain_numpy(seed, frequency, pattern):
     assert nf.NearField().matrix(antenna, points, frequency) == pytest.approx(
         expected, abs=1e-9 * scale
     )
-    received, gains = nf.NearField().field(antenna, points, weights, frequency)
-    assert received == pytest.approx(expected @ weights, abs=1e-8 * scale)
-    assert gains == pytest.approx(np.linalg.norm(expected, axis=1) ** 2, rel=1e-9)
+    for threshold in (0, np.inf):  # by the kernel of large fields, and by the matrix
+        with mock.patch("simnf.channels.near_field._WORTH_COMPILING", threshold):
+            received, gains = nf.NearField().field(antenna, points, weights, frequency)
+        assert received == pytest.approx(expected @ weights, abs=1e-8 * scale)
+        assert gains == pytest.approx(np.linalg.norm(expected, axis=1) ** 2, rel=1e-9)
 
 
 def test_the_field_has_the_same_bits_on_any_number_of_threads():
