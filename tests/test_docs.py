@@ -19,8 +19,8 @@ import types
 
 import matplotlib.pyplot as plt
 import pytest
+from click.testing import CliRunner
 from markdown_it import MarkdownIt
-from typer.testing import CliRunner
 
 import simnf as nf
 from simnf.cli.commands import app

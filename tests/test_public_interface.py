@@ -9,7 +9,6 @@ import shutil
 import attrs
 import pandas as pd
 import pytest
-import typer
 
 import simnf as nf
 from simnf.cli.commands import app
@@ -76,7 +75,7 @@ def interface():
             yield f"{name}{signature(thing)}"
     yield from (f"scenario key {key}" for key in SCENARIO_KEYS)
     yield from (f"{e.kind} {e.name}: {', '.join(e.options)}".rstrip() for e in catalogue())
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in app.commands.items():
         yield f"simnf {name} {' '.join(p.opts[0] for p in command.params)}"
 
 

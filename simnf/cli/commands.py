@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
 from simnf.cli import terminal
 from simnf.cli.painter import Painter
@@ -22,36 +22,38 @@ if TYPE_CHECKING:
     from simnf.report.pictures import Kept
     from simnf.results import Results
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+
+class _Commands(click.Group):
+    """Lists the commands in the order in which they are used, and ends Ctrl-C with code 130."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            ctx.exit(130)
+
+
+_file = click.argument("file", type=Path)
+_folder = click.argument("folder", metavar="DIR", type=Path)
+_plugins = click.option(
+    "--plugin", "plugins", metavar="FILE", type=Path, multiple=True, help="Run a plugin file first."
 )
-Plugins = Annotated[
-    list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A plugin file to run first.")
-]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 
 
-@app.callback(invoke_without_command=True)
-def about(
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
-) -> None:
+@click.group(cls=_Commands, context_settings={"max_content_width": 100})
+@click.version_option(__version__, message="simnf %(version)s", help="Print the version.")
+def app() -> None:
     """A system-level simulator for near-field multi-user MIMO."""
-    if version:
-        print(f"simnf {__version__}")
-        raise typer.Exit
 
 
-@app.command()
-def new(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Such as my.toml.")],
-    example: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One that `simnf examples` lists.")
-    ] = None,
-) -> None:
-    """Write a commented starter scenario, or an example with the files that it needs."""
+@app.command(short_help="Write a starter scenario, or an example.")
+@_file
+@click.option("--example", metavar="NAME", help="One that `simnf examples` lists.")
+def new(file: Path, example: str | None) -> None:
+    """Write a commented starter scenario to FILE, such as my.toml, or an example and its files."""
     from simnf.cli.examples import named, write_example, write_starter
 
     if example is None:
@@ -69,37 +71,30 @@ def examples_() -> None:
     terminal.show_examples({name: summary_of(path) for name, path in examples().items()})
 
 
-@app.command()
+@app.command(short_help="Run or resume a scenario, and write its report.")
+@_file
+@click.option("--out", metavar="DIR", type=Path, help="Default: results/<scenario name>.")
+@click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, help="Override a key.")
+@_plugins
+@click.option("--jobs", metavar="N", type=int, help="Processes. Default: all cores, if that gains.")
+@click.option("--cluster", metavar="ADDRESS", help="A dask.distributed scheduler.")
+@click.option("--overwrite", is_flag=True, help="Discard stored drops that are outdated.")
+@click.option("--fresh", is_flag=True, help="Discard every stored drop, and start again.")
+@click.option("--no-report", is_flag=True, help="Write the tables, but no figures and no page.")
+@click.option("--replay", metavar="CASE:DROP", help="Run one drop, and let its error through.")
 def run(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .toml or .py scenario.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Default: results/<scenario name>.")
-    ] = None,
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key.")
-    ] = None,
-    plugins: Plugins = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes. Default: all cores, if that gains.")
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Discard stored drops that are outdated.")
-    ] = False,
-    fresh: Annotated[
-        bool, typer.Option("--fresh", help="Discard every stored drop, and start again.")
-    ] = False,
-    no_report: Annotated[
-        bool, typer.Option("--no-report", help="Write the tables, but no figures and no page.")
-    ] = False,
-    replay: Annotated[
-        str | None,
-        typer.Option(metavar="CASE:DROP", help="Run one drop, and let its error through."),
-    ] = None,
+    file: Path,
+    out: Path | None,
+    settings: tuple[str, ...],
+    plugins: tuple[Path, ...],
+    jobs: int | None,
+    cluster: str | None,
+    overwrite: bool,
+    fresh: bool,
+    no_report: bool,
+    replay: str | None,
 ) -> None:
-    """Run or resume a scenario, and write its report."""
+    """Run or resume the .toml or .py scenario in FILE, and write its report."""
     folder, draws = out or Path("results") / file.stem, not no_report and replay is None
     advice = "Finished drops are saved. Run the same command again to resume."
     with terminal.Interruption(advice) as stop, Painter(folder, jobs if draws else 1) as painter:
@@ -112,12 +107,12 @@ def run(
             from simnf.study.study import replayed_by
 
         with nullcontext() if cluster is None or replay else memory_judged_elsewhere():
-            study = read_study(file, dict(map(parse_override, settings or [])), plugins or [])
+            study = read_study(file, dict(map(parse_override, settings)), plugins)
         if replay is not None:
             return terminal.replay(study, replay)
         words = ["simnf", "run", str(file)]
-        words += [word for setting in settings or [] for word in ("--set", setting)]
-        words += [word for plugin in plugins or [] for word in ("--plugin", str(plugin))]
+        words += [word for setting in settings for word in ("--set", setting)]
+        words += [word for plugin in plugins for word in ("--plugin", str(plugin))]
         study = replayed_by(study, command_line(words))
         kept = kept_files(folder) if draws and not fresh else {}  # a run removes them
         cases = len(study.scenarios)
@@ -141,7 +136,7 @@ def run(
             terminal.show_results(results)
             terminal.show_end(results, folder, None)
     if results._failure_rows:
-        raise typer.Exit(1)
+        raise click.exceptions.Exit(1)
     return None
 
 
@@ -173,8 +168,9 @@ def _show_and_draw(results: "Results", folder: Path, painter: Painter, kept: "Ke
 
 
 @app.command()
-def report(folder: Folder) -> None:
-    """Write a folder's tables, figures and report again."""
+@_folder
+def report(folder: Path) -> None:
+    """Write a results folder's tables, figures and report again."""
     from simnf.report.page import report_into
     from simnf.results import load
     from simnf.results.folder import OUTPUTS, open_folder
@@ -188,16 +184,14 @@ def report(folder: Folder) -> None:
         terminal.show_end(results, folder, report_into(results, opened))
 
 
-@app.command()
-def export(
-    folder: Folder,
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
-    stacked: Annotated[
-        bool,
-        typer.Option("--stacked", help="A data set, with a first axis of drops. A .h5 is one."),
-    ] = False,
-) -> None:
-    """Export results to .npz or .mat, a data set to those or .h5, or the summary to .tex."""
+@app.command(short_help="Export results, a data set or the summary.")
+@_folder
+@_file
+@click.option(
+    "--stacked", is_flag=True, help="A data set, with a first axis of drops. A .h5 is one."
+)
+def export(folder: Path, file: Path, stacked: bool) -> None:
+    """Export DIR's results to .npz or .mat, a data set to those or .h5, or the summary to .tex."""
     from simnf.results import load
     from simnf.results.dataset import export_dataset, is_dataset
     from simnf.results.store import snapshot_of
@@ -215,13 +209,10 @@ def export(
     _show([f"Wrote {file}", *(f"  {name} {shape}" for name, shape in shapes.items())])
 
 
-@app.command()
-def inspect(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A data file, or a DeepMIMO folder.")
-    ],
-) -> None:
-    """List what a data file holds, with the keys that would read it."""
+@app.command(short_help="List what a data file holds.")
+@_file
+def inspect(file: Path) -> None:
+    """List what a data file or a DeepMIMO folder holds, with the keys that would read it."""
     from simnf.formats.inspection import inspection
     from simnf.formats.patterns import looks_like_pattern
     from simnf.patterns.inspection import inspection as of_pattern
@@ -234,16 +225,15 @@ def _show(lines: list[str]) -> None:
         print("".join(letter if letter.isprintable() else " " for letter in line))
 
 
-@app.command("list")
-def list_(
-    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Such as antenna.")] = None,
-    plugins: Plugins = None,
-) -> None:
-    """Show all that is registered, with its options."""
+@app.command("list", short_help="Show all that is registered, with its options.")
+@click.argument("kind", required=False)
+@_plugins
+def list_(kind: str | None, plugins: tuple[Path, ...]) -> None:
+    """Show all that is registered, or one KIND such as antenna, with its options."""
     from simnf.config.catalogue import catalogue
     from simnf.config.code import load_plugins
 
-    load_plugins(plugins or [])
+    load_plugins(plugins)
     entries = list(catalogue())
     chosen = [entry for entry in entries if kind in (None, entry.kind, f"{entry.kind}s")]
     if not chosen:

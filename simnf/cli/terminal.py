@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import typer
+from click.exceptions import Exit
 
 from simnf.core.errors import InputError, shown
 
@@ -76,7 +76,7 @@ class Interruption:
             signal.signal(number, handler)
         if self._requested:
             complain(f"Interrupted. {self._advice}")
-            raise typer.Exit(130)
+            raise Exit(130)
 
 
 @contextmanager
@@ -190,7 +190,7 @@ def replay(study: "Study", which: str) -> None:
         metrics = study.replay(int(match[1]), int(match[2]))
     except Exception:
         traceback.print_exc()
-        raise typer.Exit(1) from None
+        raise Exit(1) from None
     for name, value in metrics.items():
         print(f"{name} = {value:.6g}")
 

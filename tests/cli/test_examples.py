@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import simnf as nf
 from simnf.cli.commands import app

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import simnf as nf
 from simnf.cli.commands import app

@@ -7,7 +7,7 @@ import weakref
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import simnf as nf
 from simnf.cli.commands import app

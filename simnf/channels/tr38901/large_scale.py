@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-import scipy.special
+import scipy
 
 from simnf.channels.hop import Hop
 from simnf.channels.tr38901 import path_loss, tables

@@ -1,7 +1,7 @@
 """Clause 7.6.14.1.3: clusters that only a part of the station's array sees."""
 
 import numpy as np
-import scipy.special
+import scipy
 
 from simnf.channels.tr38901 import tables
 from simnf.core.arrays import Array
