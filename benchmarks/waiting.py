@@ -2,7 +2,7 @@
 
 Each side runs its own starter in its own process. The first run compiles the kernels, the second
 writes into a new folder, and the third finds that folder complete. Give a number of turns, by
-default 3. The targets are on the clock's time, so they need two idle cores.
+default 5. The targets are on the clock's time, so they need two idle cores.
 """
 
 import resource
@@ -50,4 +50,4 @@ def main(turns: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 3)
+    main(int(sys.argv[1]) if sys.argv[1:] else 5)

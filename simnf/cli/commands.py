@@ -5,14 +5,14 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from simnf.cli import terminal
+from simnf.cli.loading import loading_libraries
 from simnf.cli.painter import Painter
 from simnf.cli.quoting import command_line
 from simnf.core.errors import InputError, PluginError, RunError, SimnfWarning, suggestion
@@ -100,7 +100,7 @@ def run(
     with terminal.Interruption(advice) as stop, Painter(folder, jobs if draws else 1) as painter:
         if not os.path.exists(folder / "report.html"):  # noqa: PTH110  (which never raises)
             painter.start()
-        with _loading():
+        with loading_libraries():
             from simnf.config.scenario_file import parse_override, read_study
             from simnf.core.limits import memory_judged_elsewhere
             from simnf.report.pictures import kept_files
@@ -138,17 +138,6 @@ def run(
     if results._failure_rows:
         raise click.exceptions.Exit(1)
     return None
-
-
-@contextmanager
-def _loading() -> Iterator[None]:
-    """Spare the collector its passes over the libraries, whose objects all last."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _show_and_draw(results: "Results", folder: Path, painter: Painter, kept: "Kept") -> Path:

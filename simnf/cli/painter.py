@@ -4,7 +4,6 @@ Loading matplotlib and pandas takes as long as a small study, so it does that wh
 It then draws the maps of the first drop, which later drops leave as they are.
 """
 
-import gc
 import os
 import pickle
 import select
@@ -15,6 +14,8 @@ from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+from simnf.cli.loading import loading_libraries
 
 if TYPE_CHECKING:
     from simnf.report.pictures import Kept, Picture
@@ -94,13 +95,11 @@ class Painter:
 def serve() -> None:
     """Be the helper: get ready, and answer one request."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    gc.disable()
-    from simnf.report import rendering
-    from simnf.results import load
+    with loading_libraries():
+        from simnf.report import rendering
+        from simnf.results import load
 
-    rendering.warm_up()
-    gc.freeze()
-    gc.enable()
+        rendering.warm_up()
     folder, early, warned = Path(sys.argv[2]), dict[str, Any](), list[Any]()
     while os.read(sys.stdin.fileno(), 1) == _FIRST_DROPS:
         with suppress(Exception):  # the finished results will show it again

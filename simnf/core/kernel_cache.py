@@ -15,6 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)  # a full disk, or a file cut short
@@ -39,8 +40,11 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return any(Path(self.cache_path).glob(f"{self._stem}.*.nbc"))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Finished code needs only numba's runtime. numba itself would load its whole compiler
+        # here, which takes longer than all the kernels do.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except _UNUSABLE:
             with suppress(OSError):
                 self.flush()

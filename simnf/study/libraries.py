@@ -20,6 +20,7 @@ def lies_in(path: PurePath, folders: Iterable[PurePath]) -> bool:
     return any(path.is_relative_to(folder) for folder in folders)
 
 
+@cache
 def library_folders() -> set[Path]:
     """Return the folders of installed code."""
     names = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]

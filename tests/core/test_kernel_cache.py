@@ -116,3 +116,17 @@ def test_every_kernel_has_the_same_digest_in_every_process():
     )
     assert b"dual.allocate" in first
     assert first == second
+
+
+@pytest.mark.slow
+def test_a_cached_kernel_runs_without_the_compiler_which_still_works_afterwards():
+    script = """if True:
+        import sys, numpy as np
+        from simnf.precoders.direct.selection import select_users
+        chosen = select_users(np.eye(2, dtype=complex), np.ones(2), 0.0, 2)
+        had_compiler = "numba.np.arraymath" in sys.modules
+        import numba
+        print(len(chosen), had_compiler, numba.njit(lambda x: np.median(x))(np.arange(5.0)))
+    """
+    _, second = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
+    assert second.split() == [b"2", b"False", b"2.0"]

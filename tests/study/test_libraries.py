@@ -21,4 +21,4 @@ def test_a_folder_whose_name_only_starts_like_a_librarys_is_the_users():
 
 def test_the_root_of_an_environment_is_no_library_though_windows_lists_it(monkeypatch):
     monkeypatch.setattr(site, "getsitepackages", lambda: [sys.prefix])
-    assert Path(sys.prefix) not in library_folders()
+    assert Path(sys.prefix) not in library_folders.__wrapped__()
