@@ -372,3 +372,15 @@ def test_layers_that_need_a_field_are_refused_and_the_plugins_check_passes():
     with pytest.raises(nf.InputError, match="base: is drawn anew"):
         nf.Scatterers(base=nf.TR38901(scenario="inh"))
     nf.testing.check_channel(nf.TR38901(scenario="inh", non_stationary=True))
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_partly_visible_clusters_are_refused_on_coupled_elements(wrapped):
+    def build(**keys):
+        channel = {"type": "3gpp", "scenario": "umi", **keys}
+        channel = {"type": "blockage", "fraction": 0.2, "base": channel} if wrapped else channel
+        return scenario([[0, 1.5, 40]], [station(array(1, 8, budget="coupled"))], channel=channel)
+
+    build()
+    with pytest.raises(nf.InputError, match='non_stationary: expected false under the "coupled"'):
+        build(non_stationary=True)

@@ -115,6 +115,15 @@ class TR38901(Statistical, name="3gpp"):
     def _indoor_share(self) -> float:
         return 0.0 if self._place.hall else self.indoor
 
+    def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        super().check(antenna, subcarriers, drops, stations)
+        if self.non_stationary and antenna.budget == "coupled":
+            raise InputError(
+                'expected false under the "coupled" power constraint; a cluster that only some '
+                "elements see would give gain to beams that cost almost no power",
+                "non_stationary",
+            )
+
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str]:
         clutter, keys = self._place.clutter, {}
         if not self._indoor_share:
