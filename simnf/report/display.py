@@ -12,6 +12,7 @@ Cells = dict[str, Callable[[Any], str]]
 Rows = list[dict[Any, Any]]
 
 _SENDS = object()  # a row's key that no column can have
+_UNEVEN = 1.25  # the ratio of an interval's sides from which ± would mislead
 
 
 class Display(NamedTuple):
@@ -52,15 +53,18 @@ def _with_interval(row: Any, column: str) -> str:
     return _fixed(row[column]) + ("" if math.isnan(half) else f" ± {half:.2f}")
 
 
-def _any_size(value: float, half: float) -> str:
-    """Show a number with the half-width of its interval, both to the same last digit."""
+def _any_size(value: float, below: float, above: float) -> str:
+    """Show a number with how far its interval reaches on each side, all to the same last digit."""
+    half = max(filter(math.isfinite, (below, above)), default=math.nan)
     if not half > 1e-12 * abs(value):  # none, or only the rounding errors of a constant
         return "" if math.isnan(value) else f"{value:.4g}"
     size = math.floor(math.log10(max(abs(value), half)))
     exponent = 0 if -3 <= size < 5 else size
     last = max(math.floor(math.log10(half)) - 1, size - 4)
     digits = max(exponent - last, 0)
-    text = f"{value / 10**exponent:.{digits}f} ± {half / 10**exponent:.{digits}f}"
+    mean, wider, up, down = (f"{n / 10**exponent:.{digits}f}" for n in (value, half, above, below))
+    is_uneven = max(below, above) > _UNEVEN * min(below, above)
+    text = f"{mean} +{up}/-{down}" if is_uneven else f"{mean} ± {wider}"
     return f"({text})e{exponent:+03d}" if exponent else text
 
 
@@ -68,10 +72,9 @@ def _metric_cells(results: Results, name: str, column: str, low: str, high: str)
     """Return a metric's heading, and how to show it from the given columns."""
     scale, unit = scale_of(results, name)
 
-    def show(row: Any) -> str:  # the wider side, since the other may be cut at the metric's range
-        sides = row[high] - row[column], row[column] - row[low]
-        half = max(filter(math.isfinite, sides), default=math.nan)
-        return _any_size(row[column] / scale, half / scale)
+    def show(row: Any) -> str:
+        value = row[column] / scale
+        return _any_size(value, value - row[low] / scale, row[high] / scale - value)
 
     return {f"{name}\n({unit})" if unit else name: show}
 
@@ -135,7 +138,7 @@ def summary(results: Results) -> Display:
 
 
 def differences(results: Results) -> Display:
-    """Return the paired differences from the first variant, in each metric that has any."""
+    """Return the paired differences from the baseline, in each metric that has any."""
     rows, metrics = results._difference_rows(), []
     for name in compared_metrics(results):
         column = f"{name}_difference"
@@ -143,7 +146,9 @@ def differences(results: Results) -> Display:
             cells = _metric_cells(results, name, column, f"{column}_low", f"{column}_high")
             metrics.append({"NMSE (ratio)": cells[name]} if is_nmse(results, name) else cells)
     rate: Cells = {"sum rate": lambda row: _with_interval(row, "difference")}
-    groups = [_of_senders(results, rate)] * results._sending[0] + metrics
+    variants = [row["variant"] for row in results._rows]
+    baseline_sends = results._sending[variants.index(results._baseline)]
+    groups = [_of_senders(results, rate)] * baseline_sends + metrics
     return _display(results, rows if groups else [], ["baseline"], *groups)
 
 

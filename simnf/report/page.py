@@ -78,7 +78,7 @@ def _page(results: Results, figures: list[dict[str, object]]) -> str:
         summary=_in_words(results, summary),
         has_rates=has_rates(results),
         differences=_in_words(results, _without_baseline(display.differences(results))),
-        baseline=results.variants[0],
+        baseline=results._baseline,
         figures=figures,
         failures=results._failure_rows[:_MOST_FAILURES],
         failure_count=len(results._failure_rows),

@@ -203,15 +203,21 @@ class Results:
         case = next(case for case in self._cases if case.labels == labels)
         return next(users["rate"] for n, _, users in self._store.outcomes(case) if n == drop)
 
+    @cached_property
+    def _baseline(self) -> str:
+        """The first variant that has any result."""
+        finished = (own.case.variant for own in self._digests if own.totals["drops"])
+        return min(finished, key=self.variants.index, default=self.variants[0])
+
     def differences(
         self, baseline: str | None = None, *, metric: str = "sum_rate"
     ) -> "pd.DataFrame":
         """Return each variant's `metric` minus the baseline's, paired by drop, with 95% intervals.
 
-        The baseline is the first variant unless named. `drops` counts the drops in which both
-        have the metric.
+        Unless named, the baseline is the first variant that has any result. `drops` counts the
+        drops in which both have the metric.
         """
-        baseline = self.variants[0] if baseline is None else baseline
+        baseline = self._baseline if baseline is None else baseline
         if baseline not in self.variants:
             hint = suggestion(baseline, self.variants)
             raise InputError(f"{shown(baseline)} is not a variant; {hint}", "baseline")
@@ -234,7 +240,7 @@ class Results:
         return _frame(rows) if rows else self.differences()
 
     def _difference_rows(self) -> list[dict[str, Any]]:
-        baseline, rows = self.variants[0], dict[Case, dict[str, Any]]()
+        baseline, rows = self._baseline, dict[Case, dict[str, Any]]()
         for case, found in self._differences_from(baseline).items():
             row = case.labels | {"baseline": baseline}
             for name, metric in self._metrics.items():

@@ -66,7 +66,7 @@ def test_slots_are_averaged_as_the_drops_are():
 def test_an_interval_ends_at_no_power(average, low):
     results = study(Given(values=(0, 0, 30), average=average), drops=3).run(jobs=1)
     assert ends(results)[1] == low
-    assert "inf" not in " ".join(display.summary(results).rows[0])
+    assert "±" not in display.summary(results).rows[0][2]
     assert list(drawings(results))
 
 
@@ -134,3 +134,30 @@ def test_a_logarithmic_axis_with_one_power_of_ten_has_plain_labels():
     labels = {label.get_text() for label in ax.get_xticklabels(which="both")}
     assert {"2", "5", "10", "20", "50"} <= labels
     assert not any("times" in label for label in labels)
+
+
+@pytest.mark.parametrize(
+    ("average", "values", "shown"),
+    [
+        ("mean", (1.0, 2.0, 3.0), "2.0 ± 2.5"),
+        ("rms", (0.0, 0.0, 30.0), "17 +23/-17"),
+        ("dB", (0.0, 0.0, 20.0), "15.3 +7.1/-inf"),
+    ],
+)
+def test_an_uneven_interval_is_printed_with_both_its_sides(average, values, shown):
+    results = study(Given(values=values, average=average), drops=3).run(jobs=1)
+    assert shown in display.summary(results).rows[0]
+
+
+def test_differences_are_from_the_first_variant_that_has_results():
+    compare = {
+        "broken": {"observers": [Given(values=())]},
+        "one": {},
+        "two": {"observers": [Given(scale=2)]},
+    }
+    with pytest.warns(nf.SimnfWarning, match="fail"):
+        results = study(compare=compare).run(jobs=1)
+    (row,) = results.differences(metric="error").itertuples()
+    assert (row.variant, row.baseline) == ("two", "one")
+    assert row.difference == pytest.approx(np.sqrt(np.mean(np.square(VALUES))))
+    assert [own[:2] for own in display.differences(results).rows] == [["two", "one"]]
