@@ -237,6 +237,12 @@ def sweep(
     return finish(ax, across, label_of(results, names[0], names), entries)
 
 
+def _note_on_rates(results: Results, frame: pd.DataFrame) -> Footnote:
+    """Return the footnote for a plot of the rates of the cases that a table holds."""
+    cases = results.summary.reset_index().merge(frame[["variant", *results.keys]].drop_duplicates())
+    return power_constraint_note(results, "sum_rate", cases["index"])
+
+
 def _add_note(ax: Axes, note: Footnote) -> None:
     if note.text:
         add_footnote(ax, note.lines(_NOTE_LETTERS))
@@ -384,8 +390,7 @@ def cdf(results: Results, ax: Axes | None = None, *, at: At = None, of: str = "r
     elif of != "rate":
         raise InputError(f'expected "rate" or "throughput", got {shown(of)}', "of")
     ax, frame = axes_or_new(ax), where(frame, at, results.keys)
-    cases = results.summary.reset_index().merge(frame[["variant", *results.keys]].drop_duplicates())
-    note = power_constraint_note(results, "sum_rate", cases["index"])
+    note = _note_on_rates(results, frame)
     entries: list[tuple[Artist, str]] = []
     for name, part in series(results, frame, ["variant"]):
         variant = part["variant"].iloc[0] if len(part) else results.variants[0]
@@ -413,14 +418,16 @@ def _lines(
 ) -> list[tuple[Artist, str]]:
     """Draw a line for each value of the columns `by`, in its variant's colour and marker."""
     entries: list[tuple[Artist, str]] = []
+    note = _note_on_rates(results, frame) if y == "rate" else Footnote()
     parts, seen = list(series(results, frame, by)), Counter[str]()
     for index, (name, part) in enumerate(parts):
         variant = part["variant"].iloc[0]
         first = results.variants.index(variant) if len(results.variants) > 1 else index
         dashes = seen[variant] if len(parts) > frame["variant"].nunique() else first
         style = paired_style(first, dashes, markevery=(index % 5 / 40, 0.15))
-        entries.append((ax.plot(part[x], part[y], **style)[0], name))
+        entries.append((ax.plot(part[x], part[y], **style)[0], name + note.mark(variant)))
         seen[variant] += 1
+    _add_note(ax, note)
     return entries
 
 
@@ -472,7 +479,8 @@ def timeline(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes
             ax, "Time (s)", (with_unit if label else axis_label)(label or at["metric"], unit), lines
         )
     frame = where(table(results, "timeline"), at, results.keys)
-    totals = frame.groupby(["variant", "time"], sort=False)["rate"].sum().reset_index()
+    slots = frame.groupby(["variant", *results.keys, "time"], sort=False)
+    totals = slots["rate"].sum().reset_index()
     entries = _lines(results, ax, totals, "time", "rate", ["variant"])
     return finish(
         ax, "Time (s)", axis_label("sum_rate" if frame["user"].nunique() > 1 else "rate"), entries

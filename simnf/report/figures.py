@@ -186,7 +186,7 @@ def _plans(results: Results) -> Iterator[Drawing]:
     point = {key: results.tables["layout"][key].iloc[-1] for key in results.keys}
     at = {"variant": planes.fullest_variant(results, point), **point}
     case = _said(results, point if at["variant"] == results.variants[0] else at)
-    caption = f"Stations (filled), users and links from the nearest antenna in the first drop{case}"
+    caption = f"Stations, users and links from the nearest antenna in the first drop{case}"
     yield Drawing("layout", caption, _single(planes.layout, results, at=at))
     if planes.hides_elements(results, at):
         caption = f"Where the elements went in the first drop{case}"

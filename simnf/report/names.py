@@ -99,7 +99,7 @@ def quantity_of(results: Results, key: str) -> Quantity:
     if is_of_points:
         name = f"{in_words(name.removeprefix('User '))} of {owners[2]}".replace("user", "point")
     places = [] if component is None else [_component(last, component)]
-    places += ["users"] * (owners[1:3] == ["users", "antenna"])
+    places += ["at each user"] * (owners[1:3] == ["users", "antenna"])
     for depth, step in enumerate(steps[:-1]):
         places += [_PLACES[step]] if step in _PLACES else []
         is_counted = step in _COUNTED and not (depth == 0 and key.startswith("station."))

@@ -12,12 +12,13 @@ from simnf.core.arrays import Array
 from simnf.report.style import literal
 
 _STYLES: dict[str, dict[str, Any]] = {
-    "track": {"linewidth": 0.6, "alpha": 0.7},
+    "track": {"linewidth": 0.6, "alpha": 0.7, "gid": "range of movement"},
     "surface": {"linewidth": 2.5, "marker": "s", "markersize": 1.5},
-    "panel": {"linewidth": 2, "marker": "s", "markersize": 4},
-    "element": {"linestyle": "", "marker": "D", "markersize": 2.5},
+    "panel": {"linewidth": 2, "marker": "s", "markersize": 4, "gid": "panel"},
+    "element": {"linestyle": "", "marker": "D", "markersize": 2.5, "gid": "movable antenna"},
     "point": {"linestyle": "", "marker": "*", "markersize": 7, "markeredgewidth": 0},
 }
+_OBSTACLE: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.6", "lw": 0.5, "gid": "obstacle"}
 
 
 def draw_places(ax: Axes, places: pd.DataFrame, axes: Sequence[str], colour: str) -> None:
@@ -58,6 +59,6 @@ def draw_obstacles(ax: Axes, channel: dict[str, Any], plane: list[int]) -> None:
     """Draw the spheres of a described channel, and of those that it is built on."""
     for obstacle in channel["obstacles"] if channel.get("type") == "blockage" else ():
         centre = tuple(obstacle["center"][axis] for axis in plane)
-        ax.add_patch(Circle(centre, obstacle["radius"], facecolor="0.85", edgecolor="0.6", lw=0.5))
+        ax.add_patch(Circle(centre, obstacle["radius"], **_OBSTACLE))
     if isinstance(base := channel.get("base"), dict):
         draw_obstacles(ax, base, plane)

@@ -50,6 +50,11 @@ def _places(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
     return _rows_of_case(results, "places", frame, ["kind", "name", *_XYZ])
 
 
+def _owners(parts: pd.DataFrame) -> Array:
+    """Return the station of each panel, element or track, whose names start with its index."""
+    return np.array([int(str(name).partition(".")[0]) for name in parts["name"]])
+
+
 def _links(results: Results, frame: pd.DataFrame, stations: Array, is_direct: bool) -> pd.DataFrame:
     """Return a case's links. Results of older releases have none, and get the direct ones."""
     links = _rows_of_case(results, "layout_links", frame, [])
@@ -84,13 +89,14 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     draw_obstacles(ax, scenario["channel"], plane)
     if scenario["slots"] > 1:
         tracks = _same_case(results, "timeline", frame)[_XYZ].to_numpy().reshape(-1, len(users), 3)
-        ax.plot(*np.moveaxis(tracks[..., plane], 2, 0), color="0.4", lw=0.8)
+        ax.plot(*np.moveaxis(tracks[..., plane], 2, 0), color="0.4", lw=0.8, gid="user's path")
     reach = 0.08 * np.ptp(everything, axis=0).max()
     is_behind = frame["user"].isin(links["user"][links["hop"] == "transmitted"]).to_numpy()
+    with_parts = set(_owners(places[places["kind"].isin(["element", "panel"])]))
     for s, (station, facing) in enumerate(zip(stations, facings, strict=True)):
         draw_users(ax, users[serving == s][:, plane], is_behind[serving == s], s)
         arrow = reach * facing / np.linalg.norm(facing)
-        draw_station(ax, station, arrow, links[links["station"] == s], plane, s)
+        draw_station(ax, station, arrow, links[links["station"] == s], plane, s, s in with_parts)
     draw_places(ax, places, [_XYZ[axis] for axis in plane], "0.15")
     explain(ax, set(links["hop"]))
     ax.margins(0.08)
@@ -110,8 +116,8 @@ def _moved(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the moving elements of a case's first station that has any, and their tracks."""
     places = _places(results, frame)
     places = places[places["kind"].isin(["element", "track"])]
-    stations = places["name"].astype(str).str.partition(".").get(0, places["name"])
-    return places[stations == stations.iloc[0]] if len(places) else places
+    stations = _owners(places)
+    return places[stations == stations[0]] if len(places) else places
 
 
 def hides_elements(results: Results, at: At) -> bool:
@@ -131,6 +137,7 @@ def elements(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes
     moved = _moved(results, where(table(results, "layout"), at, ["variant", *results.keys]))
     axes = [_XYZ[axis] for axis in sorted(widest_axes(moved[_XYZ].to_numpy(float)))]
     draw_places(ax, moved.assign(**{axis: 100 * moved[axis] for axis in axes}), axes, "0.15")
+    explain(ax, ())
     ax.set(xlabel=f"{axes[0]} (cm)", ylabel=f"{axes[1]} (cm)", aspect="equal")
     return ax
 

@@ -78,9 +78,10 @@ def test_one_case_gets_the_distribution_over_its_drops_in_place_of_a_single_bar(
     assert "sum_rate" not in drawn(scenario().run())
 
 
-def dma_beside_digital(**digital):
+def dma_beside_digital(keys=None, **digital):
     rival = {"station.antenna": {"type": "fully-digital", "length": 0.04}, **digital}
-    base = scenario([[0, 0, 1]], [station(nf.DMA(length=0.04, frequency=FREQUENCY), "auto")])
+    dma = station(nf.DMA(length=0.04, frequency=FREQUENCY), "auto")
+    base = scenario([[0, 0, 1]], [dma], **keys or {})
     compare = {"digital": rival, "dma": {}, "fair": {"station.antenna.budget": "coupled"}}
     return nf.Study(base, compare=compare).run(jobs=1)
 
@@ -95,6 +96,15 @@ def test_a_dma_that_wins_through_its_power_constraint_is_marked_in_the_figure():
     for text in (ax.texts[-1].get_text(), drawing.caption):
         assert "power constraint ignores mutual coupling" in " ".join(text.split())
     assert not power_constraint_note(results, "sum_rate", [0, 1], {0: 2, 1: 2 + 1e-9}).text
+
+
+def test_rates_along_a_line_and_over_time_are_marked_too():
+    line = {"type": "rate-line", "start": [0, 0, 0.5], "end": [0, 0, 2], "points": 5}
+    results = dma_beside_digital({"observers": [line], "slots": 2})
+    for plot in (nf.plots.rate_line, nf.plots.timeline):
+        ax = plot(results, Figure().subplots())
+        assert legend(ax) == ["digital", "dma †", "fair"]
+        assert "ignores mutual coupling" in " ".join(ax.texts[-1].get_text().split())
 
 
 def test_a_dma_that_wins_for_another_reason_is_not_marked():

@@ -49,7 +49,7 @@ DMA = {"stations": [{"antenna": {"type": "dma"}}]}
         ("surfaces.0.outgoing.rician", {}, "Rician factor, link from the RIS"),
         ("surfaces.0.position.2", {}, "RIS position, z"),
         ("users.distance.1", {}, "User distance, upper end"),
-        ("users.antenna.spacing", {}, "Element spacing, users"),
+        ("users.antenna.spacing", {}, "Element spacing, at each user"),
         ("station.antenna.rows", DMA, "Number of microstrips"),
         ("stations.1.power", {"stations": [{}, {}]}, "Transmit power, base station 1"),
         ("points.eve.distance", {}, "Distance of eve"),
