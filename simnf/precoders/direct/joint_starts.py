@@ -259,6 +259,8 @@ class DownlinkStarts(JointStarts):
     @property
     def random_starts(self) -> int:
         """Points that want power make many optima. Otherwise they differ in who is served."""
+        if self._has_one_optimum:
+            return 1
         if not self._wanted.any():
             return min(2 * self._problem.users - 1, tuning.POINT_STARTS)
         return tuning.MOVING_STARTS if self._reach.movers else tuning.POINT_STARTS
@@ -268,7 +270,19 @@ class DownlinkStarts(JointStarts):
         reach, is_wanted = self._reach, bool(self._wanted.any())
         if reach.movers:
             return tuning.MOVING_ROUNDS if is_wanted else 2
-        return 1 + (is_wanted and reach.is_tunable)
+        return 0 if self._has_one_optimum else 1 + (is_wanted and reach.is_tunable)
+
+    @cached_property
+    def _has_one_optimum(self) -> bool:
+        """Power at one point under every user's SINR constraint has a tight convex relaxation.
+
+        That holds for a fully digital array on one subcarrier, with one antenna for each user.
+        """
+        problem, reach = self._problem, self._reach
+        is_plain = not reach.is_tunable and reach.antenna._groups is None
+        is_small = reach.channels.shape[:2] == (1, problem.users + 1)
+        are_served = np.all(np.asarray(problem.objective.min_rate or 0) > 0)
+        return bool(is_plain and is_small and are_served and self._wanted.any())
 
     def changed(self, iterate: JointIterate, turns: Iterable[int]) -> Iterator[Start]:
         return (self._changed(iterate, turn) for turn in turns)

@@ -90,3 +90,19 @@ def test_a_race_lets_a_late_gainer_win_and_stops_when_its_starts_agree():
     alike = [Runner(1, 1) for _ in range(9)]
     race(alike, 10)
     assert [own.iterations > 0 for own in alike] == [True] * 4 + [False] * 5
+
+
+def test_swipt_at_one_point_of_a_digital_array_needs_no_further_starts():
+    antenna = nf.FullyDigital(rows=4, columns=4, frequency=FREQUENCY)
+    rows = nf.NearField().matrix(antenna, scattered(4, 2))
+    objective = {"type": "deliver", "points": "p", "min_rate": 3}
+    keys = {"antenna": antenna, "channel": rows[:3], "power": 1e-3, "noise": 1e-12}
+    # The same point twice is the same problem, but gets the search for several points.
+    once, twice = (
+        nf.precoder("auto").solve(nf.Problem(**keys, objective=objective, points={"p": rows[at]}))
+        for at in ([3], [3, 3])
+    )
+    assert once.reception.power("p")[0] == pytest.approx(
+        twice.reception.power("p")[0], rel=1e-4, abs=0
+    )
+    assert len(once.trace) < len(twice.trace) / 2
