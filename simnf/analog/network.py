@@ -7,7 +7,7 @@ import numpy as np
 
 from simnf.analog.budget import Budget
 from simnf.analog.row_coupling import RowParts
-from simnf.analog.split_kernels import chain_powers, gather, scatter
+from simnf.analog.split_kernels import Runs, chain_powers, gather, scatter
 from simnf.core.arrays import Array, adjoint
 
 _RIDGE = 1e-11  # keeps AᴴA invertible when two chains do the same
@@ -202,7 +202,7 @@ class FullNetwork(TunableNetwork):
 
 
 class Wiring:
-    """Which chain feeds each element, also as runs (first, end, chain) of neighbours.
+    """Which chain feeds each element, also as runs of neighbours.
 
     `columns` is the length of a row, if the elements form a grid.
     """
@@ -211,9 +211,7 @@ class Wiring:
         self.feeds = feeds
         self.chains = chains
         self._columns = columns
-        first = np.flatnonzero(np.diff(feeds, prepend=-1))
-        self.runs = np.column_stack([first, np.append(first[1:], feeds.size), feeds[first]])
-        self.longest = int((self.runs[:, 1] - first).max())
+        self.runs = Runs(feeds)
 
     @cached_property
     def row_parts(self) -> RowParts | None:
@@ -239,8 +237,7 @@ class SplitNetwork(TunableNetwork):
         return full
 
     def _effective(self, channels: Array) -> Array:
-        wiring = self._wiring
-        return gather(channels, self.responses, wiring.runs, wiring.chains, wiring.longest)
+        return gather(channels, self.responses, self._wiring.runs, self._wiring.chains)
 
     def _radiate(self, digital: Array) -> Array:
         weights = np.take(digital.astype(complex, copy=False), self._wiring.feeds, axis=1)
@@ -286,8 +283,7 @@ class SplitNetwork(TunableNetwork):
     def sensitivity(self, rows: Array, left: Array, right: Array, beams: Array) -> Array:
         is_plain = self._budget.supply is None and not self._budget.couplings
         charge = np.vecdot(beams, right).real * is_plain
-        wiring = self._wiring
-        result = scatter(rows, left, charge, self.responses, wiring.runs, wiring.longest)
+        result = scatter(rows, left, charge, self.responses, self._wiring.runs)
         if self._budget.couplings:
             result -= self._over_subcarriers(self._own_columns(beams @ adjoint(right)).conj())
         return result

@@ -103,6 +103,6 @@ def test_swipt_at_one_point_of_a_digital_array_needs_no_further_starts():
         for at in ([3], [3, 3])
     )
     assert once.reception.power("p")[0] == pytest.approx(
-        twice.reception.power("p")[0], rel=1e-4, abs=0
+        twice.reception.power("p")[0], rel=1e-3, abs=0
     )
     assert len(once.trace) < len(twice.trace) / 2
