@@ -185,13 +185,27 @@ class DualStarts(JointStarts):
         rng = np.random.default_rng(self._problem.seed)
         yield self._with_all_streams(link.matched(link.channels, rng))
 
-    def _from_powers(self, found: Iterate, count: int) -> Start:
+    @property
+    def _chooses_own_powers(self) -> bool:
+        return self.is_sum or self._problem.uplink is not None
+
+    def _from_search(self, count: int, allocator: Allocator) -> Start:
+        if self._chooses_own_powers and not self._users.is_tunable:  # nothing is left to find
+            return self._from_settings(np.zeros(0))
+        return super()._from_search(count, allocator)
+
+    def _from_settings(self, settings: Array) -> Start:
         if self._problem.uplink is not None:
-            return self._with_all_streams(found.settings)
+            return self._with_all_streams(settings)
+        beams = self._beams()
+        state = beams.link.at(settings)
+        return Start(beams, state, streams.chosen(beams, state, self.allocator()))
+
+    def _from_powers(self, found: Iterate, count: int) -> Start:
+        if self._chooses_own_powers:
+            return self._from_settings(found.settings)
         beams, modes = self._beams(), self._problem._modes
         state = beams.link.at(found.settings)
-        if self.is_sum:
-            return Start(beams, state, streams.chosen(beams, state, self.allocator()))
         powers = np.zeros(modes.shape[:3])
         powers[..., :count] = found.allocation.powers.reshape(len(modes), -1, count)
         powers = np.where(powers > 0, powers, tuning.FAINT**2 * (powers.max() or 1))
