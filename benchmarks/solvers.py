@@ -3,7 +3,6 @@
 import argparse
 import itertools
 import math
-import time
 from typing import Any
 
 import attrs
@@ -12,7 +11,7 @@ import pandas as pd
 
 import simnf as nf
 from benchmarks.harness import FREQUENCY, POWER, Targets, problem, seconds
-from simnf.core.compiling import one_blas_thread
+from simnf.core.compiling import one_blas_thread, solver_clock
 from simnf.links.dual import allocate
 
 SIZES = [(0.1, users) for users in (2, 4, 8, 12, 16, 18)] + [(0.3, 8), (0.3, 32)]
@@ -49,9 +48,9 @@ def reach(task: nf.Problem, rate: float) -> None:
 def measure(task: nf.Problem) -> dict[str, Any]:
     row: dict[str, Any] = {"capacity": nf.capacity(task)}
     for name in ("rzf", "wmmse", "paper", "auto"):
-        solver, start = nf.precoder(name), time.perf_counter()
+        solver, start = nf.precoder(name), solver_clock()
         row[name] = solver.solve(task).sum_rate
-        row[f"{name}_ms"] = 1e3 * (time.perf_counter() - start)
+        row[f"{name}_ms"] = 1e3 * (solver_clock() - start)
     if task.antenna.is_tunable:
         if row["paper_ms"] < 20:  # short runs are timed alike on both sides: the best of three
             row["paper_ms"] = 1e3 * seconds(lambda: nf.precoder("paper").solve(task))
