@@ -334,7 +334,7 @@ def comparison(
         )
         for bar, is_missed in zip(bars, missed, strict=True):
             bar.set_hatch(_HATCH * int(is_missed))
-        ax.bar_label(bars, ["" if np.isnan(v) else f"{v:.4g}" for v in values], padding=2)
+        ax.bar_label(bars, _bar_labels(values), padding=2)
         called = _name_and_unit(results, name, names).name * (len(names) > 1)
         entries.append((Patch(fc=to_rgba("0.2", shade), ec="black", lw=0.5), called))
     entries += [(Patch(fc="white", ec="black", lw=0.5, hatch=_HATCH), _MISSED)] * bool(missed.any())
@@ -345,6 +345,17 @@ def comparison(
     ax.margins(x=0.16)
     _add_note(ax, note)
     return ax
+
+
+def _bar_labels(values: Array) -> list[str]:
+    """Give the largest value four digits, and those not far below it as many decimals."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    decimals = 3 - int(np.floor(np.log10(largest or 1)))
+    is_fixed = (np.abs(values) >= largest / 100) & (0 <= decimals <= 6)
+    return [
+        "" if np.isnan(value) else f"{value:.{decimals}f}" if fixed else f"{value:.4g}"
+        for value, fixed in zip(values, is_fixed, strict=True)
+    ]
 
 
 def over_drops(results: Results, y: str) -> Array:

@@ -6,6 +6,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import simnf as nf
+from simnf.report.curves import _bar_labels
 from simnf.report.footnotes import power_constraint_note
 from tests.report.test_emphasis import giving
 from tests.report.test_figures import drawn
@@ -137,3 +138,15 @@ def test_a_network_that_radiates_more_than_it_is_fed_is_marked_for_that():
     ax = nf.plots.sweep(results, Figure().subplots())
     assert legend(ax) == ["digital", "fed †"]
     assert "more than it is fed" in " ".join(ax.texts[-1].get_text().split())
+
+
+@pytest.mark.parametrize(
+    ("values", "labels"),
+    [
+        ([9.866, 17.27, np.nan], ["9.87", "17.27", ""]),
+        ([-20.0, 0.001234, np.inf], ["-20.00", "0.001234", "inf"]),
+        ([2e-9, 1.5e-9], ["2e-09", "1.5e-09"]),
+    ],
+)
+def test_bars_of_one_chart_have_as_many_decimals(values, labels):
+    assert _bar_labels(np.array(values)) == labels
