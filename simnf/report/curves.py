@@ -2,7 +2,6 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,23 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, shown, suggestion
+from simnf.core.errors import InputError, shown
+from simnf.report.columns import (
+    Columns,
+    feasible_shares,
+    finite,
+    known_column,
+    label_of,
+    misses_limits,
+    name_and_unit,
+    over_drops,
+    places_across,
+    sharing_an_axis,
+    values_of,
+)
 from simnf.report.emphasis import objective_types
 from simnf.report.footnotes import Footnote, power_constraint_note
-from simnf.report.names import Quantity, inside_a_sentence, quantity_of, split_unit
-from simnf.report.scales import bit_rate_scale, drawn_scale_of, in_decibels, is_nmse, prefixed
+from simnf.report.scales import bit_rate_scale
 from simnf.report.style import (
     add_footnote,
     add_legend,
@@ -37,12 +48,10 @@ from simnf.report.style import (
 )
 from simnf.results import Results
 from simnf.results.statistics import distribution
-from simnf.results.swept import as_numbers
 
 At = dict[str, Any] | None
-Columns = str | Sequence[str]
 
-_OF_RATES = ("sum_rate", "capacity", "rate_p5", "fairness", "seconds")
+
 _RATE_OBJECTIVES = {"sum-rate", "max-min", "secrecy"}
 _SHADES = (0.6, 0.15, 0.9, 0.35)  # of a variant's colour, for the bars of several columns
 _HATCH = "xxx"
@@ -59,129 +68,8 @@ def table(results: Results, name: str) -> pd.DataFrame:
     return results.tables[name]
 
 
-def _column(results: Results, name: str) -> str:
-    if name not in results.summary:
-        hint = suggestion(name, map(str, results.summary.columns))
-        raise InputError(f"{shown(name)} is not a column of the summary; {hint}")
-    return name
-
-
-def as_columns(y: Columns) -> list[str]:
-    """Return one column, or several, as a list."""
-    return [y] if isinstance(y, str) else list(y)
-
-
-def _sharing_an_axis(results: Results, y: Columns) -> list[str]:
-    names = [_column(results, name) for name in as_columns(y)]
-    if not names:
-        raise InputError("expected at least one column", "y")
-    found = {name: _name_and_unit(results, name, names)[1] for name in names}
-    if len(set(found.values()) - {""}) > 1:
-        listed = ", ".join(f"{name} in {unit}" for name, unit in found.items() if unit)
-        raise InputError(f"columns that share a plot need one unit, got {listed}")
-    return names
-
-
-def check_columns(results: Results, x: str | None, y: Columns) -> None:
-    """Raise `InputError` if `sweep` cannot draw these columns."""
-    _column(results, x or "variant")
-    for name in _sharing_an_axis(results, y):
-        _values(results, results.summary, name)
-
-
-def _values(
-    results: Results, rows: pd.DataFrame, y: str, beside: Sequence[str] = ()
-) -> tuple[Array, Array, Array]:
-    """Return a column of the summary in its shown unit, and its interval, NaN if it has none."""
-    if not pd.api.types.is_numeric_dtype(rows[y]):
-        raise InputError(f"{shown(y)} holds text, so it can only be x")
-    values = rows[y].to_numpy(float)
-    low = high = np.full_like(values, np.nan)
-    if metric := results._metrics.get(y):
-        low, high = rows[metric.low].to_numpy(float), rows[metric.high].to_numpy(float)
-    if y in _OF_RATES:
-        values = np.where(np.array(results._sending)[rows.index], values, np.nan)
-        low = np.maximum(low, 0)
-    if is_nmse(results, y):
-        values, half = in_decibels(values, high)
-        return values, values - half, values + half
-    scale, _ = drawn_scale_of(results, y, beside)
-    # An interval that reaches no power has no end on a logarithmic scale, so it is mirrored there.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        low = np.where(np.isneginf(low), 2 * values - high, low)
-        if results._description(y).average == "rms":
-            low = np.where((low == 0) & (high > 0), values**2 / high, low)
-    return values / scale, low / scale, high / scale
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def has_infinity(results: Results, y: str) -> bool:
-    """Tell whether some of a column's values cannot be drawn."""
-    return bool(np.isinf(_values(results, results.summary, y)[0]).any())
-
-
-def _feasible(results: Results, rows: pd.DataFrame) -> Array:
-    if not results._is_standard("feasible", "feasible"):
-        return np.ones(len(rows))
-    return np.asarray(rows["feasible"].to_numpy(float))
-
-
-def misses_limits(results: Results, rows: pd.DataFrame) -> Array:
-    """Mark the rows of the summary in which some drops did not meet the constraints."""
-    return np.asarray(_feasible(results, rows) < 1)
-
-
-def label_of(results: Results, y: str, beside: Sequence[str] = ()) -> str:
-    """Return the label of a column of the summary, with the unit in which it is shown."""
-    if is_nmse(results, y):
-        return "NMSE (dB)"
-    if y in results.keys:
-        return with_unit(*quantity_of(results, y))
-    unit = drawn_scale_of(results, y, beside)[1]
-    if label := results._description(y).label:
-        return with_unit(label, unit)
-    return axis_label(y, unit)
-
-
-def _name_and_unit(results: Results, y: str, beside: Sequence[str]) -> Quantity:
-    return split_unit(label_of(results, y, beside))
-
-
-def joint_label(results: Results, names: Sequence[str]) -> str:
-    """Name all the columns of one plot, with their unit."""
-    parts = [_name_and_unit(results, name, names) for name in names]
-    unit = max(unit for _, unit in parts)
-    words = [  # an observer's own label may begin with a person's name
-        name if not index or results._description(names[index]).label else inside_a_sentence(name)
-        for index, (name, _) in enumerate(parts)
-    ]
-    return " and ".join(words) + (f" ({unit})" if unit else "")
-
-
 def _whole_ticks() -> MaxNLocator:
     return MaxNLocator(steps=[1, 2, 4, 5, 10], integer=True)
-
-
-def _across(results: Results, x: str, values: list[Any]) -> tuple[Array | None, str]:
-    """Return the places of a column's values on the x-axis, or None for names, and its label."""
-    numbers, unit = as_numbers(values) or (None, "")
-    if x not in results.keys:
-        if numbers is None:
-            return None, axis_label(x)
-        shown_values = in_decibels(numbers, numbers)[0] if is_nmse(results, x) else numbers
-        scale = drawn_scale_of(results, x)[0]
-        return shown_values if scale == 1 else shown_values / scale, label_of(results, x)
-    name, plain_unit = quantity_of(results, x)
-    if numbers is None or unit:
-        return numbers, with_unit(name, unit)
-    if x == "noise.snr":  # which Python may give as plain ratios
-        return 10 * np.log10(numbers).round(12), with_unit(name, "dB")
-    largest = np.abs(numbers).max()
-    scale, unit = (1, "m") if plain_unit == "m" and largest > 0.1 else prefixed(largest, plain_unit)
-    return numbers if scale == 1 else numbers / scale, with_unit(name, unit)
 
 
 @styled
@@ -197,12 +85,12 @@ def sweep(
     """
     if x is None and not results.keys:
         return comparison(results, ax, y=y)
-    x, names = _column(results, x or results.keys[0]), _sharing_an_axis(results, y)
+    x, names = known_column(results, x or results.keys[0]), sharing_an_axis(results, y)
     if x in results._numbers[results._cases[0]] and x not in results._metrics:
         x = max((key for key in results.keys if x.startswith(f"{key}_")), key=len)
     ax, summary = axes_or_new(ax), results.summary
     values = list(dict.fromkeys(summary[x].tolist()))
-    numbers, across = _across(results, x, values)
+    numbers, across = places_across(results, x, values)
     spots = dict(zip(values, np.arange(len(values)) if numbers is None else numbers, strict=True))
     # A column that is not swept takes the place of the first swept key.
     others = [key for key in results.keys if key != x][x not in results.keys :]
@@ -214,9 +102,9 @@ def sweep(
         places = part[x].map(spots).to_numpy(float)
         order = np.argsort(places)
         style = _curve_style(results, len(parts), index, names.index(column), len(names), len(part))
-        places, rows = _finite(places[order]), part.iloc[order]
-        means, low, high = map(_finite, _values(results, rows, column, names))
-        is_off = (_feasible(results, rows) == 0) & (column != "feasible")
+        places, rows = finite(places[order]), part.iloc[order]
+        means, low, high = map(finite, values_of(results, rows, column, names))
+        is_off = (feasible_shares(results, rows) == 0) & (column != "feasible")
         (line,) = ax.plot(places, np.where(is_off, np.nan, means), **style)
         name += note.mark(rows["variant"].iloc[0]) if index >= 0 and column == names[0] else ""
         entries += [(line, name)] * bool(np.isfinite(means).any())
@@ -278,7 +166,7 @@ def _curves_of(
     """Return each curve's part by its index, its name, rows and column; −1 stands for all parts."""
     found, first = [], parts[0][1]
     for column in names:
-        called = _name_and_unit(results, column, names)[0] * (len(names) > 1)
+        called = name_and_unit(results, column, names)[0] * (len(names) > 1)
         is_shared = column != names[0] and all(
             part[x].tolist() == first[x].tolist()
             and np.allclose(part[column], first[column], rtol=1e-9, atol=0, equal_nan=True)
@@ -314,14 +202,14 @@ def comparison(
     A bar is hatched if some of its drops missed the constraints. Several columns of one
     unit, as a list `y`, get a bar each.
     """
-    names = _sharing_an_axis(results, y)
+    names = sharing_an_axis(results, y)
     ax, rows = axes_or_new(ax), where(results.summary, at, results.keys)
     places, height = np.arange(len(rows)), 0.6 / len(names)
     colours = [variant_style(results, variant)["color"] for variant in rows["variant"]]
     missed, entries = misses_limits(results, rows), list[tuple[Artist, str]]()
     for index, name in enumerate(names):
-        values, low, high = _values(results, rows, name, names)
-        drawn, shade = _finite(values), _SHADES[index % len(_SHADES)]
+        values, low, high = values_of(results, rows, name, names)
+        drawn, shade = finite(values), _SHADES[index % len(_SHADES)]
         sides = np.nan_to_num(np.abs([drawn - low, high - drawn])).tolist()
         bars = ax.barh(
             places + (index - (len(names) - 1) / 2) * height,
@@ -335,7 +223,7 @@ def comparison(
         for bar, is_missed in zip(bars, missed, strict=True):
             bar.set_hatch(_HATCH * int(is_missed))
         ax.bar_label(bars, _bar_labels(values), padding=2)
-        called = _name_and_unit(results, name, names).name * (len(names) > 1)
+        called = name_and_unit(results, name, names).name * (len(names) > 1)
         entries.append((Patch(fc=to_rgba("0.2", shade), ec="black", lw=0.5), called))
     entries += [(Patch(fc="white", ec="black", lw=0.5, hatch=_HATCH), _MISSED)] * bool(missed.any())
     add_legend(ax, entries, above=True)
@@ -358,22 +246,12 @@ def _bar_labels(values: Array) -> list[str]:
     ]
 
 
-def over_drops(results: Results, y: str) -> Array:
-    """Return a metric in each drop of a run's only case, sorted, in the unit of its label."""
-    stored = results._metrics[y].stored if y in results._metrics else y
-    drops = results._store.metrics(results._cases[0])
-    values = np.sort([metrics[stored] for _, metrics in drops if stored in metrics])
-    if is_nmse(results, y):
-        values = in_decibels(values, values)[0]
-    return np.asarray(values[np.isfinite(values)] / drawn_scale_of(results, y)[0])
-
-
 @styled
 def spread(results: Results, ax: Axes | None = None, *, y: str = "sum_rate") -> Axes:
     """Plot the distribution of a metric over the drops of a run's only case, and its average."""
     ax, values = axes_or_new(ax), over_drops(results, y)
     steps = _steps(ax, *distribution(values, _MOST_STEPS), line_style(0))
-    mean = _values(results, results.summary, y)[0][0]
+    mean = values_of(results, results.summary, y)[0][0]
     average = ax.axvline(mean, color="0.35", linestyle="--", linewidth=0.8)
     entries = [
         (steps, f"{len(values):,} drops"),

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from simnf.core.errors import InputError, SimnfWarning
-from simnf.report import curves, planes
+from simnf.report import columns, curves, planes
 from simnf.report.emphasis import (
     ERROR_AND_BOUND,
     compared_metrics,
@@ -219,7 +219,7 @@ def _wanted_curves(results: Results) -> list[dict[str, Any]]:
     # Over one bandwidth, the throughput's figure would repeat the sum rate's.
     names = [n for n in compared_metrics(results) if not (one_band and is_throughput(results, n))]
     if results._plots:
-        asked = [y for c in results._plots if not c.get("x") for y in curves.as_columns(c["y"])]
+        asked = [y for c in results._plots if not c.get("x") for y in columns.as_columns(c["y"])]
         first = [name for name in names[:1] if has_rates(results) or name not in asked]
         return [*(_curve(results, name) for name in first), *results._plots]
     lead = leading_metric(results)
@@ -239,13 +239,13 @@ def _curve(results: Results, name: str) -> dict[str, Any]:
 
 
 def _caption(results: Results, ys: list[str], is_curve: bool) -> str:
-    caption = curves.joint_label(results, ys).replace(r"\$", "$")
+    caption = columns.joint_label(results, ys).replace(r"\$", "$")
     if ys[0] in results._metrics and results.summary["drops"].max() > 1:
         caption += ", with 95% intervals"
-    if curves.misses_limits(results, results.summary).any():
+    if columns.misses_limits(results, results.summary).any():
         marks = "Crosses mark the points" if is_curve else "Hatching marks the bars"
         caption += f". {marks} at which some drops missed the constraints"
-    if is_curve and any(curves.has_infinity(results, y) for y in ys):
+    if is_curve and any(columns.has_infinity(results, y) for y in ys):
         caption += ". Infinite values are left out"
     if (note := power_constraint_note(results, ys[0], results.summary.index)).text:
         caption += f". † {note.text.removesuffix('.')}"
@@ -276,14 +276,14 @@ def _curves(results: Results) -> Iterator[Drawing]:
     used: set[str] = set()
     wanted = []
     for index, curve in enumerate(_wanted_curves(results)):
-        first = curves.as_columns(curve["y"])[0]
+        first = columns.as_columns(curve["y"])[0]
         wanted.append((_stem("" if first == "sum_rate" else "metric_", first, index, used), curve))
     if results.keys and results._plots:
         wanted.insert(0, wanted.pop(-len(results._plots)))
     for stem, curve in wanted:
-        ys = curves.as_columns(curve["y"])
+        ys = columns.as_columns(curve["y"])
         try:
-            curves.check_columns(results, curve.get("x"), ys)
+            columns.check_columns(results, curve.get("x"), ys)
         except InputError as error:
             warnings.warn(f"plots: {error}", SimnfWarning, stacklevel=2)
             continue
@@ -306,9 +306,9 @@ def _spread(results: Results, stem: str, y: str, look: dict[str, Any]) -> Iterat
     """Yield the distribution of a metric over the drops of the only case, if it varies."""
     if len(results._cases) > 1:
         return
-    values = curves.over_drops(results, y)
+    values = columns.over_drops(results, y)
     if len(values) > 1 and not math.isclose(values[0], values[-1]):
-        label = curves.label_of(results, y).replace(r"\$", "$")
+        label = columns.label_of(results, y).replace(r"\$", "$")
         caption = f"{label}: its distribution over the drops"
         yield Drawing(stem, caption, _single(curves.spread, results, y=y, **look))
 
