@@ -5,7 +5,9 @@ import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
 
+from simnf.cli.commands import app
 from tests.support import SCENARIO, simnf, write
 
 
@@ -95,3 +97,11 @@ def test_the_terminal_shows_assumptions_and_stored_warnings_in_narrow_tables(her
         assert max(map(len, shown.splitlines())) <= 80
         for words in ("(Gbit/s)", "energy_efficiency", "fresnel", '(6 drops, in "a", "b")'):
             assert words in " ".join(shown.split())
+
+
+def test_ctrl_c_ends_any_command_with_130(monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("simnf.results.load", interrupt)
+    assert CliRunner().invoke(app, ["report", "anywhere"]).exit_code == 130
