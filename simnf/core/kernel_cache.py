@@ -44,11 +44,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         # here, which takes longer than all the kernels do.
         rtsys.initialize(context)
         try:
-            return self._load_overload(signature, context)
+            with self._guard_against_spurious_io_errors():  # a file in use, on Windows
+                return self._load_overload(signature, context)
         except _UNUSABLE:
             with suppress(OSError):
                 self.flush()
-            return None
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(*_UNUSABLE):

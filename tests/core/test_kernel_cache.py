@@ -5,6 +5,7 @@ import os
 import runpy
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -88,6 +89,20 @@ def test_a_full_disk_stops_no_run_and_brings_back_no_old_kernel(load, monkeypatc
         patch.setattr(IndexDataCacheFile, write, disk_is_full)
         assert load(edited)(0.0) == 19
     assert load(edited)(0.0) == 19
+
+
+def test_a_file_in_use_on_windows_leaves_the_cache_as_it_is(load, monkeypatch):
+    def is_in_use(*_):
+        raise OSError(errno.EACCES, "Permission denied")
+
+    load()(0.0)
+    kernel = load()
+    with monkeypatch.context() as patch:
+        patch.setattr("numba.core.caching.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        patch.setattr(IndexDataCacheFile, "load", is_in_use)
+        assert kernel._cache.load_overload((numba.float64,), kernel.targetctx) is None
+    assert kernel(0.0) == 9
+    assert kernel.stats.cache_hits and not kernel.stats.cache_misses
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
