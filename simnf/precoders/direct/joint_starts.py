@@ -54,11 +54,11 @@ class JointStarts(ABC):
         self._leakage, self._shared, self._rng = leakage, leakage and leakage.shared(), rng
         objective = problem.objective
         self.is_sum = objective.form == "sum" and not objective._has_constraints
+        self._min_rates = np.broadcast_to(objective.min_rate or 0.0, problem.users)
 
     def informed(self) -> Iterator[Start]:
         """Yield the starts that are not random, the safest first."""
-        problem = self._problem
-        wanted = np.broadcast_to(problem.objective.min_rate or 0.0, problem.users)
+        problem, wanted = self._problem, self._min_rates
         is_fair = wanted.any() or not (self.is_sum or self._places)
         if is_fair:  # the max-min answer for rate/min_rate is feasible if anything is
             weights = np.array(wanted if wanted.any() else problem.priorities)
@@ -72,7 +72,7 @@ class JointStarts(ABC):
     def random(self, turn: int) -> Start:
         """Return a random start. Those who must get a beam, and in most starts only some others."""
         problem, rng = self._problem, self._rng
-        must = np.broadcast_to(problem.objective.min_rate or 0, problem.users) > 0
+        must = self._min_rates > 0
         most = min(max(problem.users - 1, 1), self._reach.chains)
         count = problem.users if turn % 3 == 0 else rng.integers((most + 2) // 3, most + 1)
         # The users take turns, so that a few starts do not all leave out the same one.
@@ -295,7 +295,7 @@ class DownlinkStarts(JointStarts):
         problem, reach = self._problem, self._reach
         is_plain = not reach.is_tunable and reach.antenna._groups is None
         is_small = reach.channels.shape[:2] == (1, problem.users + 1)
-        are_served = np.all(np.asarray(problem.objective.min_rate or 0) > 0)
+        are_served = (self._min_rates > 0).all()
         return bool(is_plain and is_small and are_served and self._wanted.any())
 
     def changed(self, iterate: JointIterate, turns: Iterable[int]) -> Iterator[Start]:
