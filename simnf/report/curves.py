@@ -51,7 +51,6 @@ from simnf.results.statistics import distribution
 
 At = dict[str, Any] | None
 
-
 _RATE_OBJECTIVES = {"sum-rate", "max-min", "secrecy"}
 _SHADES = (0.6, 0.15, 0.9, 0.35)  # of a variant's colour, for the bars of several columns
 _HATCH = "xxx"

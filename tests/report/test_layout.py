@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import simnf as nf
+from tests.report.test_marks import legend
 from tests.support import FREQUENCY, scenario, station
 from tests.surfaces.kinds import WALL
 
@@ -13,10 +14,6 @@ FRONT, BEHIND = (0.3, 0, 1.8), (1.6, 0, 1.7)
 
 def plan(results):
     return nf.plots.layout(results, Figure(figsize=(3.5, 2.5), layout="constrained").subplots())
-
-
-def named(ax):
-    return [text.get_text() for text in ax.get_legend().texts]
 
 
 def segments(ax):
@@ -32,7 +29,7 @@ def test_links_go_by_way_of_a_star_ris_and_show_each_users_side(facing):
     assert segments(ax) == [[[[0, 0], [1, 1]]], [[[1, 1], [0.3, 1.8]]], [[[1, 1], [1.6, 1.7]]]]
     (half_filled,) = (line for line in ax.lines if line.get_fillstyle() == "left")
     assert sorted(half_filled.get_xydata().ravel()) == [1.6, 1.7]
-    assert named(ax) == ["base station", "user", "reflected", "transmitted"]
+    assert legend(ax) == ["base station", "user", "reflected", "transmitted"]
 
 
 def test_a_plain_ris_has_no_link_to_a_user_behind_it():
@@ -48,14 +45,14 @@ def test_links_start_at_the_nearest_panel():
     ax = plan(scenario([(-0.6, 0, 1), (2, 0, 1)], [station(antenna)]).run())
     assert segments(ax) == [[[[-1, 0], [-0.6, 1]], [[1, 0], [2, 1]]]]
     assert not any((line.get_xydata() == 0).all(axis=1).any() for line in ax.lines)
-    assert named(ax) == ["panel", "user"]
+    assert legend(ax) == ["panel", "user"]
 
 
 def test_a_link_starts_where_a_pinch_went():
     antenna = nf.Pinching(length=4, guides=1, pinches=1, frequency=FREQUENCY)
     ax = plan(scenario([(1.5, 0, 1)], [station(antenna, "auto")]).run())
     assert np.ravel(segments(ax)) == pytest.approx([1.5, 0, 1.5, 1], abs=0.05)
-    assert named(ax) == ["movable antenna", "range of movement", "user"]
+    assert legend(ax) == ["movable antenna", "range of movement", "user"]
 
 
 def test_results_without_links_get_the_direct_ones():
