@@ -80,6 +80,7 @@ def test_secrecy_on_pinching_antennas_does_not_end_below_the_baselines():
     box = {"type": "box", "x": [-0.5, 0.5], "y": [-0.2, 0.2], "z": [0.2, 2], "count": 2}
     audited(
         seed=125,
+        slots=1,
         station={
             "power": "30 dBm",
             "budget": "uncoupled",

@@ -95,11 +95,11 @@ def test_a_huge_size_is_refused_by_its_key_with_the_limit_of_the_manual(cls, key
 @pytest.mark.parametrize(("cls", "key"), list(whole_keys(sizes=False)))
 def test_a_key_that_sets_no_size_runs_or_is_refused_however_large(cls, key):
     try:
-        study = study_with(cls, **{key: HUGE})
+        results = study_with(cls, **{key: HUGE}).run(jobs=1)
     except nf.InputError as refusal:
         assert key in str(refusal)
     else:
-        assert study.run(jobs=1).failures.empty
+        assert results.failures.empty
 
 
 @pytest.mark.parametrize("name", sorted(ANTENNAS.keys() - {"movable", "panels", "pinching"}))

@@ -76,7 +76,9 @@ class Aperture(Options):
     facing: Point = attrs.field(default=(0, 0, 1), converter=fields.direction)
     """The broadside direction."""
     up: Point | None = attrs.field(default=None, converter=optional(fields.direction))
-    """The array's own y leans this way; +y by default."""
+    """The array's own y leans this way; by default towards `vertical`."""
+    vertical: Point = attrs.field(default=geometry.Y_UP, converter=fields.direction)
+    """The way up in the world. In a scenario, it is the scenario's."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -99,7 +101,8 @@ class Aperture(Options):
             limits.check_count(self.elements, "elements", "length" if self.length else "rows")
         if self.exponent > 200:
             raise InputError(f"expected at most 200, got {self.exponent:g}", "exponent")
-        Pose.facing((0, 0, 0), self.facing, self.up)
+        if self.facing != (0, 0, 1):  # which a station's own facing may yet replace
+            Pose.facing((0, 0, 0), self.facing, self.up)
 
     def element_positions(self) -> Array:
         """Say where the elements are: (N, 3) in the array's own frame, in metres.
@@ -172,6 +175,13 @@ class Aperture(Options):
     def _is_plain(self) -> bool:
         """Whether the waves are scalar, from cosine or isotropic elements."""
         return self._element.is_plain
+
+    @cached_property
+    def _peak_gain(self) -> float:
+        """About the largest gain of one element, over broadside and 500 other directions."""
+        directions = np.column_stack([[0, 0, 1], np.random.default_rng(0).normal(size=(3, 500))])
+        amplitudes = self._element.amplitudes(directions / np.linalg.norm(directions, axis=0), None)
+        return float(np.square(amplitudes).sum(axis=0).max())
 
     def field_vectors(self, directions: ArrayLike, frequency: float | None = None) -> Array:
         """Return e, (..., S, 3), at each slant towards (..., 3) directions, all in the world.
@@ -249,7 +259,8 @@ class Aperture(Options):
     @cached_property
     def pose(self) -> Pose:
         """The array's own frame: its `origin`, its `axes` as rows, `to_local` and `to_world`."""
-        return Pose.facing(self.position, self.facing, self.up)
+        up = self.up or geometry.upright(self.facing, self.vertical)
+        return Pose.facing(self.position, self.facing, up)
 
     @cached_property
     def positions(self) -> Array:

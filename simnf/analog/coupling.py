@@ -18,6 +18,11 @@ _LEAST_LOSS = 1e-9  # C is numerically singular without it
 _LEAST_LOSS_FOR_SERIES = 1e-4  # with less, a series for C's root needs thousands of terms
 
 
+def overlap(phases: Array, exponent: float) -> Array:
+    """Return Γ(ν+1)·(2/kd)^ν·J_ν(kd) with ν = (b+1)/2, for the phases kd and the exponent b."""
+    return np.asarray(scipy.special.hyp0f1((exponent + 1) / 2 + 1, -((phases / 2) ** 2)))
+
+
 class Coupling:
     """The matrix C with radiated power tr(Wᴴ·C·W), at one frequency.
 
@@ -29,7 +34,6 @@ class Coupling:
     def __init__(self, array: Aperture, frequency: float, efficiency: float) -> None:
         self._array = array
         self._wavenumber = 2 * np.pi * frequency / SPEED_OF_LIGHT
-        self._order = (max(array._element.pattern._exponent or 0, 0) + 1) / 2
         self._loss = max(1 / efficiency - 1, _LEAST_LOSS)
 
     @staticmethod
@@ -71,8 +75,7 @@ class Coupling:
         return not cls.is_toeplitz(array) or array.elements <= _LARGEST_FACTORISED
 
     def _between(self, distance: Array) -> Array:
-        argument = -((self._wavenumber * distance / 2) ** 2)
-        return np.asarray(scipy.special.hyp0f1(self._order + 1, argument))
+        return overlap(self._wavenumber * distance, max(self.exponent_of(self._array) or 0, 0))
 
     @property
     def matrix(self) -> Array:
@@ -192,6 +195,12 @@ class Coupling:
             shifted = (2 * self.apply(latest) - (high + low) * latest) / (high - low)
             later, latest = latest, coefficient * weights + 2 * shifted - later
         return np.asarray(latest - shifted)
+
+    @cached_property
+    def roots(self) -> tuple[Array, Array]:
+        """The transposes of C^(1/2) and C^(−1/2), (N, N) each, which act on what elements hear."""
+        units = np.eye(self._array.elements, dtype=complex)
+        return self.power(0.5, units).T, self.power(-0.5, units).T
 
     def on_rows(self, exponent: float, rows: Array) -> Array:
         """Return rows·C^exponent for (M, N) channels."""

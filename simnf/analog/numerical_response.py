@@ -11,6 +11,10 @@ from simnf.analog.controls import Controls
 from simnf.analog.drivers import Response, central_difference, find_drivers, scan
 from simnf.core.arrays import Array
 from simnf.core.derivatives import can_trace, traced_gradient
+from simnf.core.errors import PluginError
+from simnf.core.registry import Plugin, title
+
+_OFF_THE_ENDS = 1e-6
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -57,7 +61,13 @@ class NumericalResponse:
     def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
         """Return Re Σ sensitivity·∂response/∂settings, shaped as the settings."""
         if self.drivers is None and self.is_traceable:
-            return traced_gradient(self._traceable_at(frequency), settings, sensitivity)
+            # At the end of a range, a root has no slope and a clipped value has that of outside.
+            (low, high), margin = self.controls.bounds(), _OFF_THE_ENDS * self.controls.scale
+            inside = np.clip(settings.ravel(), low + margin, high - margin).reshape(settings.shape)
+            with np.errstate(all="ignore"):
+                traced = traced_gradient(self._traceable_at(frequency), inside, sensitivity)
+            if np.isfinite(traced.sum()):  # it is not at a removable singularity, as of sinc(0)
+                return traced
         slopes = central_difference(
             self._flat_at(frequency),
             self.controls,
@@ -71,3 +81,16 @@ class NumericalResponse:
         """Return the settings, from a grid, that maximise Re Σ target·response at the carrier."""
         response = self._flat_at(self.carrier)
         return scan(response, self.controls, self.drivers, target.ravel()).reshape(self.shape)
+
+
+def check_phases(owner: Plugin, response: NumericalResponse) -> None:
+    """Refuse settings that count as phases, if a whole turn changes the response."""
+    rng, controls = np.random.default_rng(0), response.controls
+    settings = controls.random_levels(rng)
+    turns = 2 * np.pi * controls.periodic * rng.integers(1, 4, settings.size)
+    one, other = (response.flat(own, response.carrier) for own in (settings, settings + turns))
+    if not np.abs(one - other).max(initial=0) <= 1e-6 * np.abs(one).max(initial=0):
+        raise PluginError(
+            f"{title(owner)} has settings that are no phases, since a turn of 2π changes its "
+            "response; give settings_range"
+        )

@@ -14,7 +14,7 @@ from simnf.analog.budget import BUDGETS, Budget, Groups, supplied_shares
 from simnf.analog.controls import Controls, as_bits
 from simnf.analog.coupling import Coupling
 from simnf.analog.network import DirectNetwork, FullNetwork, Network, SplitNetwork, Wiring
-from simnf.analog.numerical_response import NumericalResponse
+from simnf.analog.numerical_response import NumericalResponse, check_phases
 from simnf.antennas.moving import Motion, Stationary
 from simnf.core import adapter, fields, summaries
 from simnf.core.arrays import Array
@@ -61,7 +61,7 @@ class Antenna(Aperture, Plugin):
     _motion_class: ClassVar[type[Stationary]] = Stationary
     _has_own_gradient: ClassVar[bool] = False
 
-    budget: str = "uncoupled"
+    budget: str = fields.LeftOutName("uncoupled")
     """The power constraint: ‖W‖² (uncoupled), ‖D‖² (fed), tr(WᴴCW) (coupled), or what the
     amplifiers put into a passive network (supplied)."""
     efficiency: float = attrs.field(default=0.95, converter=fields.efficiency)
@@ -344,14 +344,43 @@ class Antenna(Aperture, Plugin):
 
     @cached_property
     def _receiving(self) -> Self:
-        """The antenna in the uplink, where its noise arises at the elements: T = AᴴA."""
-        return attrs.evolve(self, budget="uncoupled", power_limit="total")
+        """The antenna when it listens, with T as the covariance of the noise at its chains.
+
+        The noise arises at the elements, but under the "fed" budget at the RF chains.
+        """
+        budget = "uncoupled" if self.budget == "supplied" else self.budget
+        return attrs.evolve(self, budget=budget, power_limit="total")
+
+    @property
+    def _has_noise_at_chains(self) -> bool:
+        return self.budget == "fed" and self.is_tunable
+
+    @property
+    def _takes_coupling(self) -> bool:
+        """Whether the "coupled" budget can take the place of this antenna's."""
+        try:
+            attrs.evolve(self, budget="coupled")
+        except InputError:
+            return False
+        return self.budget in ("uncoupled", "coupled")
 
     @cached_property
     def _supply(self) -> Array | None:
         if not self.is_tunable or self.budget not in ("fed", "supplied"):
             return None
         return np.ones(self.rf_chains) if self.budget == "fed" else self.supply()
+
+    @cached_property
+    def _power_gains(self) -> Array:
+        """|A|² of each connection at random settings, (N, R), or (N, 1) with one chain each."""
+        settings = self.controls.random(np.random.default_rng(0))
+        return np.abs(self._flat_response(settings, self.frequency)).reshape(self.elements, -1) ** 2
+
+    @property
+    def _passed(self) -> Array:
+        """What the elements then radiate of each chain's power, (R,)."""
+        gains, wiring = self._power_gains, self._wiring
+        return gains.sum(axis=0) if wiring is None else np.bincount(wiring.feeds, gains[:, 0])
 
     def supply(self) -> Array:
         """Return what a unit signal on each chain costs under the "supplied" budget, (R,)."""
@@ -420,6 +449,8 @@ class Antenna(Aperture, Plugin):
             settings = self.controls.random(np.random.default_rng(0))
             self.network(settings.reshape(self.settings_shape))
             self._motion.check_start()
+            if self.is_tunable:
+                check_phases(self, self._numerical)
 
 
 def tried_out(antenna: Antenna) -> Antenna:

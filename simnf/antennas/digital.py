@@ -1,12 +1,16 @@
 """The fully digital array."""
 
 from functools import cached_property
+from typing import Any, ClassVar
 
 import attrs
 
 from simnf.analog.network import Network
 from simnf.antennas.base import Antenna
+from simnf.core import adapter
 from simnf.core.arrays import Array
+from simnf.core.errors import PluginError
+from simnf.core.registry import title
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -20,6 +24,22 @@ class FullyDigital(Antenna, name="fully-digital"):
         >>> antenna.rows, antenna.columns, antenna.rf_chains
         (18, 18, 324)
     """
+
+    _has_network: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._has_network = any(
+            adapter.overrides(cls, Antenna, own) for own in ("response", "feeds")
+        )
+
+    def __attrs_post_init__(self) -> None:
+        if self._has_network:
+            raise PluginError(
+                f"{title(self)}: FullyDigital takes no response or feeds; subclass nf.Antenna, "
+                "whose feeds() may give each element a chain"
+            )
+        super().__attrs_post_init__()
 
     @cached_property
     def rf_chains(self) -> int:

@@ -16,7 +16,7 @@ from simnf.antennas.kept_tables import with_files_read
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, under_key
-from simnf.core.geometry import widest_extent
+from simnf.core.geometry import Y_UP, Point, upright, widest_extent
 from simnf.core.options import values_of
 
 _SHARED = ("frequency", "pattern", "exponent", "polarization", "bits")
@@ -88,7 +88,9 @@ class Panels(Antenna, name="panels"):
                     if isinstance(given, Antenna)
                     else given
                 )
-                panel = Antenna.create({**shared, **table} if isinstance(table, Mapping) else table)
+                if isinstance(table, Mapping):
+                    table = {**shared, **table, "vertical": self._own_vertical}
+                panel = Antenna.create(table)
                 if panel.frequency != self.frequency:
                     raise InputError("expected the carrier of the whole", "frequency")
                 if panel.moves or panel.apertures()[0] is not panel:
@@ -106,6 +108,13 @@ class Panels(Antenna, name="panels"):
         if usual := self.polarization or ("V" if any(own.slants for own in panels) else None):
             panels = [p if p.slants else attrs.evolve(p, polarization=usual) for p in panels]
         return tuple(panels)
+
+    @property
+    def _own_vertical(self) -> Point:
+        """The way up in the frame of the whole: its y, unless the whole lies flat."""
+        if self.vertical == Y_UP or self.up or upright(self.facing, self.vertical):
+            return Y_UP
+        return fields.direction(self.pose.axes @ self.vertical)
 
     @property
     def _in_effect(self) -> dict[str, object]:
@@ -127,8 +136,9 @@ class Panels(Antenna, name="panels"):
     def _in_world(self) -> tuple[Antenna, ...]:
         def turned(panel: Antenna) -> Antenna:
             _, up, facing = panel.pose.axes @ self.pose.axes
+            position = self.pose.to_world(panel.pose.origin)
             return attrs.evolve(
-                panel, position=self.pose.to_world(panel.pose.origin), facing=facing, up=up
+                panel, position=position, facing=facing, up=up, vertical=self.vertical
             )
 
         return tuple(map(turned, self._own))

@@ -30,7 +30,7 @@ class Pinching(Antenna, name="pinching"):
 
     length: float = attrs.field(converter=fields.length)
     """The length of each waveguide, in metres."""
-    budget: str = "fed"
+    budget: str = fields.LeftOutName("fed")
     guides: int = attrs.field(
         default=1, converter=fields.count, validator=fields.at_most("moving elements")
     )

@@ -39,7 +39,7 @@ class Stacked(FullyConnected, name="stacked"):
     splits_power: ClassVar[bool] = True
     uninherited: ClassVar[tuple[str, ...]] = ("budget",)
 
-    budget: str = "fed"
+    budget: str = fields.LeftOutName("fed")
     layers: int = attrs.field(converter=fields.count, validator=fields.at_most("layers"))
     """L, the number of layers."""
     layer_spacing: float = attrs.field(default=fields.typed("1.25 lambda"), converter=fields.length)

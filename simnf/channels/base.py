@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -43,7 +44,8 @@ def _at_points(arrays: Callable[..., Array]) -> Callable[..., Array]:
         self: "Channel", antenna: Antenna, points: ArrayLike, frequency: float | None = None
     ) -> Array:
         """Return H, (M, N), for (M, 3) points in the world, at `frequency` or the carrier."""
-        return arrays(self, antenna, Receivers.isotropic(as_points(points)), frequency)
+        ends = Receivers.isotropic(as_points(points), vertical=antenna.vertical)
+        return arrays(self, antenna, ends, frequency)
 
     return matrix
 
@@ -215,12 +217,15 @@ class Channel(Plugin):
         """The share of the users that the model has in buildings."""
         return 0.0
 
+    @property
+    def _shortest_link(self) -> float:
+        """The distance along the ground from which the model holds, in metres."""
+        return 0.0
+
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         return LargeScale()
 
-    def _cautions(
-        self, antenna: Antenna, receivers: Receivers, bandwidth: float
-    ) -> Iterator[tuple[str, str]]:
+    def _cautions(self, antenna: Antenna, receivers: Receivers) -> Iterator[tuple[str, str]]:
         """Yield a topic and a warning for each way in which links leave the model's range."""
         return iter(())
 
@@ -244,9 +249,13 @@ class Channel(Plugin):
     def _origins(self) -> Origins | None:
         return None
 
-    def _assuming(self, model: "Channel") -> "Channel":
-        """Return another model of propagation, with whatever surfaces this one has."""
-        return model
+    def _assuming(self, instead_of: Callable[["Channel"], "Channel"]) -> "Channel":
+        """Return another model for each link's own, with whatever surfaces this one has."""
+        return instead_of(self)
+
+    def _without_obstacles(self) -> "Channel":
+        """Return the model with nothing in the way of its paths."""
+        return self
 
     def _off_station(self) -> "Channel":
         """Return the model for waves that leave a surface: without the station's cover."""
@@ -255,7 +264,8 @@ class Channel(Plugin):
     def matrices(self, antenna: Antenna, points: Array, frequencies: Array) -> Array:
         """Return H at each of (K,) frequencies, (K, M, N), checked."""
         if not antenna._is_plain and self.users is None:
-            return self.reaching(antenna, Receivers.isotropic(points), frequencies)
+            ends = Receivers.isotropic(points, vertical=antenna.vertical)
+            return self.reaching(antenna, ends, frequencies)
         return self._over_band(
             lambda part, f: self.matrix(part, points, f), antenna, len(points), frequencies
         )
@@ -268,6 +278,9 @@ class Channel(Plugin):
                 return whole
             by_user = whole.reshape(len(whole), self.users, -1, whole.shape[2])
             return by_user[:, receivers.indices].reshape(len(whole), -1, whole.shape[2])
+        if receivers._coupled:
+            channels = self.reaching(antenna, attrs.evolve(receivers, coupled=None), frequencies)
+            return receivers._with_white_noise(channels, frequencies)
         are_points = receivers.antennas == 1 and receivers.exponent is None
         if are_points and not self._reads_receivers and are_plain(antenna, receivers):
             return self.matrices(antenna, receivers.points, frequencies)
@@ -326,6 +339,11 @@ class Channel(Plugin):
         return None
 
     @property
+    def _subcarriers(self) -> int | None:
+        """The subcarriers that recorded matrices hold; None if any frequency can be asked for."""
+        return None
+
+    @property
     def user_antennas(self) -> int:
         """Q of a recorded channel, whose `matrices` are then (K, M·Q, N), user by user."""
         return 1
@@ -337,8 +355,8 @@ class Channel(Plugin):
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         """Raise `InputError` before any work if the channel does not fit the scenario."""
 
-    def _check_moving_receivers(self) -> None:
-        """Raise `InputError` if the receivers' elements may not move."""
+    def _check_receivers(self, antenna: Antenna) -> None:
+        """Raise `InputError` if the users may not have this antenna."""
 
 
 def by_panel(antenna: Antenna, channel_of: Callable[[Antenna], Array]) -> Array | None:

@@ -1,6 +1,6 @@
 """Obstacles that hide part of the array."""
 
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import attrs
 import numpy as np
@@ -67,6 +67,10 @@ class Blockage(Layered, name="blockage"):
 
     def _off_station(self) -> Channel:
         return attrs.evolve(self, base=self.base._off_station(), fraction=0)
+
+    def _without_obstacles(self) -> Channel:
+        clear = super()._without_obstacles()
+        return attrs.evolve(cast(Blockage, clear), obstacles=()) if self.obstacles else clear
 
     def _unused(self) -> dict[str, str]:
         if not self.fraction and not self.obstacles:

@@ -8,22 +8,26 @@ import attrs
 import numpy as np
 from attrs.converters import optional
 
+from simnf.analog.coupling import Coupling
 from simnf.antennas import Antenna
 from simnf.channels.base import Channel, LargeScale
-from simnf.channels.correlation import as_correlation, check_size, correlation_root
+from simnf.channels.correlation import Correlation, as_correlation, check_size, correlation_root
 from simnf.channels.hop import Hop
 from simnf.channels.layered import Layered
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
-from simnf.channels.statistical import Statistical, gaussian
+from simnf.channels.statistical import UNDRAWN, Statistical, gaussian
 from simnf.core import fields
 from simnf.core.arrays import Array, squared_size
 from simnf.core.errors import InputError, shown
 from simnf.core.geometry import facing_axes, ground_axes
 from simnf.core.options import NEEDS_UNIT, Options, build
+from simnf.patterns import Isotropic
+from simnf.patterns.element import Element
 
 _TAPS = 64
 _USUAL_PATHS = 100
+_ALL_DIRECT = 1e12  # the Rician factor by which a station reckons a path loss that has none
 _BLOCK_ENTRIES = 2**20
 
 
@@ -70,8 +74,9 @@ class Fading(Statistical, Layered, name="fading"):
     """Rayleigh or Rician fading, with path loss, correlation, delay spread and Doppler.
 
     h = √g·(√(κ/(κ + 1))·ĥ + √(1/(κ + 1))·R_rx^(1/2)·W·R_tx^(1/2)). W has CN(0, 1) entries, ĥ is
-    the base channel at a mean power of 1, and κ is `rician`. The gain g is that of the base,
-    unless there is a `path_loss`. Each user, panel, hop and drop has draws of its own. With
+    the base channel at a mean power of 1, and κ is `rician`. The gain g is that of the base
+    before any obstacle, unless there is a `path_loss`.
+    Each user, panel, hop and drop has draws of its own. With
     polarisation, each pair of V and H has a W, of the power 1 if co-polar and 1/`xpr` if not.
 
     Example:
@@ -87,10 +92,10 @@ class Fading(Statistical, Layered, name="fading"):
     """κ, the direct power over the mean scattered power; 0 is Rayleigh fading."""
     path_loss: PathLoss | None = attrs.field(default=None, converter=optional(_path_loss))
     """The path loss 1/g: a ratio of powers, or a table of `at_1m`, `exponent` and `shadowing`."""
-    correlation: str | float = attrs.field(
+    correlation: Correlation | tuple[Correlation, ...] = attrs.field(
         default=fields.LeftOutName("none"), converter=as_correlation
     )
-    """"none", "isotropic" for sin(kδ)/(kδ), or ρ between neighbours."""
+    """"none", "isotropic" for sin(kδ)/(kδ), or ρ between neighbours; or one for each end."""
     delay_spread: float = attrs.field(default=0.0, converter=fields.duration)
     """The rms delay of an exponential profile, in seconds."""
     paths: int | None = attrs.field(
@@ -99,7 +104,7 @@ class Fading(Statistical, Layered, name="fading"):
     """W as a sum of so many plane waves, which moving elements need. They get 100 by default."""
     xpr: float = attrs.field(default=fields.typed("8 dB"), converter=fields.ratio)
     """The co-polar over the cross-polar power, such as "8 dB". V is along the sender's own y."""
-    _hop: Hop = attrs.field(default=Hop(), init=False, eq=False, repr=False)
+    _hop: Hop = attrs.field(default=UNDRAWN, init=False, eq=False, repr=False)
 
     def for_hop(self, hop: Hop) -> Self:
         base = self.base.for_hop(attrs.evolve(hop, seed=hop.seed + 1))
@@ -107,11 +112,11 @@ class Fading(Statistical, Layered, name="fading"):
         return Statistical.for_hop(own, hop)
 
     def foreseeable(self) -> Channel | None:
-        if not self.rician:
+        if not self.rician and self.path_loss is None:
             return None
         base = self.base.foreseeable() or NearField()
         loss = self.path_loss and attrs.evolve(self.path_loss, shadowing=1)
-        return _DirectPart(base=base, rician=self.rician, path_loss=loss)
+        return _DirectPart(base=base, rician=self.rician or _ALL_DIRECT, path_loss=loss)
 
     @property
     def sets_own_gain(self) -> bool:
@@ -133,32 +138,50 @@ class Fading(Statistical, Layered, name="fading"):
         panels, band, gains = antenna.apertures(), np.array([antenna.frequency]), []
         for index, panel in enumerate(panels):
             if self.path_loss is None:
-                ends = panel._scalar, receivers._scalar
-                gains.append(self._base_gains(*ends, band, self.base.reaching(*ends, band))[0])
+                gains.append(
+                    self._base_gains(panel, attrs.evolve(receivers, coupled=None), band)[0]
+                )
             else:
                 gains.append(self._path_gains(self.path_loss, panel, index, receivers))
         return LargeScale(np.average(gains, 0, [own.elements for own in panels]), self.rician > 0)
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         super().check(antenna, subcarriers, drops, stations)
-        if not (antenna.moves or self.paths):
-            if self.correlation not in ("none", 0):
-                check_size(max(len(panel._places) for panel in antenna.apertures()))
-        else:
+        if antenna.moves or self.paths:
             self._check_plane_waves()
-        if antenna.budget == "coupled" and not self.paths and self.correlation != "isotropic":
+        elif self._ends[0] not in ("none", 0):
+            check_size(max(len(panel._places) for panel in antenna.apertures()))
+        self._check_coupled(antenna, self._ends[0])
+
+    @property
+    def _ends(self) -> tuple[Correlation, ...]:
+        """The sender's correlation, and the receiver's."""
+        return self.correlation if isinstance(self.correlation, tuple) else (self.correlation,) * 2
+
+    def _check_coupled(self, antenna: Antenna, correlation: Correlation) -> None:
+        """Only a field of waves, heard through the elements, gives no gain that costs no power."""
+        if antenna.budget != "coupled" or antenna.elements == 1:
+            return
+        if not self.paths and correlation != "isotropic":
             raise InputError(
                 'expected "isotropic" under the "coupled" power constraint; any other is no field '
                 "of waves, and would give gain to beams that cost almost no power",
                 "correlation",
             )
+        if not all(map(Coupling.has_closed_form, antenna.apertures())):
+            raise InputError(
+                'under the "coupled" power constraint, fading needs the cosine or the isotropic '
+                'pattern, and at most one slant; use those, or budget = "uncoupled"'
+            )
 
-    def _check_moving_receivers(self) -> None:
-        super()._check_moving_receivers()
-        self._check_plane_waves()
+    def _check_receivers(self, antenna: Antenna) -> None:
+        super()._check_receivers(antenna)
+        self._check_coupled(antenna, self._ends[1])
+        if antenna.moves:
+            self._check_plane_waves()
 
     def _check_plane_waves(self) -> None:
-        if self.correlation != "isotropic" and not isinstance(self.correlation, fields.LeftOut):
+        if set(self._ends) != {"isotropic"} and not isinstance(self.correlation, fields.LeftOut):
             raise InputError(
                 "cannot be chosen for moving elements or beside paths, since plane waves from all "
                 'directions are "isotropic"; leave it out',
@@ -179,31 +202,25 @@ class Fading(Statistical, Layered, name="fading"):
     def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
         yield from super().report_notes(scenario, station)
         if not self.rician and any(own.knowledge._reckons for own in scenario.stations):
-            yield "Positions say nothing about Rayleigh fading, so CSI from them is of free space"
-        coupled = (own.antenna for own in scenario.stations if own.antenna.budget == "coupled")
-        panels = [panel for antenna in coupled for panel in antenna.apertures()]
-        if any(own.pattern != "isotropic" or own.slants for own in panels):
-            yield (
-                "Fading is correlated as between scalar isotropic elements, and the mutual "
-                "coupling is that of others, which can overstate the gain"
-            )
+            yield "Positions say nothing about Rayleigh fading, so CSI from them is a direct path"
 
     def _from_panel(
         self, panel: Antenna, index: int, receivers: Receivers, frequencies: Array
     ) -> Array:
         shape = (len(frequencies), len(receivers.centres), receivers.antennas, panel.elements)
         channels = np.zeros(shape, dtype=complex)
-        if is_polarised := bool(panel.slants or receivers.slants):
+        if panel.slants or receivers.slants:
             self._scatter_by_slants(channels, panel, index, receivers, frequencies)
         else:
             self._scatter(channels, panel, index, receivers, frequencies)
         if self._reads_base:
-            direct = self.base.reaching(panel, receivers, frequencies).reshape(shape)
-            ends, scalar = (panel, receivers), direct
-            if is_polarised:  # g is that of scalar waves, so that a mismatch stays a loss
-                ends = panel._scalar, receivers._scalar
-                scalar = self.base.reaching(*ends, frequencies)
-            gains = self._base_gains(*ends, frequencies, scalar)[..., None, None]
+            sender, heard_at = panel, receivers
+            if self.path_loss is not None:  # which is the whole gain, in every direction
+                sender = panel._with(_without_pattern(panel._element))
+                heard_at = receivers._with(_without_pattern(receivers._element))
+            heard_at = attrs.evolve(heard_at, coupled=None)
+            direct = self.base.reaching(sender, heard_at, frequencies).reshape(shape)
+            gains = self._base_gains(sender, heard_at, frequencies, direct)[..., None, None]
             channels += direct * np.sqrt(self.rician / np.where(gains > 0, gains, np.inf))
         if self.path_loss is not None:
             gains = self._path_gains(self.path_loss, panel, index, receivers)[:, None, None]
@@ -211,12 +228,17 @@ class Fading(Statistical, Layered, name="fading"):
         return channels.reshape(len(frequencies), -1, panel.elements)
 
     def _base_gains(
-        self, panel: Antenna, receivers: Receivers, frequencies: Array, direct: Array
+        self, panel: Antenna, receivers: Receivers, frequencies: Array, direct: Array | None = None
     ) -> Array:
-        """Return the base's mean gain to each receiver, (K, M)."""
-        if _any_moves(panel, receivers):  # an element's channel must not follow the other elements
+        """Return g, (K, M), from the base's channel if that is known, and is the right one.
+
+        It is that of scalar waves, so that a mismatch of polarisations stays a loss. It follows
+        neither obstacles, which hide only the direct path, nor elements that move.
+        """
+        base, is_polarised = self.base._without_obstacles(), panel.slants or receivers.slants
+        if direct is None or base is not self.base or is_polarised or _any_moves(panel, receivers):
             start = panel.placed(panel.start_settings()) if panel.moves else panel
-            direct = self.base.reaching(start, receivers._at_start, frequencies)
+            direct = base.reaching(start._scalar, receivers._at_start._scalar, frequencies)
         by_receiver = squared_size(direct).reshape(len(frequencies), len(receivers.centres), -1)
         return np.asarray(by_receiver.mean(axis=2))
 
@@ -264,17 +286,20 @@ class Fading(Statistical, Layered, name="fading"):
         moved = moved @ ground_axes(hop.vertical).T / wavelength
         lags = (frequencies - panel.frequency) * self.delay_spread
         streams, places = hop.generators(receivers, index, *keys), panel.local_positions
+        lobes = _lobe(panel), _lobe(receivers._coupled)
         if paths := self.paths or _USUAL_PATHS * _any_moves(panel, receivers):
             for m, rng in enumerate(streams):
                 ends = (receivers.offsets[m] / wavelength, places / wavelength)
-                out[:, m] = _plane_waves(rng, paths, lags, moved[m], *ends)
+                out[:, m] = _plane_waves(
+                    rng, paths, lags, moved[m], *ends, lobes, receivers.facings[m]
+                )
             return
         for m, rng in enumerate(streams):
             out[:, m] = _taps(rng, lags, moved[m], out.shape[2:])
-        if (root := correlation_root(self.correlation, places, wavelength)) is not None:
+        if (root := correlation_root(self._ends[0], places, wavelength, lobes[0])) is not None:
             out[:] = out.real @ root + 1j * (out.imag @ root)
         heard_at = receivers.offsets[0]  # all the arrays are alike, however they are turned
-        if (root := correlation_root(self.correlation, heard_at, wavelength)) is not None:
+        if (root := correlation_root(self._ends[1], heard_at, wavelength, lobes[1])) is not None:
             out[:] = root @ out.real + 1j * (root @ out.imag)
 
 
@@ -284,6 +309,19 @@ class _DirectPart(Fading):
 
     def _scatter(self, *_: object) -> None:
         pass
+
+
+def _without_pattern(element: Element) -> Element:
+    """A pattern with a field of its own stays, since that is also the element's polarisation."""
+    keeps = element.slants and element.pattern._has_own_field
+    return element if keeps else element._replace(pattern=Isotropic())
+
+
+def _lobe(antenna: Antenna | None) -> float:
+    """Return b of the pattern through which coupled elements hear the scattered waves, or 0."""
+    if antenna is None or antenna.budget != "coupled":
+        return 0.0
+    return max(Coupling.exponent_of(antenna) or 0, 0)
 
 
 def _any_moves(panel: Antenna, receivers: Receivers) -> bool:
@@ -319,12 +357,24 @@ def _taps(rng: np.random.Generator, lags: Array, moved: Array, shape: tuple[int,
 
 
 def _plane_waves(
-    rng: np.random.Generator, count: int, lags: Array, moved: Array, heard_at: Array, places: Array
+    rng: np.random.Generator,
+    count: int,
+    lags: Array,
+    moved: Array,
+    heard_at: Array,
+    places: Array,
+    lobes: tuple[float, float],
+    facing: Array,
 ) -> Array:
-    """Return W, (K, Q, N), of plane waves between (Q, 3) and (N, 3) places in wavelengths."""
+    """Return W, (K, Q, N), of plane waves between (Q, 3) and (N, 3) places in wavelengths.
+
+    `lobes` are the exponents of the patterns at the sender, and at the receiver with its `facing`.
+    """
     ways = rng.normal(size=(2, count, 3))
     arriving, leaving = 2 * np.pi * ways / np.linalg.norm(ways, axis=2, keepdims=True)
     gains = gaussian(rng, count) / np.sqrt(count)
+    for lobe, along in zip(lobes, (leaving[:, 2], arriving @ facing), strict=True):
+        gains *= np.sqrt((lobe + 1) * np.abs(along / (2 * np.pi)) ** lobe)
     heard = (
         np.exp(1j * (heard_at @ arriving.T)) * (gains * _turns(rng, count, lags, moved))[:, None]
     )

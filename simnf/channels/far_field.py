@@ -47,7 +47,8 @@ class FarField(Channel, name="far-field"):
         ) is not None:
             return joined
         if not antenna._is_plain:
-            return _by_slants(antenna, Receivers.isotropic(as_points(points)), frequency)
+            ends = Receivers.isotropic(as_points(points), vertical=antenna.vertical)
+            return _by_slants(antenna, ends, frequency)
         local, elements, exponent = in_wavelengths(antenna, as_points(points), frequency)
         distance = np.linalg.norm(local, axis=1, keepdims=True)
         if distance.min() < TOUCHING:

@@ -1,5 +1,6 @@
 """Which link a channel model is asked to draw."""
 
+import math
 import zlib
 from collections.abc import Mapping
 
@@ -47,6 +48,8 @@ class Hop:
     """The first station that stands where this one does, as sectors do; None for this one."""
     indoors: Array | None = attrs.field(default=None, eq=False, repr=False)
     """Which users are in buildings, (M,), if their placement says."""
+    _band: float = attrs.field(default=math.inf, eq=False, repr=False)
+    """The width of the band that the subcarriers sample, in Hz; any, outside a scenario."""
 
     @property
     def is_direct(self) -> bool:

@@ -7,6 +7,7 @@ import attrs
 
 from simnf.antennas import Antenna
 from simnf.channels.base import Channel, LargeScale, as_channel
+from simnf.channels.far_field import FarField
 from simnf.channels.hop import Hop
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
@@ -70,13 +71,15 @@ class Layered(Channel):
     def _indoor_share(self) -> float:
         return self.base._indoor_share
 
+    @property
+    def _shortest_link(self) -> float:
+        return self.base._shortest_link
+
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         return LargeScale(los=self.base._large_scale(antenna, receivers).los)
 
-    def _cautions(
-        self, antenna: Antenna, receivers: Receivers, bandwidth: float
-    ) -> Iterator[tuple[str, str]]:
-        return self.base._cautions(antenna, receivers, bandwidth)
+    def _cautions(self, antenna: Antenna, receivers: Receivers) -> Iterator[tuple[str, str]]:
+        return self.base._cautions(antenna, receivers)
 
     def foreseeable(self) -> Channel | None:
         if self._is_random:
@@ -100,8 +103,19 @@ class Layered(Channel):
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         self.base.check(antenna, subcarriers, drops, stations)
 
-    def _check_moving_receivers(self) -> None:
-        self.base._check_moving_receivers()
+    def _check_receivers(self, antenna: Antenna) -> None:
+        self.base._check_receivers(antenna)
+
+    def _without_obstacles(self) -> Channel:
+        base = self.base._without_obstacles()
+        return self if base is self.base else attrs.evolve(self, base=base)
 
     def _off_station(self) -> Channel:
         return attrs.evolve(self, base=self.base._off_station())
+
+
+def with_plane_waves(model: Channel) -> Channel:
+    """Return the same layers, such as walls or a path loss, on the far-field channel."""
+    if isinstance(model, Layered):
+        return attrs.evolve(model, base=with_plane_waves(model.base))
+    return FarField()

@@ -48,7 +48,9 @@ class NearField(Channel, name="near-field"):
         world = as_points(points)
         refuse_points_on_elements(antenna, world)
         if not antenna._is_plain:
-            return between(antenna, Receivers.isotropic(world), frequency)
+            return between(
+                antenna, Receivers.isotropic(world, vertical=antenna.vertical), frequency
+            )
         return spherical_matrix(*in_wavelengths(antenna, world, frequency))
 
     def arrays(
@@ -104,7 +106,7 @@ def _field_by_pairs(
     received, gains = np.empty((len(points), weights.shape[1]), complex), np.empty(len(points))
     block = max(4 * _CACHED_ENTRIES // antenna.elements, 1)
     for part in (slice(first, first + block) for first in range(0, len(points), block)):
-        ends = Receivers.isotropic(points[part])
+        ends = Receivers.isotropic(points[part], vertical=antenna.vertical)
         rows = np.hstack([between(own, ends, frequency) for own in antenna.apertures()])
         received[part], gains[part] = rows @ weights, np.vecdot(rows, rows).real
     return received, gains

@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simnf.antennas import Antenna
 from simnf.channels.walls import Wall
 from simnf.core.arrays import Array
-from simnf.core.geometry import facing_axes
+from simnf.core.geometry import Y_UP, Point, facing_axes, level_axes
 from simnf.patterns import Cosine, Isotropic
 from simnf.patterns.element import UPRIGHT, Element
 from simnf.patterns.radiator import joined, parted
@@ -38,15 +39,21 @@ class Receivers:
     _walls: tuple[Wall, ...] = attrs.field(default=(), kw_only=True)
     _start: Array | None = attrs.field(default=None, kw_only=True)
     """If the elements move: the places where they start, (P, 3), in each array's own frame."""
+    _coupled: Antenna | None = attrs.field(default=None, kw_only=True)
+    """The antenna that each one is, if its elements are coupled."""
 
     @indices.default
     def _in_order(self) -> Array:
         return np.arange(len(self.centres))
 
     @classmethod
-    def isotropic(cls, points: Array, name: str = "") -> Self:
-        """Return one isotropic element at each of (M, 3) points."""
-        return cls(points, np.zeros((len(points), 1, 3)), np.zeros(points.shape), None, name)
+    def isotropic(cls, points: Array, name: str = "", vertical: Point = Y_UP) -> Self:
+        """Return one isotropic element at each of (M, 3) points, which is V along `vertical`."""
+        offsets, facings = np.zeros((len(points), 1, 3)), np.zeros(points.shape)
+        if vertical == Y_UP:
+            return cls(points, offsets, facings, None, name)
+        axes = np.broadcast_to(level_axes(vertical), (len(points), 3, 3))
+        return cls(points, offsets, facings, None, name, axes=axes)
 
     @property
     def antennas(self) -> int:
@@ -138,6 +145,14 @@ class Receivers:
         squares = sum((a[:, None] - b) ** 2 for a, b in zip(points.T, sources.T, strict=True))
         cosines = np.maximum(heights, 0) / np.sqrt(squares + 1e-30)
         return np.asarray(np.sqrt(2 * (self.exponent + 1) * cosines**self.exponent) * (heights > 0))
+
+    def _with_white_noise(self, channels: Array, frequencies: Array) -> Array:
+        """Return C^(−1/2)·H for H, (K, M·Q, N), since coupled elements share their noise."""
+        if (antenna := self._coupled) is None:
+            return channels
+        by_user = channels.reshape(len(channels), -1, self.antennas, channels.shape[2])
+        roots = np.array([own.roots[1] for own in antenna._couplings(frequencies.tolist())])
+        return np.reshape(roots[:, None] @ by_user, channels.shape)
 
     def of_users(self, users: Array | slice) -> Self:
         """Return the arrays of some users, given by indices or a mask."""

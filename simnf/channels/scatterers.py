@@ -27,7 +27,8 @@ class Scatterers(Layered, name="scatterers"):
 
     h = h₀ + c·Σ_s g_s·e^{−jk·d_s}/d_s·h₀(s), where h₀ is the base channel, d_s the distance
     from scatterer s to the user, and g_s ~ CN(0, 1). For each user, c makes the mean
-    scattered power ‖h₀‖²/`rician`. With polarisation, each pair of V and H has a gain of its own,
+    scattered power ‖h₀‖²/`rician`, before obstacles take their part of either.
+    With polarisation, each pair of V and H has a gain of its own,
     of the power 1 if co-polar and 1/`xpr` if not, and c is what it would be for scalar waves.
 
     Example:
@@ -96,9 +97,11 @@ class Scatterers(Layered, name="scatterers"):
         if not (self.count if self.positions is None else len(self.positions)):
             return direct
         scale, scattered = self._scattered(antenna, receivers, frequency, direct)
-        if (start := receivers._at_start) is not receivers:  # c must not follow moving elements
-            at_start = self.base._arrays(antenna, start, frequency)
-            scale = self._scattered(antenna, start, frequency, at_start)[0]
+        clear, start = self._without_obstacles(), receivers._at_start
+        if clear is not self or start is not receivers:  # c follows neither shadows nor elements
+            assert isinstance(clear, Scatterers)
+            reference = clear.base._arrays(antenna, start, frequency)
+            scale = clear._scattered(antenna, start, frequency, reference)[0]
         return np.asarray(direct + scattered(scale.repeat(receivers.antennas)[:, None]))
 
     def _scattered(
@@ -132,7 +135,8 @@ class Scatterers(Layered, name="scatterers"):
         """Return the scattered part, given the spherical waves to the receivers, (M·Q, S)."""
         scatterers, co_polar = self._draw(antenna)
         count, rows = len(scatterers), len(onward)
-        pose = {key: getattr(antenna, key) for key in ("frequency", "position", "facing", "up")}
+        keys = ("frequency", "position", "facing", "up", "vertical")
+        pose = {key: getattr(antenna, key) for key in keys}
         probe = FullyDigital(rows=1, columns=1, pattern="isotropic", polarization="VH", **pose)
 
         def both_at(points: Array) -> Array:

@@ -1,8 +1,10 @@
 """Models that draw each link at random, and so have no field between the receivers."""
 
 import copy
+import zlib
 from typing import Any, ClassVar, Self
 
+import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
@@ -13,6 +15,9 @@ from simnf.core import adapter
 from simnf.core.arrays import Array
 from simnf.core.errors import PluginError
 from simnf.core.registry import title
+
+UNDRAWN = Hop()
+"""The hop of a model that is called by hand, outside any drop."""
 
 
 class Statistical(Channel):
@@ -47,6 +52,9 @@ class Statistical(Channel):
         raise NotImplementedError
 
     def _on_band(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> Array:
+        if self._hop is UNDRAWN and not receivers.name:  # their places say who they are
+            keys = [zlib.crc32(own.tobytes()) for own in receivers.centres + 0.0]
+            receivers = attrs.evolve(receivers, indices=receivers.indices + np.array(keys, int))
         parts = [
             self._from_panel(panel, index, receivers, frequencies)
             for index, panel in enumerate(antenna.apertures())
@@ -54,7 +62,7 @@ class Statistical(Channel):
         channels = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
         if not np.isfinite(channels.sum()):
             raise PluginError(f"{title(self)} gave NaN or infinity")
-        return channels
+        return receivers._with_white_noise(channels, frequencies)
 
     def arrays(
         self, antenna: Antenna, receivers: Receivers, frequency: float | None = None

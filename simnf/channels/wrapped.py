@@ -1,6 +1,6 @@
 """Wrap-around: a network that repeats, so that no cell is at its edge."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, Self
 
 import attrs
@@ -51,18 +51,20 @@ class Wrapped(Channel):
         return self.model._has_field
 
     def foreseeable(self) -> Channel:
-        return self._assuming(self.model.foreseeable() or NearField())
+        return attrs.evolve(self, model=self.model.foreseeable() or NearField())
 
-    def _assuming(self, model: Channel) -> Channel:
-        return attrs.evolve(self, model=model)
+    @property
+    def sets_own_gain(self) -> bool:
+        return self.model.sets_own_gain
+
+    def _assuming(self, instead_of: Callable[[Channel], Channel]) -> Channel:
+        return attrs.evolve(self, model=instead_of(self.model))
 
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         return self.model._large_scale(antenna, self._seen(receivers))
 
-    def _cautions(
-        self, antenna: Antenna, receivers: Receivers, bandwidth: float
-    ) -> Iterator[tuple[str, str]]:
-        return self.model._cautions(antenna, self._seen(receivers), bandwidth)
+    def _cautions(self, antenna: Antenna, receivers: Receivers) -> Iterator[tuple[str, str]]:
+        return self.model._cautions(antenna, self._seen(receivers))
 
     def reaching(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> Array:
         return self.model.reaching(antenna, self._seen(receivers), frequencies)

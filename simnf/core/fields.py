@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -116,11 +117,19 @@ def evm(value: object) -> float:
     raise InputError(f"expected {wanted}, got {shown(value)}")
 
 
+def _unquoted(value: object) -> str:
+    """Return the advice for a number or a flag that was typed as text."""
+    is_plain = isinstance(value, str) and re.fullmatch(
+        r"(?i)[-+]?[\d._]+(e[-+]?\d+)?|true|false", value.strip()
+    )
+    return "; drop the quotes" if is_plain else ""
+
+
 def number(value: Any) -> float:
     """A finite number of either sign."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not -1e300 < value < 1e300:
-        raise InputError(f"expected a finite number, got {shown(value)}")
+        raise InputError(f"expected a finite number, got {shown(value)}{_unquoted(value)}")
     return float(value)
 
 
@@ -153,7 +162,8 @@ def efficiency(value: object) -> float:
 def _whole(value: Any, least: int) -> int:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not least <= value < 2**128 or value != int(value):
-        raise InputError(f"expected a whole number of {least} or more, got {shown(value)}")
+        got = shown(value) + _unquoted(value)
+        raise InputError(f"expected a whole number of {least} or more, got {got}")
     return int(value)
 
 
@@ -170,7 +180,7 @@ def whole(value: object) -> int:
 def flag(value: object) -> bool:
     """True or false."""
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"expected true or false, got {shown(value)}")
+        raise InputError(f"expected true or false, got {shown(value)}{_unquoted(value)}")
     return bool(value)
 
 

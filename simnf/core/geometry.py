@@ -11,6 +11,7 @@ from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError
 
 Point = tuple[float, float, float]
+Y_UP: Point = (0.0, 1.0, 0.0)
 
 
 @attrs.frozen(eq=False)
@@ -53,6 +54,20 @@ def ground_axes(vertical: Point) -> Array:
     first = lean - (lean @ up) * up
     first /= np.linalg.norm(first)
     return read_only(np.array([first, np.cross(up, first), up]))
+
+
+def upright(facing: Point, vertical: Point) -> Point | None:
+    """Return the `up` of a frame that is given none: the vertical, unless it faces along that."""
+    if vertical == Y_UP:
+        return None
+    lean = np.linalg.norm(np.cross(facing, vertical))
+    return vertical if lean > 1e-9 * math.hypot(*facing) * math.hypot(*vertical) else None
+
+
+def level_axes(vertical: Point) -> Array:
+    """Return the axes, (3, 3), of a frame that faces the horizon, with its y along the vertical."""
+    along, across, up = ground_axes(vertical)
+    return np.array([along, up, -across])
 
 
 def facing_axes(directions: Array, up: Point | Array = (0, 1, 0)) -> Array:

@@ -5,16 +5,18 @@ import itertools
 import os
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from simnf.core import fields, limits, units
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, SimnfWarning, from_source, shown
 from simnf.core.geometry import Point
+from simnf.core.options import Options
 from simnf.formats import containers, delimited
 from simnf.formats.delimited import Columns, Line, Table
 from simnf.formats.files import data_files
@@ -36,7 +38,31 @@ _ORIENTATION = re.compile(
     re.IGNORECASE,
 )
 _PRIORITY = re.compile(r"priorit(?:y|ies)|weights?", re.IGNORECASE)
+_OF_TRACKS = {
+    "time": re.compile(
+        r"(?:t|time|timestamp)(?: ?[(\[](?:in )?(.+?)[)\]]|[ _/]([a-zµμ]?s))?", re.I
+    ),
+    "frame": re.compile(r"(?:frame|slot|step)(?:[ _]?(?:id|no|number|index))?", re.I),
+    "id": re.compile(r"id|(?:user|ue|track|person|pedestrian|vehicle|agent)(?:[ _]?id)?", re.I),
+}
 _WITH_VARIABLE = re.compile(rf"(.*(?:{'|'.join(containers.ARRAY_SUFFIXES)})):(.+)", re.IGNORECASE)
+
+
+@attrs.frozen(kw_only=True)
+class PositionTable(Options):
+    """The rows of a table of users, with what its other columns say of them."""
+
+    rows: tuple[PlanPoint, ...]
+    height_axis: int | None = None
+    """The coordinate that a column `height` stands for."""
+    times: tuple[float, ...] = ()
+    """When each row holds: in seconds, or in slots if `in_frames`."""
+    in_frames: bool = False
+    ids: tuple[str, ...] = ()
+    """Whose position each row is."""
+
+
+Plan = tuple[PlanPoint, ...] | PositionTable
 
 
 def as_positions(value: object) -> tuple[Point, ...]:
@@ -54,7 +80,8 @@ def as_layout(value: object) -> tuple[Point, ...]:
     """As `as_positions`, in an array's own frame: a table of x and y alone is flat, with z = 0."""
     if not isinstance(value, str | os.PathLike):
         return fields.points(value)
-    rows, names = _read(path := fields.path(value))
+    table, names = _read(path := fields.path(value))
+    rows = table.rows
     if None in rows[0][:2]:
         with from_source(path):
             raise InputError(
@@ -66,13 +93,14 @@ def as_layout(value: object) -> tuple[Point, ...]:
     return fields.points([(x, y, 0.0 if z is None else z) for x, y, z in rows])
 
 
-def as_user_positions(value: object) -> tuple[PlanPoint, ...]:
-    """As `as_plan_positions`, with a warning of columns that seem meant to act on the users."""
-    if isinstance(value, str | os.PathLike):
-        value, names = _read(path := fields.path(value))
-        _warn_of_unread(path, names, _ORIENTATION, "users.antenna takes one facing for all users")
-        _warn_of_unread(path, names, _PRIORITY, "users.priorities takes a weight for each user")
-    return as_plan_positions(value)
+def as_user_positions(value: object) -> Plan:
+    """As `as_plan_positions`, with the times and ids of tracks."""
+    if not isinstance(value, str | os.PathLike):
+        return as_plan_positions(value)
+    table, names = _read(path := fields.path(value), _OF_TRACKS)
+    _warn_of_unread(path, names, _ORIENTATION, "users.antenna takes one facing for all users")
+    _warn_of_unread(path, names, _PRIORITY, "users.priorities takes a weight for each user")
+    return as_plan_positions(table)
 
 
 def _warn_of_unread(path: Path, names: Sequence[str], kind: re.Pattern[str], advice: str) -> None:
@@ -81,10 +109,22 @@ def _warn_of_unread(path: Path, names: Sequence[str], kind: re.Pattern[str], adv
         warnings.warn(f"{message}; {advice}", SimnfWarning, stacklevel=3)
 
 
-def as_plan_positions(value: object) -> tuple[PlanPoint, ...]:
+def as_plan_positions(value: object) -> Plan:
     """As `as_positions`, but a table's points may lack their height, which is then None."""
     if isinstance(value, str | os.PathLike):
-        value = read_positions(fields.path(value))
+        value = _read(fields.path(value))[0]
+    if not isinstance(value, PositionTable):
+        return _plan_points(value)
+    rows = _plan_points(value.rows)
+    return attrs.evolve(value, rows=rows) if value.times or value.height_axis is not None else rows
+
+
+def table_of(plan: Plan) -> PositionTable:
+    """Return a list of points as a table with no further columns. A table passes."""
+    return plan if isinstance(plan, PositionTable) else PositionTable(rows=plan)
+
+
+def _plan_points(value: object) -> tuple[PlanPoint, ...]:
     points = fields.listed(value, _plan_point, "a list of points [x, y, z]")
     return points or fields.points(points)
 
@@ -114,11 +154,13 @@ def read_positions(path: Path) -> list[list[float | None]]:
     `x (cm)`. Without one the columns are x, y and z, in metres. If the table has only two of
     them, the third is None. `scene.mat:users` names a variable.
     """
-    return _read(path)[0]
+    return [list(row) for row in _read(path)[0].rows]
 
 
-def _read(path: Path) -> tuple[list[list[float | None]], Sequence[str]]:
-    """Return the rows, and the names of all the columns or variables."""
+def _read(
+    path: Path, further: Mapping[str, re.Pattern[str]] | None = None
+) -> tuple[PositionTable, Sequence[str]]:
+    """Return the table with any of the `further` columns, and the names of all that it has."""
     named = None if path.exists() else _WITH_VARIABLE.fullmatch(path.name)
     (file,) = data_files([path.with_name(named[1]) if named else path], "bytes in a table")
     with file.reading():
@@ -127,15 +169,64 @@ def _read(path: Path) -> tuple[list[list[float | None]], Sequence[str]]:
         if named or is_binary:
             root = containers.open_file(file)
             leaves = itertools.islice(containers.leaves(root), 0 if named else 1000)
-            names = [name.rpartition(".")[2] for name, _ in leaves]
-            return _from_arrays(root, named and named[2], file.path), names
+            nodes = {name.rpartition(".")[2]: node for name, node in leaves}
+            rows = _from_arrays(root, named and named[2], file.path)
+            vectors = {
+                kind: _real(node).ravel().tolist()
+                for name, node in nodes.items()
+                for kind, pattern in (further or {}).items()
+                if pattern.fullmatch(name) and isinstance(node, Numbers) and node.size == len(rows)
+            }
+            return _with_tracks(rows, vectors), list(nodes)
         if head:
             containers.refuse_impostor(head)
         table = _table(delimited.lines_of(decoded(file.read(0, file.size))[0]))
         if not table.rows:
             raise InputError("expected rows of x, y and z, found none")
-        rows = [_position(number, cells, table.columns) for number, cells in table.records()]
-        return rows, table.header
+        others = _further_columns(table.header, further or {})
+        records = attrs.evolve(table, columns=table.columns | others).records("id")
+        rows = [_position(number, cells, table.columns) for number, cells in records]
+        vectors = {
+            kind: [_of_track(number, kind, cells[kind], unit) for number, cells in records]
+            for kind, (_, unit) in others.items()
+        }
+        names = [table.header[n].lower() for n, _ in table.columns.values() if table.header]
+        heights = (axis for axis, name in enumerate(names) if "height" in name)
+        return _with_tracks(rows, vectors, next(heights, None)), table.header
+
+
+def _further_columns(header: Sequence[str], kinds: Mapping[str, re.Pattern[str]]) -> Columns:
+    found: Columns = {}
+    for index, name in enumerate(header):
+        for kind, pattern in kinds.items():
+            if match := pattern.fullmatch(name.strip("<> ")):
+                found.setdefault(kind, (index, next(filter(None, match.groups()), "")))
+    if "time" in found:
+        found.pop("frame", None)
+    return found if found.keys() - {"id"} else {}
+
+
+def _of_track(number: int, kind: str, cell: str, unit: str) -> float | str:
+    if kind == "id":
+        return cell
+    with from_source(f"line {number}, column {kind}"):
+        size, own = units.split_quantity(cell) or (None, "")
+        if kind == "time":
+            return units.parse(cell if own or size is None else f"{cell} {unit}", "time")
+        return fields.whole(cell if own or size is None else size)
+
+
+def _with_tracks(
+    rows: list[Any], vectors: Mapping[str, list[Any]], height_axis: int | None = None
+) -> PositionTable:
+    times = vectors.get("time") or vectors.get("frame") or []
+    return PositionTable(
+        rows=tuple(map(tuple, rows)),
+        height_axis=height_axis,
+        times=tuple(times),
+        in_frames="time" not in vectors,
+        ids=tuple(map(str, vectors.get("id", ()))),
+    )
 
 
 def _table(lines: list[Line]) -> Table:
@@ -180,7 +271,8 @@ def _named_columns(least: int, cells: list[str], number: int) -> Columns | None:
 
 def _position(number: int, cells: dict[str, str], columns: Columns) -> list[float | None]:
     position: dict[str, float] = {}
-    for axis, cell in cells.items():
+    for axis in columns:
+        cell = cells[axis]
         with from_source(f"line {number}, column {axis}"):
             has_unit = (units.split_quantity(cell) or (0, "unreadable"))[1]
             position[axis] = units.parse(

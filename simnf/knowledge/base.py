@@ -54,6 +54,8 @@ class Sounding:
     users: Array
     """Which of the scenario's users these are, (M,)."""
     _receivers: Receivers | None = None
+    pilot_power: float = attrs.field(default=attrs.Factory(lambda own: own.power, takes_self=True))
+    """What a user sends unless a key says, in watts: `power`, but no more than a handset can."""
 
     @property
     def arrays(self) -> Receivers:

@@ -65,8 +65,9 @@ class Dictionary:
     ) -> "Dictionary":
         """Return directions λ/(oversampling·width) apart, on rings evenly spaced in 1/r.
 
-        The rings run from infinity to `nearest`, 0.04 dF by default. There are 12, or as many more
-        as keep them 3/dF apart. `frequencies`, (K,), is the carrier by default.
+        The rings run from infinity to `nearest`: by default 0.04 dF, or the Fresnel distance if
+        that is less. There are 12, or as many more as keep them 3/dF apart. `frequencies`, (K,), is
+        the carrier by default.
         """
         with under_key("oversampling"):
             oversampling = fields.count(oversampling)
@@ -187,7 +188,7 @@ class Dictionary:
 
 def default_nearest(antenna: Antenna) -> float:
     """Return the nearest that a station expects a user unless it is told, in metres."""
-    return max(0.04 * antenna.fraunhofer, antenna.wavelength)
+    return max(min(0.04 * antenna.fraunhofer, antenna.fresnel), antenna.wavelength)
 
 
 def _as_sources(given: ArrayLike) -> Array:

@@ -143,7 +143,7 @@ class Fitter:
 
         # A precoder takes `variance` for noise within the estimate, and shrinks it. This scale
         # gives the right ratio of signal to error after that, and never leaves it empty.
-        power = energy(channel) / channel.size
+        power, missing = energy(channel) / channel.size, missing / self.measurements.gain
         return Belief(channel, posterior_samples, missing * power / (power + missing))
 
     def _missing(self, fit: Fit, cost: float, freedom: int) -> float:

@@ -40,7 +40,7 @@ class Measured(Knowledge, name="measured"):
     )
     """The most that each user may take."""
     power: float | None = attrs.field(default=None, converter=optional(fields.power))
-    """Each user's pilot power, over all subcarriers; by default the station's own."""
+    """Each user's pilot power, over all subcarriers; by default `Sounding.pilot_power`."""
 
     @property
     def _gives_samples(self) -> bool:
@@ -92,7 +92,10 @@ class Measured(Knowledge, name="measured"):
             np.random.default_rng(np.random.SeedSequence(sounding.seed, spawn_key=(*whose, use)))
             for use in (_NOISE, _CHOICES)
         )
-        variance, name = sounding.noise / (self.power or sounding.power), title(self.estimator)
+        variance, name = (
+            sounding.noise / (self.power or sounding.pilot_power),
+            title(self.estimator),
+        )
         band = sounding.frequencies
         sounder = Sounder(sounding.antenna, band, self.symbols, variance, choices, name)
         with connected(sounder, sounding.channels[:, row], noise):

@@ -23,7 +23,8 @@ class Measurements:
     """L values on each of K subcarriers: values = Φ·h + white noise.
 
     Φ holds each symbol's Aᵀ, whitened by (AᵀA*)^(−1/2), or by (AᵀCA*)^(−1/2) under the coupled
-    budget, so L = symbols × chains. A fully digital array's symbols are averaged, so L = N.
+    budget, or not at all under "fed", so L = symbols × chains.
+    A fully digital array's symbols are averaged, so L = N.
 
     `sense`, `gather` and `solve` also take one channel or one set of values, without the axis J.
 
@@ -71,6 +72,11 @@ class Measurements:
         return self._each(values, self.values.shape[1], lambda part, rows: part.solve(rows))
 
     @cached_property
+    def gain(self) -> float:
+        """‖Φ‖²/L: what a value holds of a white channel of unit power. It is 1 but under "fed"."""
+        return float(np.mean([part.gain for part in self._parts]))
+
+    @cached_property
     def matrix(self) -> Array:
         """Φ in full, (K, L, N). `sense` and `gather` need less memory."""
         subcarriers, size = self.values.shape
@@ -100,7 +106,7 @@ def whitened(
     variance: float,
 ) -> Measurements:
     """Model what was `received`, (K, T, R), through each symbol's responses, (K or 1, N[, R])."""
-    subcarriers, symbols, chains = received.shape
+    subcarriers, symbols, _ = received.shape
     couplings: Sequence[Coupling | None] = antenna._couplings(frequencies.tolist()) or [None]
     if not antenna.is_tunable:
         bare = [_Elements(antenna.elements, coupling) for coupling in couplings]
@@ -111,25 +117,29 @@ def whitened(
     for k in range(max(len(responses[0]), len(couplings))):
         own = np.stack([response[k % len(response)] for response in responses])
         coupling = couplings[k % len(couplings)]
-        matrix, whitener = _whiten(own, antenna.feeds(), chains, coupling)
-        parts.append(_Chains(matrix, coupling))
+        matrix, whitener = _whiten(own, antenna, coupling)
+        gain = (abs(matrix) ** 2).sum() / matrix.shape[0] if antenna._has_noise_at_chains else 1.0
+        parts.append(_Chains(matrix, coupling, float(gain) or 1.0))
         whiteners.append(whitener)
     values = (np.stack(whiteners) @ received[..., None]).reshape(subcarriers, -1)
     return Measurements(values, variance, parts)
 
 
-def _whiten(
-    responses: Array, feeds: Array | None, chains: int, coupling: Coupling | None
-) -> tuple[Matrix, Array]:
+def _whiten(responses: Array, antenna: Antenna, coupling: Coupling | None) -> tuple[Matrix, Array]:
     """Return Φ, (T·R, N), and the whiteners, (T, R, R), of (T, N[, R]) responses."""
-    symbols, elements = responses.shape[:2]
+    (symbols, elements), feeds, chains = responses.shape[:2], antenna.feeds(), antenna.rf_chains
+    white = np.tile(np.eye(chains), (symbols, 1, 1)) if antenna._has_noise_at_chains else None
     if feeds is None:
         rows = responses.swapaxes(1, 2)
+        if white is not None:
+            return rows.reshape(-1, elements), white
     else:
         chain = (np.arange(symbols)[:, None] * chains + np.ravel(feeds)).reshape(-1)
         places = chain, np.tile(np.arange(elements), symbols)
         shape = symbols * chains, elements
         sparse = scipy.sparse.csr_array((responses.reshape(-1), places), shape)
+        if white is not None:
+            return sparse, white
         if coupling is None:  # chains that share no element share no noise
             powers = np.bincount(chain, np.abs(responses.reshape(-1)) ** 2).reshape(symbols, -1)
             scales = _inverse_roots(powers)
@@ -156,7 +166,7 @@ class _Elements:
     """Φ of a fully digital array: the identity, or C^(−1/2)."""
 
     def __init__(self, elements: int, coupling: Coupling | None) -> None:
-        self.elements, self._coupling = elements, coupling
+        self.elements, self._coupling, self.gain = elements, coupling, 1.0
 
     def sense(self, rows: Array) -> Array:
         return _on_modes(self._coupling, -0.5, rows)
@@ -170,8 +180,9 @@ class _Elements:
 class _Chains:
     """Φ of an analog network, (L, N): sparse if each element has one chain."""
 
-    def __init__(self, matrix: Matrix, coupling: Coupling | None) -> None:
+    def __init__(self, matrix: Matrix, coupling: Coupling | None, gain: float) -> None:
         self.elements, self._matrix, self._coupling = matrix.shape[1], matrix, coupling
+        self.gain = gain
 
     def sense(self, rows: Array) -> Array:
         return np.asarray(self._matrix @ rows.T).T

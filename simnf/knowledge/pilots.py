@@ -16,10 +16,11 @@ class Pilots(Knowledge, name="pilots"):
     """Least squares from orthogonal uplink pilots: Ĥ = H + CN(0, σ²/(power·symbols)).
 
     R chains hear R of the N dimensions at a time, so each user sends its pilots ⌈N/R⌉ times.
+    Under the "fed" budget, the pilots lose what the network loses at random settings.
     """
 
     power: float | None = attrs.field(default=None, converter=optional(fields.power))
-    """Each user's pilot power; by default the station's own."""
+    """Each user's pilot power; by default `Sounding.pilot_power`."""
     symbols: int = attrs.field(default=1, converter=fields.count)
     """The length of one pilot."""
 
@@ -28,7 +29,9 @@ class Pilots(Knowledge, name="pilots"):
 
     def estimate(self, sounding: Sounding) -> Estimate:
         subcarriers, users, elements = sounding.channels.shape
-        variance = sounding.noise / ((self.power or sounding.power) * self.symbols)
+        variance = sounding.noise / ((self.power or sounding.pilot_power) * self.symbols)
+        if sounding.antenna._has_noise_at_chains:
+            variance /= sounding.antenna._passed.mean()
         errors = math.sqrt(variance) * sounding.unit_noise(users, subcarriers, elements)
         band = zip(
             sounding.channels, sounding.frequencies.tolist(), errors.swapaxes(0, 1), strict=True

@@ -8,6 +8,8 @@ from attrs.converters import optional
 
 from simnf.channels import Channel, NearField
 from simnf.channels.base import as_channel
+from simnf.channels.far_field import FarField
+from simnf.channels.layered import with_plane_waves
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -45,10 +47,11 @@ class Positions(Knowledge, name="positions"):
             raise InputError('expected a model such as "near-field", not a file', "channel")
 
     def locate(self, sounding: Sounding) -> tuple[Channel, Array]:
-        assumed = sounding.model._assuming(self.channel) if self.channel else sounding.model
-        return assumed.foreseeable() or NearField(), sounding.rng.normal(
-            sounding.arrays.centres, self.error
-        )
+        assumed = sounding.model._assuming(self._instead_of).foreseeable() or NearField()
+        return assumed, sounding.rng.normal(sounding.arrays.centres, self.error)
+
+    def _instead_of(self, true: Channel) -> Channel:
+        return self.channel or true
 
     def estimate(self, sounding: Sounding) -> Estimate:
         model, centres = self.locate(sounding)
@@ -70,6 +73,12 @@ class Positions(Knowledge, name="positions"):
 class PlaneWaves(Positions, name="far-field"):
     """Positions, and the assumption of plane waves: beams are steered, not focused."""
 
-    channel: Channel | None = attrs.field(
-        default=fields.typed("far-field"), converter=optional(as_channel)
-    )
+    def _instead_of(self, true: Channel) -> Channel:
+        return self.channel or with_plane_waves(true.foreseeable() or NearField())
+
+    @property
+    def _assumed_model(self) -> Channel | None:
+        return self.channel or FarField()
+
+    def check(self, channel: Channel, located: bool) -> None:
+        super().check(FarField(), located)

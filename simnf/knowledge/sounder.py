@@ -8,23 +8,24 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simnf.analog.network import TunableNetwork
+from simnf.analog.network import Network, TunableNetwork
 from simnf.antennas import Antenna
 from simnf.antennas.base import focused_settings
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import PluginError
 from simnf.knowledge.measurements import Measurements, whitened
 
-# What reaches the elements in each open sounder's next symbol. It is kept here, so that nothing
+# What a network hears in each open sounder's next symbol. It is kept here, so that nothing
 # that an estimator holds, prints or copies leads to the true channel.
-_ARRIVALS: dict[int, Callable[[], Array]] = {}
+_ARRIVALS: dict[int, Callable[[Network], Array]] = {}
 
 
 class Sounder:
     """Measures one user through the antenna's own network, for at most `symbols` symbols.
 
     In each, the user sends the power p and the R chains hear Aᵀ·(√p·h + n), with n ~ CN(0, σ²·I)
-    at the elements. Under the coupled budget, n has the covariance σ²·C.
+    at the elements. Under the coupled budget, n has the covariance σ²·C. Under the "fed" budget,
+    the noise arises at the chains.
 
     simnf makes one for each user, and hands it to `Estimator.estimate`.
 
@@ -119,7 +120,7 @@ class Sounder:
         heard = np.empty((self._frequencies.size, len(checked), antenna.rf_chains), dtype=complex)
         for t, own in enumerate(checked):
             network = antenna.network(own, self._frequencies)
-            heard[:, t] = network.effective(_ARRIVALS[id(self)]())[:, 0]
+            heard[:, t] = _ARRIVALS[id(self)](network)
             self._received.append(heard[:, t].copy())
             if antenna.is_tunable:  # a copy, since a plugin may reuse its array
                 self._responses.append(cast(TunableNetwork, network).responses.copy())
@@ -160,11 +161,16 @@ def connected(sounder: Sounder, channel: Array, noise: np.random.Generator) -> I
     couplings = sounder.antenna._couplings(sounder.frequencies.tolist())
     deviation = math.sqrt(sounder.variance / 2)
 
-    def arrival() -> Array:
+    def arrival(network: Network) -> Array:
+        if sounder.antenna._has_noise_at_chains:
+            heard = network.effective(channel[:, None])[:, 0]
+            return np.asarray(
+                heard + noise.normal(0, deviation, (*heard.shape, 2)).view(complex)[..., 0]
+            )
         drawn = noise.normal(0, deviation, (*channel.shape, 2)).view(complex)
         for k, coupling in enumerate(couplings):
             drawn[k] = coupling.on_rows(0.5, drawn[k].T).T
-        return np.asarray((channel + drawn[..., 0])[:, None])
+        return np.asarray(network.effective((channel + drawn[..., 0])[:, None])[:, 0])
 
     _ARRIVALS[id(sounder)] = arrival
     try:

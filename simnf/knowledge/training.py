@@ -22,6 +22,7 @@ from simnf.knowledge.dictionary import ByIdentity, default_nearest
 from simnf.knowledge.waves import directions, rays
 
 _BLOCK_ENTRIES = 2**22
+_RINGS, _RING_STEP = 5, 5.0  # the step is in 1/dF
 _ELEMENT = ("frequency", "pattern", "exponent")
 _ALIKE = 1e-3  # polarisations that the network sends this much alike count as one
 _DEFOCUS = 0.075  # a plane wave reaches a user at r with about 1/(1 + this·dF/r) of the amplitude
@@ -45,10 +46,12 @@ class Training(Knowledge, name="training"):
     """Directions for each beamwidth."""
     elevation: bool = attrs.field(default=True, converter=fields.flag)
     """With false, only the array's own xz-plane is swept."""
-    rings: int = attrs.field(default=5, converter=fields.count, validator=fields.at_most("rings"))
-    """Distances of a polar codebook besides infinity, evenly spaced in 1/r."""
+    rings: int | None = attrs.field(
+        default=None, converter=optional(fields.count), validator=fields.at_most("rings")
+    )
+    """Distances besides infinity, evenly spaced in 1/r: 5, or as many as keep them 5/dF apart."""
     nearest: float | None = attrs.field(default=None, converter=optional(fields.length))
-    """The nearest ring, and the nearest that the station expects a user; 0.04 dF by default."""
+    """The nearest ring or user; by default 0.04 dF, or the Fresnel distance if that is less."""
 
     @property
     def _gives_samples(self) -> bool:
@@ -76,7 +79,8 @@ class Training(Knowledge, name="training"):
             reach = math.floor((1 - 1e-9) / steps[-1]) if extent else 0
             limits.check_count(2 * reach, "codewords", "oversampling")
             axes.append(np.arange(-reach, reach + 1) * steps[-1])
-        rings = self.rings if self.codebook == "polar" else 0
+        needed = math.ceil(antenna.fraunhofer / self._nearest(antenna) / _RING_STEP - 1e-9)
+        rings = (self.rings or max(_RINGS, needed)) if self.codebook == "polar" else 0
         key = "oversampling" if self.oversampling > 1 else "codebook"
         if (plane := axes[0].size * axes[1].size) <= limits.LIMITS["codewords"]:
             key = "rings" if rings > self.oversampling**2 else key
@@ -117,23 +121,25 @@ class Training(Knowledge, name="training"):
 
         def posterior_samples(users: Array, count: int) -> Array:
             words, scale = chosen[users].repeat(count, axis=0), gains[users].repeat(count, axis=0)
-            words, scale = self._around(antenna, words, scale, steps, sounding.rng)
+            words, scale = self._around(sounding, words, scale, steps)
             drawn = channels(words, scale)
             return drawn.reshape(len(drawn), len(users), count, -1)
 
         return Estimate(channels(chosen, gains), posterior_samples)
 
     def _around(
-        self, antenna: Antenna, words: Array, gains: Array, steps: Array, rng: np.random.Generator
+        self, sounding: Sounding, words: Array, gains: Array, steps: Array
     ) -> tuple[Array, Array]:
         """Draw where users could be who chose these (C, 3) codewords, with their gains (C, S).
 
         A user is anywhere in its codeword's cell. Plane waves tell no distance, so the path loss
-        stands in for it. A near user then hears a range of plane waves alike, each only in part.
+        stands in for it, unless the channel sets its own gain. A near user then hears a range of
+        plane waves alike, each only in part.
         """
+        antenna, rng = sounding.antenna, sounding.rng
         drawn = words + steps * rng.uniform(-0.5, 0.5, words.shape)
         drawn[:, 2] = np.abs(drawn[:, 2])
-        if steps[2]:
+        if steps[2] or sounding.model.sets_own_gain:
             return drawn, gains
         centre = FullyDigital(rows=1, columns=1, **{key: getattr(antenna, key) for key in _ELEMENT})
         at_one_metre = np.abs(NearField().matrix(centre, directions(words))[:, 0])

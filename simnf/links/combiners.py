@@ -12,12 +12,17 @@ _DISTINCT = 1e-3
 class Combiners:
     """C = T^(−1/2)·Bᵀ for each of M users, (K or 1, M, R, Q), at (M, ...) settings.
 
-    T is Bᵀ·B*, unless the user's budget counts what its chains feed into the network.
+    T is Bᵀ·B*, unless the user's budget counts what its chains feed into the network. Coupled
+    elements come with their noise made white, which Bᵀ first undoes.
     """
 
     def __init__(self, antenna: Antenna, settings: Array, frequencies: Array) -> None:
         self._antenna, self._frequencies = antenna, frequencies
         self._plain = _transposed_networks(antenna, settings, frequencies)
+        couplings = antenna._couplings(frequencies.tolist())
+        self._mixing = np.array([own.roots[0] for own in couplings])[:, None] if couplings else None
+        if self._mixing is not None:
+            self._plain = self._plain @ self._mixing
         self.rows: Array
         if antenna._supply is not None:
             self.rows = self._plain / np.sqrt(antenna._supply)[:, None]
@@ -41,6 +46,8 @@ class Combiners:
         if len(self.rows) < len(waves):
             waves = waves.sum(axis=0, keepdims=True)
         slopes = self._by_network(waves)
+        if self._mixing is not None:
+            slopes = self._mixing @ slopes
         if (wiring := antenna._wiring) is not None:
             slopes = slopes[..., np.arange(antenna.elements), wiring.feeds]
         total = np.zeros(settings.shape)

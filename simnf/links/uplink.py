@@ -37,7 +37,8 @@ class Uplink(Direction):
         return self.powers
 
     def antenna_in_use(self, antenna: Antenna) -> Antenna:
-        return antenna._receiving
+        is_coupled = antenna.budget == "coupled"  # which only a `Problem` made by hand can be
+        return (attrs.evolve(antenna, budget="uncoupled") if is_coupled else antenna)._receiving
 
     def user_antenna_in_use(self, antenna: Antenna) -> Antenna:
         return antenna

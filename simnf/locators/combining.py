@@ -17,12 +17,15 @@ def whitened_combiner(
 ) -> Array | None:
     """Return V, (K, N, L), for which h·V has white noise; None stands for the identity.
 
-    V is A·(AᴴA)^(−1/2) up to a rotation, and with coupled noise A·(AᴴCA)^(−1/2).
+    V is A·(AᴴA)^(−1/2) up to a rotation, and with coupled noise A·(AᴴCA)^(−1/2). Under the "fed"
+    budget the noise arises at the chains, and V is A.
     """
     if not antenna.is_tunable:
         return _of_elements(ByIdentity(antenna), tuple(frequencies)) if is_coupled else None
     network = antenna.network(settings, frequencies)
     matrix = network.radiate(_units(antenna, frequencies.size))
+    if antenna.budget == "fed":
+        return matrix
     return _whitened(antenna, matrix, frequencies, is_coupled)
 
 

@@ -93,7 +93,7 @@ class ArrayManifold(Options):
 
     @cached_property
     def nearest(self) -> float:
-        """Where the grid starts, in metres from the array's centre; 0.04 dF by default."""
+        """Where the grid starts, in metres; by default 0.04 dF, or the Fresnel distance if less."""
         return in_metres(self._nearest, self._size_of) or default_nearest(self.antenna)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -78,9 +79,9 @@ class Drop:
     transmissions: list[Transmission] = attrs.Factory(list)
     """The stations that are transmitting now."""
     _estimates: list[tuple[int, Array, Estimate]] = attrs.Factory(list)
-    """Each station with its users and what it learnt of them, if it did in this slot."""
-    _sounded: list[Array] = attrs.Factory(list)
-    """`channels` as they were then, before any element or surface left its start."""
+    """Each station with its users and what it last learnt of them."""
+    _unshaped: Callable[[], list[Array]] = list
+    """Gives `channels` as they are now with every element and surface at its start."""
     _combiners: Array | None = None
     """If the users have analog networks: each one's C now, (K, M, R_u, Q); zero if not served."""
     _turns: Array | None = None

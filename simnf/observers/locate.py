@@ -63,7 +63,7 @@ class Locate(Observer, name="locate"):
     )
     """How long the station listens, in samples of the whole band, however many subcarriers."""
     power: float | None = attrs.field(default=None, converter=optional(fields.power))
-    """Each user's, over all subcarriers; by default the station's own, in the downlink."""
+    """Each user's, over all subcarriers; by default that of its pilots, in the downlink."""
     targets: str | None = attrs.field(default=None, converter=optional(points_name))
     """The name of the points whose echoes are heard, in place of the users."""
     cross_section: float = attrs.field(default=0.01, converter=fields.positive)
@@ -73,7 +73,7 @@ class Locate(Observer, name="locate"):
     known: tuple[tuple[str, float], ...] = attrs.field(default=(), converter=as_known)
     """The other coordinates by name, in metres. One that is left out is the array's centre's."""
     nearest: float | None = attrs.field(default=None, converter=optional(fields.length))
-    """Where the grid starts; 0.04 dF by default."""
+    """Where the grid starts; by default 0.04 dF, or the Fresnel distance if less."""
     farthest: float | None = attrs.field(default=None, converter=optional(fields.length))
     """Where the search ends; by default 10 dF, and at least 100 m."""
 
@@ -97,6 +97,9 @@ class Locate(Observer, name="locate"):
             yield "The first station locates all the users alone"
         if station.antenna.is_tunable and not station.antenna.moves:
             yield "The analog network listens for positions with random settings"
+        is_polarised = any(part.slants for part in station.antenna.apertures())
+        if is_polarised and (self.targets or scenario.placement.antenna is None):
+            yield "Each source has the polarisation V, which elements polarised H hardly hear"
 
     def check(self, scenario: Any) -> None:
         hops = [scenario.channel, *(own.outgoing for own in scenario.surfaces if own.outgoing)]
@@ -210,7 +213,7 @@ class Locate(Observer, name="locate"):
         self, drop: Drop, manifold: ArrayManifold, samples: int, variance: float
     ) -> _Sources:
         scenario, points = drop.scenario, drop.positions
-        power = (self.power or scenario.stations[0].power) / scenario.subcarriers
+        power = (self.power or scenario.pilot_power(scenario.stations[0])) / scenario.subcarriers
         true = manifold.combine(drop.channels[0])
         # A user's own pattern, or an obstacle, changes only the gain, which is unknown anyway.
         gains = _fitted_gains(manifold.response(points), true)

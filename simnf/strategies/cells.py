@@ -1,6 +1,5 @@
 """Users spread over the cells of a layout of sites."""
 
-import copy
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
@@ -11,9 +10,10 @@ from attrs.converters import optional
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown
-from simnf.core.geometry import Point, ground_axes
+from simnf.core.geometry import ground_axes
 from simnf.strategies.placement import Placement
-from simnf.strategies.sites import Sites, along
+from simnf.strategies.sites import along
+from simnf.strategies.surroundings import Surrounded, Surroundings
 
 _TRIES = 64  # over a quarter of them fall in the cell
 _STOREY = 3.0  # metres
@@ -27,33 +27,35 @@ def _floors(value: object) -> tuple[float, float]:
     return fewest, most
 
 
-@attrs.frozen(kw_only=True)
-class Cells(Placement, name="cells"):
+@attrs.frozen(kw_only=True, slots=False)
+class Cells(Surrounded, Placement, name="cells"):
     """Uniform over the cells of the scenario's `sites`, whose sectors get users in turn."""
 
     _is_random: ClassVar[bool] = True
 
     height: float = attrs.field(default=1.5, converter=fields.coordinate)
     """Above the ground, in metres."""
-    nearest: float = attrs.field(default=0.0, converter=fields.distance)
-    """The least distance from a site along the ground, in metres."""
+    nearest: float | None = attrs.field(default=None, converter=optional(fields.distance))
+    """The least distance from a site along the ground, in metres; by default the channel's."""
     floors: tuple[float, float] | None = attrs.field(default=None, converter=optional(_floors))
     """The range of the buildings' storeys. The channel's `indoor` users are on any of them."""
-    _layout: tuple[Sites, Point, float] | None = attrs.field(default=None, init=False, repr=False)
 
-    def _among(self, sites: Sites | None, vertical: Point, indoor: float) -> Self:
-        if sites is None:
+    def _among(self, around: Surroundings) -> Self:
+        if (sites := around.sites) is None:
             raise InputError('"cells" needs the top-level key sites', "type")
-        if self.nearest >= sites.distance / 2:
+        placed = super()._among(around)
+        if placed._nearest >= sites.distance / 2:
             most = f"{sites.distance / 2:g} m"
             raise InputError(f"expected less than half of the sites' distance, {most}", "nearest")
-        placed = copy.copy(self)
-        object.__setattr__(placed, "_layout", (sites, vertical, indoor))
         return placed
 
     @property
+    def _nearest(self) -> float:
+        return self._around.shortest_link if self.nearest is None else self.nearest
+
+    @property
     def _indoor_share(self) -> float:
-        return self._layout[2] if self._layout else 0.0
+        return self._around.indoor
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str]:
         return {} if self._indoor_share else {"floors": "the channel has no indoor users"}
@@ -66,14 +68,14 @@ class Cells(Placement, name="cells"):
         return self._draw(stream())[:, 0] < self._indoor_share if self._indoor_share else None
 
     def place(self, rng: np.random.Generator) -> Array:
-        if self._layout is None:
+        if (sites := self._around.sites) is None:
             raise InputError('"cells" places only the users or the points of a scenario with sites')
-        (sites, vertical, indoor), draws = self._layout, self._draw(rng)
+        vertical, indoor, draws = self._around.vertical, self._around.indoor, self._draw(rng)
         users = np.arange(self.count)
         site, sector = users % sites.count, users // sites.count % sites.sectors
         area, turn = draws[:, 3::2], draws[:, 4::2]
         corner = sites.distance / (2 * np.cos(np.pi / sites.sides))
-        radii = np.sqrt(self.nearest**2 + area * (corner**2 - self.nearest**2))
+        radii = np.sqrt(self._nearest**2 + area * (corner**2 - self._nearest**2))
         bearings = sites.bearings()[sector, None] + (turn - 0.5) * 2 * np.pi / sites.sectors
         wedge = 2 * np.pi / sites.sides
         off_neighbour = (bearings - sites.first_neighbour + wedge / 2) % wedge - wedge / 2

@@ -1,7 +1,7 @@
 """How users move between slots."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -9,10 +9,12 @@ from attrs.converters import optional
 
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, PluginError
+from simnf.core.errors import InputError, PluginError, under_key
 from simnf.core.geometry import Point, Pose
 from simnf.core.registry import Plugin, title
 from simnf.strategies.placement import Placement
+from simnf.strategies.sites import along
+from simnf.strategies.surroundings import Surrounded, Surroundings
 
 _MOST_WAYPOINTS = 100_000
 
@@ -37,6 +39,10 @@ class Mobility(Plugin):
         """Return positions (T, M, 3) at (T,) times in seconds, from the (M, 3) at time zero."""
         raise PluginError(f"{title(self)} must define tracks(start, times, rng)")
 
+    def _among(self, around: Surroundings) -> Self:
+        """Return the mobility in a scenario's surroundings."""
+        return self
+
 
 @attrs.frozen
 class Static(Mobility, name="static"):
@@ -46,15 +52,15 @@ class Static(Mobility, name="static"):
         return np.broadcast_to(start, (len(times), *start.shape))
 
 
-@attrs.frozen(kw_only=True)
-class Straight(Mobility, name="straight"):
+@attrs.frozen(kw_only=True, slots=False)
+class Straight(Surrounded, Mobility, name="straight"):
     """Straight lines at a constant speed."""
 
     speed: float = attrs.field(converter=fields.speed)
     direction: Point | None = attrs.field(default=None, converter=optional(fields.direction))
     """The same for everyone; by default each user picks one along the floor."""
-    normal: Point = attrs.field(default=(0, 1, 0), converter=fields.direction)
-    """At right angles to the floor."""
+    normal: Point | None = attrs.field(default=None, converter=optional(fields.direction))
+    """At right angles to the floor; by default the scenario's `vertical`."""
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str]:
         return {} if self.direction is None else {"normal": "the direction is given"}
@@ -63,9 +69,9 @@ class Straight(Mobility, name="straight"):
         if self.direction is not None:
             headings = Pose.facing((0, 0, 0), self.direction).axes[2]
         else:
-            angle = rng.uniform(0, 2 * np.pi, len(start))
-            floor = Pose.facing((0, 0, 0), self.normal).axes[:2]
-            headings = np.column_stack([np.cos(angle), np.sin(angle)]) @ floor
+            headings = along(rng.uniform(0, 2 * np.pi, len(start))) @ self._around.floor(
+                self.normal
+            )
         return np.asarray(start + times[:, None, None] * self.speed * headings)
 
 
@@ -80,6 +86,10 @@ class Waypoints(Mobility, name="waypoints"):
     speed: float = attrs.field(converter=fields.speed)
     area: Placement = attrs.field(converter=_area)
     """The random placement that gives the points; a "box" unless its `type` says otherwise."""
+
+    def _among(self, around: Surroundings) -> Self:
+        with under_key("area"):
+            return attrs.evolve(self, area=self.area._among(around))
 
     def tracks(self, start: Array, times: Array, rng: np.random.Generator) -> Array:
         walked = self.speed * times

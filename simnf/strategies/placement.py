@@ -13,14 +13,23 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.antennas import Antenna
-from simnf.core import adapter, fields, limits
+from simnf.core import fields, limits
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, PluginError
-from simnf.core.geometry import Point, Pose
+from simnf.core.errors import InputError, PluginError, under_key
+from simnf.core.geometry import Point, Pose, ground_axes, upright
 from simnf.core.options import Options
 from simnf.core.registry import Plugin, title
-from simnf.formats.positions import PlanPoint, as_plan_positions, as_user_positions, at_height
-from simnf.strategies.sites import Sites
+from simnf.formats.positions import (
+    Plan,
+    PositionTable,
+    as_plan_positions,
+    as_user_positions,
+    at_height,
+    table_of,
+)
+from simnf.strategies.sites import along
+from simnf.strategies.surroundings import Surrounded, Surroundings
+from simnf.strategies.tracks import Tracks, rows_by_user
 from simnf.strategies.user_array import as_user_antenna
 
 
@@ -39,7 +48,7 @@ class User(Options):
     """The user's weight in an objective."""
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, slots=False)
 class Placement(Plugin):
     """Puts the users somewhere in each drop. A new one overrides `place`.
 
@@ -57,7 +66,6 @@ class Placement(Plugin):
     _is_random: ClassVar[bool] = False
     """Whether all users may end up in one cell, for all that is known before the run."""
     _unknown_of_plugins: ClassVar[Mapping[str, object]] = {"_is_random": False}
-    _own_keys: ClassVar[frozenset[str]] = frozenset()
 
     count: int = attrs.field(converter=fields.count)
     """The number of users."""
@@ -76,13 +84,6 @@ class Placement(Plugin):
     )
     """What all users, or each, may send in the uplink, in watts."""
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        # A plugin may have had keys of these names before placements did.
-        cls._own_keys |= {
-            key for key in ("antenna", "streams", "power") if adapter.declares(cls, key)
-        }
-
     def __attrs_post_init__(self) -> None:
         limits.check_count(self.size, "users", "count")
         if self.priorities is not None and len(self.priorities) != self.size:
@@ -95,10 +96,6 @@ class Placement(Plugin):
         """M, the number of users."""
         return self.count
 
-    def _equipment(self, key: str) -> Any:
-        """Return `antenna`, `streams` or `power`, unless a plugin has its own."""
-        return None if key in self._own_keys else getattr(self, key)
-
     def place(self, rng: np.random.Generator) -> Array:
         """Return the users' positions in the world, (M, 3), using only `rng` for randomness."""
         raise PluginError(f"{title(self)} must define place(rng)")
@@ -107,9 +104,14 @@ class Placement(Plugin):
         """Return the placement with what it leaves open taken from the antenna."""
         return self
 
-    def _among(self, sites: Sites | None, vertical: Point, indoor: float) -> Self:
-        """Return the placement in a scenario with this layout, and this share in buildings."""
+    def _among(self, around: Surroundings) -> Self:
+        """Return the placement in a scenario's surroundings."""
         return self
+
+    @property
+    def _tracks(self) -> Tracks | None:
+        """Where the users go after the first slot, if the placement says."""
+        return None
 
     def _indoors(self, stream: Callable[[], np.random.Generator]) -> Array | None:
         """Return who is in a building, (M,), if `place` settles that. `stream` gives its `rng`."""
@@ -118,15 +120,14 @@ class Placement(Plugin):
 
 @attrs.frozen(kw_only=True)
 class Fixed(Placement, name="fixed"):
-    """The same positions in every drop, from a list or a file. `count` takes the first ones."""
+    """The same positions or tracks in every drop, from a list or a file.
+
+    `count` takes the first users. A table with a time or a frame holds tracks, one for each id.
+    """
 
     count: int | None = attrs.field(default=None, converter=optional(fields.count))  # type: ignore[assignment]
-    positions: tuple[PlanPoint, ...] | None = attrs.field(
-        default=None, converter=optional(as_user_positions)
-    )
-    file: tuple[PlanPoint, ...] | None = attrs.field(
-        default=None, converter=optional(as_user_positions)
-    )
+    positions: Plan | None = attrs.field(default=None, converter=optional(as_user_positions))
+    file: Plan | None = attrs.field(default=None, converter=optional(as_user_positions))
     """A table with columns x, y and z, or with two of them."""
     height: float | None = attrs.field(default=None, converter=optional(fields.coordinate))
     """The coordinate that a table of two lacks."""
@@ -134,20 +135,52 @@ class Fixed(Placement, name="fixed"):
     def __attrs_post_init__(self) -> None:
         if (self.positions is None) == (self.file is None):
             raise InputError("expected either positions or file")
-        if self.size > len(self._points):
-            raise InputError(f"expected at most the {len(self._points)} positions", "count")
+        _ = self._points
+        if self.size > len(self._users):
+            raise InputError(f"expected at most the {len(self._users)} positions", "count")
         super().__attrs_post_init__()
+
+    @property
+    def _table(self) -> PositionTable:
+        return table_of(self.positions or self.file or ())
 
     @cached_property
     def _points(self) -> tuple[Point, ...]:
-        return at_height(self.positions or self.file or (), self.height)
+        return at_height(self._table.rows, self.height)
+
+    @cached_property
+    def _users(self) -> list[list[int]]:
+        with under_key("file" if self.file else "positions"):
+            return rows_by_user(self._table)
+
+    @cached_property
+    def _tracks(self) -> Tracks | None:
+        if len(self._users) == len(self._points):
+            return None
+        return Tracks.of(self._table, self._points, self._users[: self.size])
 
     @property
     def size(self) -> int:
-        return self.count or len(self._points)
+        return self.count or len(self._users)
+
+    def _among(self, around: Surroundings) -> Self:
+        _check_heights(self._table, around)
+        return self
 
     def place(self, rng: np.random.Generator) -> Array:
-        return np.array(self._points[: self.size], dtype=float)
+        return np.array([self._points[own[0]] for own in self._users[: self.size]], dtype=float)
+
+
+def _check_heights(table: PositionTable, around: Surroundings) -> None:
+    """Refuse a plan whose heights would not go up."""
+    axis = next((row.index(None) for row in table.rows if None in row), table.height_axis)
+    if axis is not None and around.has_heights and ground_axes(around.vertical)[2, axis] < 0.999:
+        wanted = np.eye(3, dtype=int)[axis].tolist()
+        raise InputError(
+            f"goes into {'xyz'[axis]}, which is not the way up; set the top-level key "
+            f"vertical = {wanted}",
+            "height",
+        )
 
 
 @attrs.frozen(kw_only=True)
@@ -161,8 +194,8 @@ class Line(Placement, name="line"):
         return np.linspace(self.start, self.end, self.count)
 
 
-@attrs.frozen(kw_only=True)
-class Sector(Placement, name="sector"):
+@attrs.frozen(kw_only=True, slots=False)
+class Sector(Surrounded, Placement, name="sector"):
     """Uniform in distance and in angle, in front of the first station.
 
     A user at the distance r and the angle φ stands at r·(sin φ, 0, cos φ) in the station's frame.
@@ -178,10 +211,13 @@ class Sector(Placement, name="sector"):
 
     _is_random: ClassVar[bool] = True
 
-    distance: tuple[float, float] = attrs.field(
-        default=fields.typed(("0.05 dF", "1 dF")), converter=fields.distances
+    distance: tuple[float, float] | None = attrs.field(
+        default=None, converter=optional(fields.distances)
     )
-    """The range of distances, in metres or in Fraunhofer distances (dF)."""
+    """The range of distances, in metres or in Fraunhofer distances (dF).
+
+    By default it is 0.05 to 1 dF, but starts no nearer than the Fresnel distance.
+    """
     angle: tuple[float, float] = attrs.field(
         default=fields.typed(("-60 deg", "60 deg")), converter=fields.angles
     )
@@ -203,19 +239,24 @@ class Sector(Placement, name="sector"):
             Pose.facing((0, 0, 0), self.facing, self.up)
 
     def _anchored(self, antenna: Antenna) -> Self:
+        nearest = max(0.05 * antenna.fraunhofer, antenna.fresnel) or antenna.wavelength
         return attrs.evolve(
             self,
+            distance=self.distance or (nearest, max(antenna.fraunhofer, nearest)),
             position=self.position or antenna.position,
             facing=self.facing or antenna.facing,
             up=self.up or (None if self.facing else antenna.up),
         )
 
     def place(self, rng: np.random.Generator) -> Array:
+        if self.distance is None:
+            raise InputError("is missing, and only a scenario can take it from dF", "distance")
         low, high = np.array([self.distance, self.angle], dtype=float).T
         radius, angle = (low + (high - low) * rng.random((self.count, 2))).T
         local = np.column_stack([radius * np.sin(angle), 0 * radius, radius * np.cos(angle)])
-        pose = Pose.facing(self.position or (0, 0, 0), self.facing or (0, 0, 1), self.up)
-        return pose.to_world(local)
+        facing = self.facing or (0, 0, 1)
+        up = self.up or upright(facing, self._around.vertical)
+        return Pose.facing(self.position or (0, 0, 0), facing, up).to_world(local)
 
 
 @attrs.frozen(kw_only=True)
@@ -233,46 +274,51 @@ class Box(Placement, name="box"):
         return np.asarray(low + (high - low) * rng.random((self.count, 3)))
 
 
-@attrs.frozen(kw_only=True)
-class Disc(Placement, name="disc"):
+@attrs.frozen(kw_only=True, slots=False)
+class Disc(Surrounded, Placement, name="disc"):
     """Uniform on a disc."""
 
     _is_random: ClassVar[bool] = True
 
     center: Point = attrs.field(converter=fields.point)
     radius: float = attrs.field(converter=fields.length)
-    normal: Point = attrs.field(default=(0, 1, 0), converter=fields.direction)
-    """At right angles to the floor."""
+    normal: Point | None = attrs.field(default=None, converter=optional(fields.direction))
+    """At right angles to the floor; by default the scenario's `vertical`."""
 
     def place(self, rng: np.random.Generator) -> Array:
         area, turn = rng.random((self.count, 2)).T
-        return np.asarray(self.center + _on_floor(self.radius * np.sqrt(area), turn, self.normal))
+        floor = self._around.floor(self.normal)
+        return np.asarray(self.center + _polar(self.radius * np.sqrt(area), turn) @ floor)
 
 
-@attrs.frozen(kw_only=True)
-class Hotspots(Placement, name="hotspots"):
+@attrs.frozen(kw_only=True, slots=False)
+class Hotspots(Surrounded, Placement, name="hotspots"):
     """Gaussian clusters: each user stands near one of the `centers`, picked at random."""
 
     _is_random: ClassVar[bool] = True
 
-    centers: tuple[PlanPoint, ...] = attrs.field(converter=as_plan_positions)
+    centers: Plan = attrs.field(converter=as_plan_positions)
     height: float | None = attrs.field(default=None, converter=optional(fields.coordinate))
     """The coordinate that a table of two lacks."""
     spread: float = attrs.field(converter=fields.length)
     """The standard deviation along each axis of the floor."""
-    normal: Point = attrs.field(default=(0, 1, 0), converter=fields.direction)
-    """At right angles to the floor."""
+    normal: Point | None = attrs.field(default=None, converter=optional(fields.direction))
+    """At right angles to the floor; by default the scenario's `vertical`."""
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        at_height(self.centers, self.height)
+        at_height(table_of(self.centers).rows, self.height)
+
+    def _among(self, around: Surroundings) -> Self:
+        _check_heights(table_of(self.centers), around)
+        return super()._among(around)
 
     def place(self, rng: np.random.Generator) -> Array:
         which, size, turn = rng.random((self.count, 3)).T
-        points = np.array(at_height(self.centers, self.height), dtype=float)
+        points = np.array(at_height(table_of(self.centers).rows, self.height), dtype=float)
         centers = points[(which * len(points)).astype(int)]
         radius = self.spread * np.sqrt(-2 * np.log1p(-size))
-        return np.asarray(centers + _on_floor(radius, turn, self.normal))
+        return np.asarray(centers + _polar(radius, turn) @ self._around.floor(self.normal))
 
 
 @attrs.frozen(kw_only=True)
@@ -283,10 +329,8 @@ class Unplaced(Placement):
         return np.full((self.count, 3), np.nan)
 
 
-def _on_floor(radius: Array, turn: Array, normal: Point) -> Array:
-    angle = 2 * np.pi * turn
-    local = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), 0 * radius])
-    return Pose.facing((0, 0, 0), normal).to_world(local)
+def _polar(radius: Array, turn: Array) -> Array:
+    return np.asarray(radius[:, None] * along(2 * np.pi * turn))
 
 
 def implied_type(table: Mapping[str, object]) -> str | None:

@@ -52,6 +52,10 @@ class Cell:
     """ε, the transmitters' distortion."""
     streams: int = 1
     """The most streams of one user, each of which takes a chain."""
+    interference: Array | float = 0.0
+    """What each user last reported hearing of other cells, over the noise, (M,)."""
+    receiver: str | None = None
+    """In the uplink, the station's: "mmse" or "sic". Each user then has the whole `snr`."""
 
     @cached_property
     def gram(self) -> Array:
@@ -160,21 +164,46 @@ class RoundRobin(Grouping, name="round-robin"):
 class ProportionalFair(Grouping, name="proportional-fair"):
     """Weigh each user by priority/(mean rate so far), which maximises Σ priority·log(rate).
 
-    The group is the one with the best weighted sum rate on the array's elements.
+    The group is the one with the best weighted sum rate on the array's elements, beside the
+    interference that the users report.
     """
 
     _weighs_users: ClassVar[bool] = True
 
     def schedule(self, cell: Cell) -> Array:
-        gram = cell.gram * (1 + cell.evm)
+        quiet = np.atleast_1d((1 + cell.interference) ** -0.5)
+        gram = cell.gram * np.outer(quiet, quiet) * (1 + cell.evm)
         alone = rates_of(np.maximum(gram.diagonal().real, 0), cell.evm) / np.log(2)
         # A small head start stands in for the rate of a user who has had nothing yet.
         so_far = cell.mean_rates + 0.01 * alone / (1 + cell.turn)
         weights = cell.priorities / np.where(alone > 0, so_far, np.inf)
-        chosen = weights * (
-            select_users(gram, weights, cell.evm, self._most_served(cell.antenna, cell.streams)) > 0
-        )
+        most = self._most_served(cell.antenna, cell.streams)
+        if cell.receiver is None:
+            chosen = weights * (select_users(gram, weights, cell.evm, most) > 0)
+        else:
+            ranked = np.argsort(-weights * alone, kind="stable")[: np.count_nonzero(weights)]
+            chosen = weights * _senders(gram, weights, ranked[: 2 * most], most, cell)
         return np.asarray(chosen / (chosen.max() or 1))
+
+
+def _senders(gram: Array, weights: Array, users: Array, most: int, cell: Cell) -> Array:
+    """Mark who sends in the uplink, each at its own power: drop users while the others gain more.
+
+    With E = (I + G)⁻¹, a user's SINR is 1/E_mm − 1. Cancelling leaves nobody to gain by that.
+    """
+    errors = np.linalg.inv(np.eye(users.size) + gram[np.ix_(users, users)])
+    while users.size > 1:
+        own = errors.diagonal().real
+        without = np.maximum(own - np.abs(errors) ** 2 / own[:, None], 1e-300)  # row j has left
+        np.fill_diagonal(without, 1)
+        gains = np.log((cell.evm + own) / (cell.evm + without)) @ weights[users]
+        j = int(gains.argmax())
+        if users.size <= most and (gains[j] <= 0 or cell.receiver == "sic"):
+            break
+        kept = np.arange(users.size) != j
+        errors = (errors - np.outer(errors[:, j], errors[j]) / own[j])[np.ix_(kept, kept)]
+        users = users[kept]
+    return np.isin(np.arange(weights.size), users)
 
 
 @attrs.frozen(kw_only=True)

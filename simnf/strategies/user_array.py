@@ -9,10 +9,9 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.antennas.kept_tables import with_files_read
 from simnf.channels.receivers import Receivers
-from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, shown, under_key
-from simnf.core.geometry import facing_axes
+from simnf.core.errors import InputError, shown
+from simnf.core.geometry import facing_axes, level_axes
 
 _WORDS = {"facing": ("nearest", "random"), "up": ("random",)}
 
@@ -32,14 +31,15 @@ class UserArray:
 
     antenna: Antenna
     targets: Array | None
-    has_default_facing: bool
     random: frozenset[str] = frozenset()
     """Which of `facing` and `up` are drawn for each user and drop."""
 
     @classmethod
-    def of(cls, given: Antenna | Mapping[str, Any], stations: Sequence[Antenna]) -> "UserArray":
-        """Check a user's antenna against the stations'."""
-        first, targets = stations[0], np.array([station.pose.origin for station in stations])
+    def of(
+        cls, given: Antenna | Mapping[str, Any], stations: Sequence[Antenna], sources: Array
+    ) -> "UserArray":
+        """Check a user's antenna against the stations'. By default it faces the nearest source."""
+        first = stations[0]
         random: frozenset[str] = frozenset()
         if isinstance(given, Antenna):  # an object cannot tell its default from the same if given
             antenna, facing = given, None if given.facing == (0, 0, 1) else given.facing
@@ -50,10 +50,12 @@ class UserArray:
                     wanted = ", ".join(map(shown, words))
                     raise InputError(f"expected {wanted} or [x, y, z], got {shown(word)}", key)
             random = frozenset(key for key in _WORDS if str(given.get(key)) == "random")
-            if table.get("up") is not None and table.get("facing") is None:
-                with under_key("up"):  # each user has its own facing, so any level one will do
-                    table["facing"] = facing_axes(np.array([fields.direction(table["up"])]))[0, 0]
             antenna = Antenna.create(table, "fully-digital")
+        antenna = attrs.evolve(antenna, vertical=first.vertical)
+        if facing is None or isinstance(
+            facing, str
+        ):  # each user has its own; any level one will do
+            antenna = attrs.evolve(antenna, facing=level_axes(antenna.up or first.vertical)[2])
         if antenna.apertures()[0] is not antenna and not antenna._is_plain:
             raise InputError(
                 "a user's panels need the cosine or the isotropic pattern, and no polarization; "
@@ -63,28 +65,27 @@ class UserArray:
         antenna._try_out()
         if antenna.frequency != first.frequency:
             raise InputError("expected the stations' carrier", "frequency")
-        for key, default in (
-            ("position", (0, 0, 0)),
-            ("budget", antenna.budget if antenna.is_tunable else "uncoupled"),
-            ("power_limit", "total"),
-        ):
+        for key, default in (("position", (0, 0, 0)), ("power_limit", "total")):
             if getattr(antenna, key) != default:
                 raise InputError(
                     "does not apply to a user's array, centred on the user and with one power",
                     key,
                 )
         if antenna.budget == "coupled":
-            raise InputError("does not apply to a user, whose elements' noise is white", "budget")
-        if facing is None:
-            return cls(antenna, targets[:1], True, random)
-        return cls(antenna, targets if str(facing) == "nearest" else None, False, random)
+            raise InputError("is the station's to give, and then holds at both ends", "budget")
+        if antenna.budget != "uncoupled" and not antenna.is_tunable:
+            raise InputError("does not apply to a user's array without a network", "budget")
+        if any(own.budget == "coupled" for own in stations) and antenna._takes_coupling:
+            antenna = attrs.evolve(antenna, budget="coupled")
+        turns = facing is None or str(facing) == "nearest"
+        return cls(antenna, sources if turns else None, random)
 
     def at(self, centres: Array, turns: Array | None = None) -> Receivers:
         """Return the arrays of users at (M, 3) positions.
 
         `turns`, (M, 2), are the angles in radians of a random `facing` and of a random `up`.
         """
-        antenna, up = self.antenna, self.antenna.up or (0, 1, 0)
+        antenna, up = self.antenna, self.antenna.up or self.antenna.vertical
         azimuth, roll = np.zeros((2, len(centres), 1)) if turns is None else turns.T[..., None]
         axes = np.broadcast_to(antenna.pose.axes, (len(centres), 3, 3))
         if self.targets is not None:
@@ -98,6 +99,7 @@ class UserArray:
         offsets, element = antenna.placed().local_positions @ axes, antenna._element
         start = antenna._motion.placed(None)
         keys: dict[str, Any] = {"axes": axes, "element": element, "start": start}
+        keys["coupled"] = antenna if antenna.budget == "coupled" else None
         return Receivers(centres, offsets, axes[:, 2], element.exponent, "users", **keys)
 
     def moved(self, receivers: Receivers, settings: Mapping[int, Array]) -> Receivers:

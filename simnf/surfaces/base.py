@@ -72,7 +72,7 @@ class Surface(Plugin, name="ris"):
     spacing: float | None = attrs.field(default=None, converter=optional(fields.length))
     """The distance between cells, both ways, in metres; λ/2 by default."""
     up: Point | None = attrs.field(default=None, converter=optional(fields.direction))
-    """The surface's own y leans this way; +y by default."""
+    """The surface's own y leans this way; by default towards the scenario's `vertical`."""
     bits: int | None = attrs.field(default=None, converter=as_bits)
     """Each setting takes 2^bits values; "continuous" by default."""
     amplitude: float = attrs.field(default=1.0, converter=fields.fraction)
@@ -222,6 +222,8 @@ class Surface(Plugin, name="ris"):
                 "A surface's cells are more than λ/2 apart, so they share their power among "
                 "grating lobes, taken along the direct path of each hop"
             )
+        if any(own is not None and own.is_far_field for own in (self.incoming, self.outgoing)):
+            yield "Plane waves overstate what a surface reflects inside its Fraunhofer distance"
         if self._has_slow_gradient(station.antenna.frequency):
             yield (
                 f"The {title(self)} is tuned by slow central differences, "

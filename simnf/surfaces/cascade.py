@@ -1,6 +1,6 @@
 """The cascaded channel from one station: directly, and by way of each RIS."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar, Self
 
 import attrs
@@ -50,6 +50,10 @@ class CascadedChannel(Channel):
         return min((model.drops for model in self._models if model.drops), default=None)
 
     @property
+    def _subcarriers(self) -> int | None:
+        return max((own._subcarriers or 0 for own in self._models), default=0) or None
+
+    @property
     def _drawn_from(self) -> object:
         return self._recorded._drawn_from
 
@@ -74,15 +78,13 @@ class CascadedChannel(Channel):
             return LargeScale(los=False)
         return self.direct._large_scale(antenna, receivers)
 
-    def _cautions(
-        self, antenna: Antenna, receivers: Receivers, bandwidth: float
-    ) -> Iterator[tuple[str, str]]:
+    def _cautions(self, antenna: Antenna, receivers: Receivers) -> Iterator[tuple[str, str]]:
         if self.has_direct_path:
-            yield from self.direct._cautions(antenna, receivers, bandwidth)
+            yield from self.direct._cautions(antenna, receivers)
         for own in self.hops:
             surface = Receivers.isotropic(own.cells.pose.origin[None], f"surfaces.{own.index}")
-            yield from own.incoming._cautions(antenna, surface, bandwidth)
-            yield from own.outgoing._cautions(own.cells, receivers, bandwidth)
+            yield from own.incoming._cautions(antenna, surface)
+            yield from own.outgoing._cautions(own.cells, receivers)
 
     def for_hop(self, hop: Hop) -> Self:
         hops = tuple(own.drawn(hop) for own in self.hops)
@@ -92,8 +94,13 @@ class CascadedChannel(Channel):
         hops = tuple(own.foreseeable() for own in self.hops if own.has_pose)
         return attrs.evolve(self, direct=self.direct.foreseeable() or NearField(), hops=hops)
 
-    def _assuming(self, model: Channel) -> Channel:
-        return attrs.evolve(self, direct=model, hops=tuple(h.assuming(model) for h in self.hops))
+    @property
+    def sets_own_gain(self) -> bool:
+        return all(model.sets_own_gain for model in self._models[not self.has_direct_path :])
+
+    def _assuming(self, instead_of: Callable[[Channel], Channel]) -> Channel:
+        hops = tuple(own.assuming(instead_of) for own in self.hops)
+        return attrs.evolve(self, direct=instead_of(self.direct), hops=hops)
 
     def _with_surfaces(self, settings: Mapping[int, Array]) -> Channel:
         changed = dict(self.settings)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Self
@@ -48,12 +48,20 @@ class Hops:
             surface = attrs.evolve(surface, cells=incoming.user_antennas)
         with _about_cells("outgoing"):
             outgoing = _model(surface.outgoing, usual, "outgoing")
-        cells = _as_array(surface, antenna.frequency)
+        cells = _as_array(surface, antenna)
         if antenna._is_polarised and not (incoming.users or outgoing.users):  # a file has one port
             cells = attrs.evolve(cells, polarization="VH")
         with _about_cells("outgoing"):
             outgoing = outgoing._fitted(cells)
         return cls(surface, index, incoming, outgoing._off_station(), cells, band)
+
+    @staticmethod
+    def recorded_subcarriers(surface: Surface, antenna: Antenna) -> int | None:
+        """Return how many subcarriers the file of a surface's incoming hop holds, if it has one."""
+        if surface.incoming is None:
+            return None
+        with _about_cells("incoming"):
+            return _model(surface.incoming, NearField(), "incoming")._fitted(antenna)._subcarriers
 
     @property
     def has_pose(self) -> bool:
@@ -109,15 +117,16 @@ class Hops:
             ),
         )
 
-    def assuming(self, model: Channel) -> Self:
-        """Return the hops under another model of propagation."""
-        return attrs.evolve(self, incoming=model, outgoing=model._off_station())
+    def assuming(self, instead_of: Callable[[Channel], Channel]) -> Self:
+        """Return the hops under other models of propagation."""
+        into, out_of = instead_of(self.incoming), instead_of(self.outgoing)
+        if into is self.incoming and out_of is self.outgoing:
+            return self
+        return attrs.evolve(self, incoming=into, outgoing=out_of._off_station())
 
     def foreseeable(self) -> Self:
         """Return the hops without what a drop draws at random."""
-        into, out_of = (own.foreseeable() or NearField() for own in self.models.values())
-        is_same = into is self.incoming and out_of is self.outgoing
-        return self if is_same else attrs.evolve(self, incoming=into, outgoing=out_of)
+        return self.assuming(lambda own: own.foreseeable() or NearField())
 
     def tuned(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> TunedSurface:
         """Return both hops between an antenna and some receivers, at (K,) frequencies."""
@@ -180,6 +189,8 @@ class Hops:
             pattern = cells._element.pattern if exponent else Isotropic()
             receivers = attrs.evolve(receivers, element=cells._element._replace(pattern=pattern))
         channels = self.incoming.reaching(antenna, receivers, frequencies)
+        if self.has_pose and self.incoming._evens_out_patterns:
+            channels = channels * (cells.pose.to_local(antenna.positions)[:, 2] >= 0)
         if self.incoming.sets_own_gain:
             return np.asarray(channels * self.surface.amplitude)
         for k, frequency in enumerate(frequencies.tolist()):
@@ -192,9 +203,11 @@ class Hops:
     ) -> Array:
         """Return H_out on each side, with zeros for the receivers on the other, (P, K, J, S)."""
         near = self._outgoing(sides[0], receivers, frequencies)
-        if len(sides) == 1:
-            return near[None]
         is_placed = self.has_pose and np.isfinite(receivers.centres).all()
+        if len(sides) == 1:
+            if is_placed and self.outgoing._evens_out_patterns:  # which would radiate behind too
+                near = near * ~self.is_behind(receivers.points)[:, None]
+            return near[None]
         if is_placed:
             is_behind = sides[0].pose.to_local(receivers.points)[:, 2] < 0
         else:
@@ -223,11 +236,11 @@ def _model(own: Channel | None, usual: Channel, hop: str) -> Channel:
     return (own or usual)._with_cells_as(_CELL_AXES[hop])
 
 
-def _as_array(surface: Surface, frequency: float) -> Antenna:
+def _as_array(surface: Surface, antenna: Antenna) -> Antenna:
     keys = {key: getattr(surface, key) for key in ("position", "facing", "up", "rows", "columns")}
     keys |= dict.fromkeys(("spacing", "row_spacing"), surface.spacing)
     given = {key: value for key, value in keys.items() if value is not None}
-    return FullyDigital(frequency=frequency, exponent=1, **given)
+    return FullyDigital(frequency=antenna.frequency, vertical=antenna.vertical, exponent=1, **given)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simnf.analog.numerical_response import check_phases
 from simnf.core.arrays import Array, adjoint, squared_size
 from simnf.core.errors import InputError
 from simnf.core.registry import blamed_on, title
@@ -82,6 +83,7 @@ def try_out(surface: Surface, frequencies: Array) -> None:
     with blamed_on(surface, values=("settings_range", "settings_shape", "start_factor")):
         for settings in _tried_settings(surface):
             check_passive(surface, settings, band)
+        check_phases(surface, surface._numerical(float(frequencies.mean())))
 
 
 def _tried_settings(surface: Surface) -> Iterator[Array]:

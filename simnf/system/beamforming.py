@@ -45,7 +45,7 @@ class Beamforming:
         """Let every station learn and schedule, and then design, knowing who else is served."""
         scenario, drop = self._scenario, self._drop
         plans, served, self._csi = [], np.zeros(len(self._priorities), dtype=bool), {}
-        drop._sounded = drop.channels
+        drop._estimates = []
         for s, station in enumerate(scenario.stations):
             if not (users := np.flatnonzero(drop.serving == s)).size:
                 continue
@@ -83,6 +83,7 @@ class Beamforming:
             turn=drop.slot // scenario.refresh,
             evm=float(scenario.evm),
             streams=scenario.streams,
+            **self._direction.cell_keys(drop, s, users),
         )
         priorities = checked(scenario.scheduler, scenario.scheduler.schedule(cell), users.shape)
         if priorities.min() < 0:

@@ -56,6 +56,7 @@ class CsiAcquisition:
             ),
             users=receivers.indices.repeat(receivers.antennas),
             receivers=receivers,
+            pilot_power=scenario.pilot_power(self._station),
         )
 
     def estimate(self, users: Array, stream: Stream = Stream.KNOWLEDGE) -> Estimate:

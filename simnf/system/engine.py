@@ -40,7 +40,7 @@ def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Rec
         )
         associated_on = None
         for slot in range(scenario.slots):
-            drop.slot, drop._estimates, is_refresh = slot, [], slot % scenario.refresh == 0
+            drop.slot, is_refresh = slot, slot % scenario.refresh == 0
             has_changed = truth.advance()
             was_reshaped = is_refresh and truth.shape(())  # stations learn at the starting settings
             if was_reshaped or has_changed:

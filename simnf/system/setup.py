@@ -18,7 +18,7 @@ from simnf.channels.wrapped import Wrapped
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, shown, under_key
-from simnf.core.geometry import Point, ground_axes
+from simnf.core.geometry import Y_UP, Point, ground_axes
 from simnf.core.options import Options, build, in_metres
 from simnf.core.registry import Plugin
 from simnf.links.reception import Key, Reception
@@ -26,10 +26,11 @@ from simnf.objectives import Objective
 from simnf.objectives.calls import averaged_keys, example, points_read
 from simnf.observers.base import Observer
 from simnf.strategies.association import Association
-from simnf.strategies.mobility import Mobility
+from simnf.strategies.mobility import Mobility, Static
 from simnf.strategies.placement import Placement, Unplaced, as_placement
 from simnf.strategies.scheduling import Scheduler
 from simnf.strategies.sites import Mount, Sites, as_sites
+from simnf.strategies.surroundings import Surroundings
 from simnf.strategies.user_array import UserArray
 from simnf.surfaces.base import Surface, as_surface
 from simnf.surfaces.cascade import CascadedChannel
@@ -38,6 +39,8 @@ from simnf.system.noise import Noise, as_noise
 from simnf.system.station import BaseStation
 
 T = TypeVar("T")
+
+_HANDSET_POWER = 10**-0.7  # 23 dBm
 
 
 def station_key(index: int, count: int) -> str:
@@ -88,6 +91,10 @@ def _points(given: object) -> dict[str, Placement]:
     return points
 
 
+def _name(given: object) -> str:
+    return given if isinstance(given, str) else str(given)
+
+
 def _surfaces(given: object) -> tuple[Surface, ...]:
     return fields.listed(given, as_surface, "a list, such as [[surfaces]]")
 
@@ -110,9 +117,11 @@ class Setup(Options):
     """The channel through which the users receive."""
     bandwidth: float = attrs.field(default=0.0, converter=fields.bandwidth)
     """B, in Hz."""
-    subcarriers: int = attrs.field(default=1, converter=fields.count)
+    subcarriers: int = attrs.field(
+        default=fields.LeftOutCount(1), converter=fields.count_unless_left_out
+    )
     """K, the frequencies that sample the band. One is narrowband, whatever the bandwidth."""
-    slots: int = attrs.field(default=1, converter=fields.count)
+    slots: int = attrs.field(default=fields.LeftOutCount(1), converter=fields.count_unless_left_out)
     """T, the slots of a drop, over which the rates are averaged."""
     slot_duration: float = attrs.field(default=fields.typed("10 ms"), converter=fields.duration)
     """How long the users move between slots, in seconds."""
@@ -133,7 +142,9 @@ class Setup(Options):
     points: Mapping[str, Placement] = attrs.field(default=None, converter=_points)
     """Named places that are not users, for objectives to read. They are drawn anew in each drop."""
     direction: str = attrs.field(
-        default="downlink", converter=str, validator=fields.one_of("downlink", "uplink")
+        default=fields.LeftOutName("downlink"),
+        converter=_name,
+        validator=fields.one_of("downlink", "uplink"),
     )
     """"downlink", or "uplink" if the users send."""
     surfaces: tuple[Surface, ...] = attrs.field(default=(), converter=_surfaces)
@@ -151,11 +162,12 @@ class Setup(Options):
             with under_key(field.name):
                 value = settled(getattr(self, field.name), first, first.wavelength)
             object.__setattr__(self, field.name, value)
-        self._place_among_sites()
+        self._surround()
         self._polarise()
         first = self.stations[0].antenna
         with under_key("channel"):
             object.__setattr__(self, "channel", self.channel._fitted(first))
+        self._take_subcarriers_from_files(first)
         sized = {own.index: own.surface for own in self._hops}
         surfaces = tuple(sized.get(index, own) for index, own in enumerate(self.surfaces))
         object.__setattr__(self, "surfaces", surfaces)
@@ -164,6 +176,16 @@ class Setup(Options):
         if self.users is None and self._propagation.users is None:
             raise InputError("is missing; give a count, positions or a file", "users")
         _ = self.noise
+
+    def _take_subcarriers_from_files(self, antenna: Antenna) -> None:
+        if isinstance(self.subcarriers, fields.LeftOut):
+            held = [self.channel._subcarriers]
+            for index, surface in enumerate(self.surfaces):
+                with under_key(f"surfaces.{index}"):
+                    held.append(Hops.recorded_subcarriers(surface, antenna))
+            object.__setattr__(
+                self, "subcarriers", fields.LeftOutCount(max(filter(None, held), default=1))
+            )
 
     def _polarise(self) -> None:
         """If any antenna has a polarisation, make the other stations' V."""
@@ -178,28 +200,51 @@ class Setup(Options):
             )
             object.__setattr__(self, "stations", stations)
 
-    def _place_among_sites(self) -> None:
-        points, layout = {}, (self.sites, self.vertical, self.channel._indoor_share)
+    @property
+    def _has_heights(self) -> bool:
+        """Whether any result depends on which way is up."""
+        hops = (hop for own in self.surfaces for hop in (own.incoming, own.outgoing) if hop)
+        return self.sites is not None or any(own._reads_heights for own in (self.channel, *hops))
+
+    def _surround(self) -> None:
+        """Tell the placements and the mobility where they are."""
+        outdoors = Surroundings(
+            self.vertical, self.sites, 0.0, self._has_heights, self.channel._shortest_link
+        )
+        points = {}
         for name, own in self.points.items():
             with under_key(f"points.{name}"):
-                points[name] = own._among(self.sites, self.vertical, 0.0)
-        with under_key("users"):
-            users = self.users and self.users._among(*layout)
-        object.__setattr__(self, "users", users)
+                points[name] = own._among(outdoors)
         object.__setattr__(self, "points", points)
+        for key in ("users", "mobility"):
+            with under_key(key):
+                part, around = (
+                    getattr(self, key),
+                    outdoors._replace(indoor=self.channel._indoor_share),
+                )
+                object.__setattr__(self, key, part and part._among(around))
 
     @cached_property
     def stations(self) -> tuple[BaseStation, ...]:
         """Those that were given, or with `sites` the copies of the one, site by site."""
+        given = tuple(map(self._upright, self._stations))
         if self.sites is None:
-            return self._stations
+            return given
         if len(self._stations) > 1:
             raise InputError("places copies of one [station], and there are several", "sites")
         for key in Mount._fields:
             if getattr(self._stations[0], key) is not None:
                 raise InputError("cannot be given beside sites, which sets it", f"station.{key}")
         mounts = self.sites.mounts(self.vertical)
-        return tuple(attrs.evolve(self._stations[0], **own._asdict()) for own in mounts)
+        return tuple(attrs.evolve(given[0], **own._asdict()) for own in mounts)
+
+    def _upright(self, station: BaseStation) -> BaseStation:
+        if station.antenna.vertical == self.vertical:
+            return station
+        if station.antenna.vertical != Y_UP:
+            wanted = ", ".join(f"{value:g}" for value in station.antenna.vertical)
+            raise InputError(f"expected the antenna's own, [{wanted}]", "vertical")
+        return attrs.evolve(station, antenna=attrs.evolve(station.antenna, vertical=self.vertical))
 
     @cached_property
     def _site_of(self) -> list[int]:
@@ -262,10 +307,20 @@ class Setup(Options):
     @cached_property
     def _user_array(self) -> UserArray | None:
         """The array that each user carries, if any."""
-        given = self.placement._equipment("antenna")
+        given = self.placement.antenna
         antennas = [station.antenna for station in self.stations]
         with under_key("users.antenna"):
-            return None if given is None else UserArray.of(given, antennas)
+            return None if given is None else UserArray.of(given, antennas, self._sources)
+
+    @property
+    def _sources(self) -> Array:
+        """What the users hear directly, (T, 3): the stations and their copies, or the surfaces."""
+        places = [own.position for own in self.surfaces if own.position and not self.direct_path]
+        sources = np.array(places or [own.antenna.position for own in self.stations], dtype=float)
+        if self.sites and self.sites.wrap:
+            periods = self.sites.periods() @ ground_axes(self.vertical)[:2]
+            return np.reshape(periods[:, None] + sources, (-1, 3))
+        return sources
 
     @cached_property
     def _tuned_at_users(self) -> tuple[Antenna, ...]:
@@ -297,12 +352,12 @@ class Setup(Options):
     @cached_property
     def streams(self) -> int:
         """d, the most streams of one user."""
-        return int(self.placement._equipment("streams") or self._user_chains)
+        return int(self.placement.streams or self._user_chains)
 
     @cached_property
     def _user_powers(self) -> Array:
         """What each user may send in the uplink, (M,), in watts."""
-        return np.broadcast_to(self.placement._equipment("power"), self.placement.size)
+        return np.broadcast_to(self.placement.power or 0.0, self.placement.size)
 
     @cached_property
     def _objectives(self) -> list[tuple[str, Objective, list[int]]]:
@@ -392,6 +447,15 @@ class Setup(Options):
         """Tell whether all these parts say which keys they leave unused, and read no others."""
         return all(part.unused_keys(self, self.stations[0]) is not None for part in parts)
 
+    def pilot_power(self, station: BaseStation) -> float:
+        """Return what a user sends to be heard by a station unless a key says, in watts.
+
+        It is the station's own power, but at most 23 dBm with `sites` or the channel `3gpp`.
+        """
+        if station.power is None:
+            return float(self._user_powers.max())
+        return min(station.power, _HANDSET_POWER) if self._has_heights else station.power
+
     def _takes_no_symbols(self, station: BaseStation) -> bool:
         """Tell whether a station's CSI is known to need neither pilots nor training."""
         knowledge = station.knowledge
@@ -402,6 +466,16 @@ class Setup(Options):
         """Whether the users' positions are known."""
         return self.users is not None
 
+    @property
+    def _has_settings(self) -> bool:
+        """Whether anything is tuned once for the whole band."""
+        antennas = (own.antenna for own in self.stations)
+        return bool(self._hops or self._tuned_at_users) or any(own.is_tunable for own in antennas)
+
+    @property
+    def _has_moving_users(self) -> bool:
+        return self.slots > 1 and (self.mobility != Static() or self.placement._tracks is not None)
+
     @cached_property
     def frequencies(self) -> Array:
         """The subcarriers, (K,), in Hz."""
@@ -411,7 +485,7 @@ class Setup(Options):
 
 def power_sent(direction: str, station: BaseStation, users: Placement | None) -> float | None:
     """Return the power that an SNR refers to: the station's, or the strongest user's."""
-    sent = (users and users._equipment("power")) if direction == "uplink" else station.power
+    sent = (users and users.power) if direction == "uplink" else station.power
     return float(np.max(sent)) if sent else None
 
 

@@ -70,6 +70,7 @@ class BaseStation(Options):
         if changes := {key: value for key, value in given.items() if value is not None}:
             object.__setattr__(self, "antenna", attrs.evolve(self.antenna, **changes))
         with under_key("antenna"):
+            _ = self.antenna.pose
             self.antenna._try_out()
         own = self.precoder._own_objective()
         if own is not None and own != (name := name_of(type(self._objective))):

@@ -13,9 +13,9 @@ from simnf.core.arrays import Array, read_only
 from simnf.links.points import Points
 from simnf.observers.drop import Drop, Transmission
 from simnf.system.answers import checked
-from simnf.system.checks.validity import warn_of_geometry
 from simnf.system.random_streams import Stream, derived_seed, generator
 from simnf.system.setup import Setup
+from simnf.system.validity import check_places, warn_of_geometry
 
 _STEP = 1e-3  # wavelengths, for a channel's slopes
 
@@ -39,6 +39,8 @@ class TrueChannels:
             lambda: generator(scenario.seed, index, Stream.PLACEMENT)
         )
         self._draw()
+        self._at_start: list[Array] = []
+        self.drop._unshaped = self._unshaped
         for name, placement in scenario.points.items():
             rng = generator(scenario.seed, index, Stream.POINTS, point_stream(name))
             self.drop.points[name] = checked(placement, placement.place(rng), (placement.size, 3))
@@ -54,6 +56,7 @@ class TrueChannels:
             vertical=scenario.vertical,
             starts={"users": drop.tracks[0]},
             indoors=self._indoors,
+            band=scenario.bandwidth * (scenario.subcarriers > 1),
         )
         self.starting_models = [
             scenario._propagation.for_hop(attrs.evolve(hop, station=s, site=site))
@@ -68,8 +71,17 @@ class TrueChannels:
             return True
         if scenario._propagation._changes_each_slot:
             self._draw()
-            return True
-        return scenario._located and bool((drop.positions != drop.tracks[drop.slot - 1]).any())
+        elif not (scenario._located and (drop.positions != drop.tracks[drop.slot - 1]).any()):
+            return False
+        self._at_start = []
+        return True
+
+    def _unshaped(self) -> list[Array]:
+        if not self._at_start:
+            receivers, band = self.receivers(), self._scenario.frequencies
+            pairs = zip(self.starting_models, self._starting_antennas, strict=True)
+            self._at_start = [model.reaching(own, receivers, band) for model, own in pairs]
+        return self._at_start
 
     def receivers(self, users: Array | None = None) -> Receivers:
         """Return some users' antennas where they are now, or all, with elements at their start."""
@@ -80,7 +92,8 @@ class TrueChannels:
             turns = None if self.drop._turns is None else self.drop._turns[indices]
             return attrs.evolve(scenario._user_array.at(centres, turns), indices=indices)
         offsets = np.zeros((len(centres), scenario.user_antennas, 3))  # a file may have several
-        return Receivers(centres, offsets, np.zeros(centres.shape), None, "users", indices)
+        bare = Receivers.isotropic(centres, "users", scenario.vertical)
+        return attrs.evolve(bare, offsets=offsets, indices=indices)
 
     def propagate(self) -> None:
         """Compute every station's channel to every user."""
@@ -91,11 +104,19 @@ class TrueChannels:
             read_only(model.reaching(antenna, receivers, scenario.frequencies))
             for model, antenna in zip(drop.models, self.antennas, strict=True)
         ]
+        if not (self._surfaces or (self._user_settings and scenario.user_elements_move)):
+            self._at_start = drop.channels
+        check_places(scenario, drop.positions, drop.points, drop.channels)
         warn_of_geometry(scenario, drop, self.antennas)
-        sampled = scenario.bandwidth * (scenario.subcarriers > 1)
-        for model, antenna in zip(drop.models, self.antennas, strict=True):
-            for topic, text in model._cautions(antenna, receivers, sampled):
-                drop._record.warn(topic, text)
+        for topic, text in self.cautions(receivers).items():
+            drop._record.warn(topic, text)
+
+    def cautions(self, receivers: Receivers | None = None) -> dict[str, str]:
+        """Return what the models warn of, by topic. They may refuse the links instead."""
+        found: dict[str, str] = {}
+        for model, antenna in zip(self.drop.models, self.antennas, strict=True):
+            found = dict(model._cautions(antenna, receivers or self.receivers())) | found
+        return found
 
     def shape(self, transmissions: Sequence[Transmission]) -> bool:
         """Put elements and cells as these beams have them, and the rest at their start.
@@ -141,7 +162,9 @@ class TrueChannels:
 
     def named(self, name: str) -> Receivers:
         """Return the points of that name, where they truly are."""
-        return Receivers.isotropic(self.drop.points[name], f"points.{name}")
+        return Receivers.isotropic(
+            self.drop.points[name], f"points.{name}", self._scenario.vertical
+        )
 
 
 def point_stream(name: str) -> int:
@@ -158,6 +181,8 @@ def _tracks(scenario: Setup, index: int) -> Array:
     start = checked(placement, start, shape[1:])
     if scenario.slots == 1:
         return start[None]
+    if tracks := placement._tracks:
+        return tracks.positions(scenario.slots, scenario.slot_duration)
     times = np.arange(scenario.slots) * scenario.slot_duration
     rng = generator(scenario.seed, index, Stream.MOBILITY)
     return checked(scenario.mobility, scenario.mobility.tracks(start, times, rng), shape)

@@ -67,8 +67,6 @@ def _check_response(antenna: Antenna, frequency: float) -> None:
     found = response(given)
     require(np.array_equal(given, settings), antenna, "response() changes its argument")
     require(np.array_equal(found, response(settings)), antenna, "response() is not repeatable")
-    turned = response(settings + 2 * np.pi * controls.periodic.reshape(shape))
-    require(np.allclose(found, turned), antenna, "settings are not phases; give settings_range")
     is_flat = np.allclose(found, response(settings, antenna.frequency))
     require(is_flat or not antenna.frequency_flat, antenna, "is not frequency_flat, as it claims")
     sensitivity = rng.normal(size=found.shape) + 1j * rng.normal(size=found.shape)

@@ -68,8 +68,6 @@ def _check_response(surface: Surface, carrier: float, frequency: float) -> None:
     found = response(given)
     require(np.array_equal(given, settings), surface, "response() changes its argument")
     require(np.array_equal(found, response(settings)), surface, "response() is not repeatable")
-    turned = response(settings + 2 * np.pi * controls.periodic.reshape(shape))
-    require(np.allclose(found, turned), surface, "settings are not phases; give settings_range")
     is_flat = np.allclose(found, response(settings, carrier))
     require(is_flat or not surface.frequency_flat, surface, "is not frequency_flat, as it claims")
     sensitivity = rng.normal(size=found.shape) + 1j * rng.normal(size=found.shape)

@@ -51,7 +51,7 @@ def test_an_array_from_a_table_has_its_widest_extent_as_aperture(tmp_path):
         ({"length": "1 km"}, "elements are too many"),
         ({"length": "1 dF"}, "cannot be in dF"),
         ({"length": 0.1, "frequency": 28}, 'did you mean "28 GHz"'),
-        ({"length": 0.1, "up": [0, 0, 2]}, "not parallel"),
+        ({"length": 0.1, "facing": [1, 0, 0], "up": [2, 0, 0]}, "not parallel"),
         ({"length": 0.1, "rf_chains": 400}, "at most the 324"),
         ({"length": 0.1, "layout": [[0, 0, 0]]}, "beside layout"),
         ({"length": 0.1, "budget": "coupeld"}, 'did you mean "coupled"'),

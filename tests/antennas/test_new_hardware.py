@@ -125,8 +125,9 @@ def pinched(antenna, users):
 
 
 def test_pinches_go_to_the_user_and_add_in_phase():
-    assert pinched(guides(1, 1), [[1.3, 0, 2]]) == pytest.approx(9.12779, abs=1e-5)
-    assert 11.1248 <= pinched(guides(1, 4), [[1.3, 0, 2]]) <= 11.1259
+    snr = (WAVELENGTH / (4 * np.pi * np.hypot(3, 2))) ** 2 / 1e-10  # Friis, from the nearest point
+    assert pinched(guides(1, 1), [[1.3, 0, 2]]) == pytest.approx(np.log2(1 + snr), abs=1e-5)
+    assert pinched(guides(1, 4), [[1.3, 0, 2]]) == pytest.approx(np.log2(1 + 4 * snr), abs=1e-3)
 
 
 @pytest.mark.parametrize(("seed", "floor"), [(1, 40.80), (2, 40.72), (3, 39.75)])

@@ -79,3 +79,30 @@ def test_the_check_does_not_blame_a_gradient_that_was_not_written():
             return np.exp(1j * settings) * (1 + 1e-4 * np.sin(30_000 * settings))
 
     nf.testing.check_antenna(Sharp(rows=2, columns=3, frequency=FREQUENCY))
+
+
+def test_a_traced_slope_at_the_end_of_a_range_is_that_of_just_inside():
+    class Leaky(nf.Antenna):
+        settings_range = (0.0, 1.0)
+
+        def response(self, settings, frequency):
+            left = np.exp(-np.cumsum(settings))
+            return (
+                np.sqrt(settings) * left * np.clip(settings, 0, 1) + np.sinc(settings - 0.5) * left
+            )
+
+    antenna = Leaky(rows=1, columns=3, frequency=28e9)
+    for settings in (np.array([0.0, 0.3, 1.0]), np.array([0.2, 0.5, 0.9])):
+        steps = 1e-6 * np.diag(np.where(settings < 1, 1, -1))
+        total = antenna.response(settings, 28e9).sum()
+        wanted = [(antenna.response(settings + s, 28e9).sum() - total) / s.sum() for s in steps]
+        assert antenna.gradient(settings, 28e9, np.ones(3)) == pytest.approx(wanted, abs=0.01)
+
+
+def test_a_fully_digital_array_refuses_a_response():
+    class HalfOff(nf.FullyDigital):
+        def response(self, settings, frequency):
+            return np.arange(self.elements) % 2
+
+    with pytest.raises(nf.PluginError, match="FullyDigital takes no response"):
+        HalfOff(rows=1, columns=4, frequency=28e9)

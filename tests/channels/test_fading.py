@@ -63,9 +63,10 @@ def test_the_mean_is_the_spherical_wave_and_the_rest_has_its_share():
     )
 
 
-def test_a_user_behind_the_array_has_only_the_scattered_part():
-    h = drawn(line(4000), crowd(1, (0, 0, -2)), rician=3)
-    assert np.mean(abs(h) ** 2) == pytest.approx(0.25, rel=0.06)
+@pytest.mark.parametrize("place", [(0, 0, 900), (900, 0, 0), (0, 0, -900)])
+def test_a_path_loss_is_the_whole_mean_gain_of_rician_fading_in_every_direction(place):
+    h = drawn(line(4000), crowd(1, place), rician=3)
+    assert np.mean(abs(h) ** 2) == pytest.approx(1, rel=0.06)
 
 
 def test_path_loss_follows_its_exponent_and_shadowing():
@@ -199,5 +200,48 @@ def test_coupled_elements_gain_nothing_from_fading_in_modes_that_do_not_radiate(
     waves = {"correlation": "isotropic"}
     coupled, plain = run(waves), run(waves, "uncoupled")
     assert coupled.summary["capacity"].item() < plain.summary["capacity"].item()
-    assert "overstate" not in str(coupled.assumptions)
-    assert "overstate" in str(run({"paths": 9}, pattern="cosine").assumptions)
+    with pytest.raises(nf.InputError, match="fading needs the cosine or the isotropic"):
+        run(waves | {"path_loss": None}, pattern="3gpp")
+
+
+@pytest.mark.parametrize("keys", [{"correlation": "isotropic"}, {"paths": 60}])
+def test_coupled_elements_fade_together_as_they_radiate_together(keys):
+    antenna = line(3, spacing=WAVELENGTH / 3, exponent=6, budget="coupled", efficiency=1)
+    h = drawn(antenna, crowd(3000), **keys)[0]
+    assert h.conj().T @ h / len(h) == pytest.approx(
+        antenna._couplings([antenna.frequency])[0].matrix, abs=0.07
+    )
+
+
+def test_each_end_may_have_its_own_correlation():
+    seen = []
+
+    class Watch(nf.Observer):
+        def on_slot(self, drop):
+            seen.append(drop.channels[0][0].reshape(-1, 2, 2))
+
+    users = {"count": 1500, "distance": [5, 9], "antenna": {"rows": 1, "columns": 2}}
+    channel = RAYLEIGH | {"correlation": [0.3, 0.9]}
+    scenario(users, [station(line(2), "none")], channel=channel, observers=[Watch()]).run()
+    h = seen[0]
+    assert np.mean(h[:, :, 0] * h[:, :, 1].conj()) == pytest.approx(0.3, abs=0.06)
+    assert np.mean(h[:, 0] * h[:, 1].conj()) == pytest.approx(0.9, abs=0.06)
+
+
+@pytest.mark.parametrize("model", [nf.Fading(), nf.TR38901(scenario="inh", los=False)])
+def test_a_model_that_is_called_by_hand_draws_anew_for_other_places(model):
+    one, again, other = (model.matrix(line(256), [[x, 1, 9]])[0] for x in (1, 1, 1.001))
+    assert np.array_equal(one, again)
+    assert abs(np.vdot(one, other)) < 0.4 * np.linalg.norm(one) * np.linalg.norm(other)
+
+
+@pytest.mark.parametrize("layer", [nf.Scatterers, nf.Fading])
+def test_an_obstacle_in_the_direct_path_leaves_the_scattered_ones(layer):
+    antenna, user = line(8), [[0, 0, 3]]
+    hidden = nf.Blockage(obstacles=[{"center": [0, 0, 2.9], "radius": 0.05}])
+    clear, blocked = (
+        layer(rician=9, **keys).matrix(antenna, user) for keys in ({}, {"base": hidden})
+    )
+    direct = nf.NearField().matrix(antenna, user) * (1 if layer is nf.Scatterers else 0.9**0.5)
+    assert blocked.all()
+    assert blocked == pytest.approx(clear - direct)

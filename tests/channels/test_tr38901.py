@@ -153,13 +153,20 @@ def test_shadowing_decorrelates_along_a_floor_and_between_floors():
 
 
 def plain_sum(model, antenna, users, frequency, moved):
-    """Equations 7.6-48 and 7.6-50, element by element, for one user."""
+    """Equations 7.6-48 and 7.6-50, element by element, for a user who has `moved`."""
     rays, rows = rays_of(model._links(antenna, 0, users)), users.offsets[0]
     columns = antenna.positions - antenna.pose.origin
-    k = 2 * np.pi * (frequency if model.squint else antenna.frequency) / LIGHT
+    k = 2 * np.pi * (antenna.frequency if model.squint is False else frequency) / LIGHT
     straight, h = np.linalg.norm(users.centres[0] - antenna.pose.origin), 0
     for r in range(rays.delays.shape[1]):
         (out, *there), (back, *here) = rays.leaving[0, r], rays.arriving[0, r]
+        if not r:  # the direct path follows the user
+            users = users.moved_to(users.centres + moved)
+            now = users.centres[0] - antenna.pose.origin
+            out, back = now / np.linalg.norm(now), -now / np.linalg.norm(now)
+            phi = np.cross([0, 1, 0], out) / np.hypot(*out[::2])
+            there, here = [np.cross(phi, out), phi], [np.cross(phi, out), -phi]
+        length = straight if r else np.linalg.norm(now)
         sent = antenna.field_vectors(out) @ np.transpose(there)
         heard = users.field_vectors(back[None])[0] @ np.transpose(here)
         gains = heard @ rays.couplings[0, r] @ sent.T
@@ -171,15 +178,15 @@ def plain_sum(model, antenna, users, frequency, moved):
             lead = d1 - np.linalg.norm(d1 * out - columns, axis=1)
             lead = lead + (d2 - np.linalg.norm(d2 * back - rows, axis=1))[:, None]
         else:
-            lead = straight - np.linalg.norm(users.points[:, None] - antenna.positions, axis=2)
-        late = (frequency - antenna.frequency) * (rays.delays[0, r] + straight / LIGHT)
-        late += (r == 0) * straight / antenna.wavelength
-        h += gains * np.exp(1j * k * (lead + back @ moved) - 2j * np.pi * late)
+            lead = length - np.linalg.norm(users.points[:, None] - antenna.positions, axis=2)
+        late = (frequency - antenna.frequency) * (rays.delays[0, r] + length / LIGHT)
+        late += (r == 0) * length / antenna.wavelength
+        h += gains * np.exp(1j * k * (lead + bool(r) * back @ moved) - 2j * np.pi * late)
     return h
 
 
 @pytest.mark.parametrize(
-    "keys", [{"los": True}, {"los": False, "squint": True}, {"los": True, "near_field": False}]
+    "keys", [{"los": True, "squint": False}, {"los": False}, {"los": True, "near_field": False}]
 )
 def test_the_channel_is_the_plain_sum_of_its_rays(keys):
     antenna = array(3, 50, 3, pattern="3gpp", polarization="cross", facing=[0.2, -0.3, 1])
@@ -300,17 +307,54 @@ def street(antenna=None, precoder="rzf", channel=None, users=None, mast=None, **
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"mast": {"position": [0, 0, 0]}}, "a sender's height is 0 m.* 10 m; heights count"),
+        ({"mast": {"position": [0, 5, 0]}}, "a sender's height is 5 m.* 10 m; heights count"),
         ({"users": {"positions": [[0, 1, 30]]}}, "a receiver's height is 1 m.* 1.5 to 22.5 m"),
         ({"users": {"positions": [[0, 1.5, 4]]}}, "along the ground is 4 m.* 10 to 5000 m"),
         ({"slots": 2, "mobility": {"type": "straight", "speed": 800}}, "moves more than 7 m"),
-        ({"bandwidth": 2e9, "subcarriers": 2}, "set squint = true"),
         ({"channel": {"hall": [9, 9, 9]}}, "channel.hall: has no effect"),
     ],
 )
 def test_what_is_outside_the_report_is_warned_of(keys, message):
     with pytest.warns(nf.SimnfWarning, match=message):
         street(**keys).run()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"mast": {"position": [0, 0, 0]}}, "needs a sender above the ground"),
+        ({"users": {"positions": [[20, -30, 1.5]]}}, "needs receivers above the ground.*vertical"),
+        ({"users": {"positions": [[0, 10, 0.25]]}}, "holds from 10 m on"),
+    ],
+)
+def test_links_that_cannot_be_meant_are_refused(keys, message):
+    with pytest.raises(nf.InputError, match=message):
+        street(**keys)
+
+
+def test_a_scenario_may_be_named_in_any_case():
+    assert nf.TR38901(scenario="UMi") == nf.TR38901(scenario="umi")
+
+
+@pytest.mark.parametrize(("bandwidth", "is_on"), [(3e9, True), (2e7, False)])
+def test_squint_is_on_where_it_matters(bandwidth, is_on):
+    def rate(**channel):
+        return street(channel=channel, bandwidth=bandwidth, subcarriers=4).run().users["rate"]
+
+    assert rate().equals(rate(squint=is_on))
+    assert not rate().equals(rate(squint=not is_on))
+
+
+def test_the_direct_path_follows_a_user_out_of_a_narrow_beam():
+    antenna = array(1, 128, 3)
+    start, later = users_at([[0, 1.5, 10]]), users_at([[1, 1.5, 10]])
+    model = model_of("inh", nf.Hop(seed=0, starts={"users": start.centres}), los=True)
+    h, free = (
+        model.arrays(antenna, later)[0],
+        nf.NearField().matrix(antenna, [[1, 1.5, 10], [0, 1.5, 10]]),
+    )
+    here, left_behind = abs(free.conj() @ h)
+    assert here > 3 * left_behind
 
 
 def test_the_vertical_may_be_any_axis():
@@ -355,7 +399,9 @@ def test_moving_elements_and_a_surface_are_tuned_on_it():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"scenario": "rma"}, "scenario: .* is not a choice"),
+        ({"scenario": "RMa"}, 'scenario: "RMa" of TR 38.901 is not implemented'),
+        ({"scenario": "cdl-a"}, "is not implemented"),
+        ({"scenario": "umu"}, "scenario: .* is not a choice"),
         ({"los": "yes"}, 'los: expected "random", true or false'),
         ({"indoor": 80}, "indoor: expected a number from 0 to 1"),
         ({"o2i": "none"}, 'o2i: expected "low"'),

@@ -104,10 +104,10 @@ def test_subcarriers_share_their_paths():
     assert nmse_db(together, channels) < nmse_db(alone, channels[:1]) - 3
 
 
-def doubts(snr_db, paths):
+def doubts(snr_db, paths, symbols=16):
     """Return the powers of a one-path fit's true, drawn and white errors."""
     channels = benchmark.multipath(LINE, 48, paths, seed=0, distances=(1, 5))
-    found = learn({"type": "gridless", "paths": 1}, LINE, channels, snr_db)
+    found = learn({"type": "gridless", "paths": 1}, LINE, channels, snr_db, symbols)
     drawn = found.plausible(np.arange(48), 20) - found.channels[:, :, None]
     true = channels - found.channels
     return np.mean(np.abs(true) ** 2), np.mean(np.abs(drawn) ** 2), found.variance.mean()
@@ -125,7 +125,7 @@ def test_a_path_that_was_found_is_doubted_as_far_as_the_noise_allows(snr_db):
 
 @pytest.mark.parametrize("paths", [3, 6])
 def test_paths_that_were_missed_are_doubted_by_at_least_half_their_power(paths):
-    true, drawn, white = doubts(30, paths)
+    true, drawn, white = doubts(30, paths, symbols=15)  # which do not span the array
     assert 0.5 < (drawn + white) / true < 1
 
 

@@ -201,7 +201,8 @@ def test_a_user_with_several_elements_has_one_nmse():
     truth = np.arange(1.0, 13).reshape(1, 6, 2)
     drop = nf.Drop(scenario(3, [station(knowledge="pilots")]), 0, [], np.zeros((1, 3, 3)))
     believed = truth[:, [0, 1, 4, 5]] * np.array([1.1, 1.1, 1, 0])[:, None]
-    drop._sounded, drop._estimates = [truth], [(0, np.array([0, 0, 2, 2]), nf.Estimate(believed))]
+    drop._unshaped = lambda: [truth]
+    drop._estimates = [(0, np.array([0, 0, 2, 2]), nf.Estimate(believed))]
     observer = Estimates()
     observer.on_slot(drop)
     observer.on_drop(drop)

@@ -170,12 +170,13 @@ def test_a_users_antenna_that_cannot_be_is_refused_with_the_reason(keys, cause):
         scenario({"count": 1, **keys})
 
 
-def test_a_placement_plugin_keeps_its_own_meaning_of_a_new_key():
+def test_a_placement_plugin_may_give_a_common_key_a_default_of_its_own():
     @attrs.frozen(kw_only=True)
     class Mine(nf.Placement):
-        streams: str = "of traffic"
+        streams: int = 1
 
         def place(self, rng):
             return scattered(self.count)
 
-    assert scenario(Mine(count=2)).run().users["streams"].tolist() == [1, 1]
+    users = Mine(count=2, antenna={"rows": 1, "columns": 2, "spacing": "5 cm"})
+    assert scenario(users).run().users["streams"].tolist() == [1, 1]

@@ -68,11 +68,12 @@ QUICK = {"type": "auto", "effort": 0.1}
 
 
 def carrying(antenna, count=2, **keys):
-    return {"positions": scattered(count), "antenna": antenna, "power": 1e-5, **keys}
+    return {"positions": scattered(count), "antenna": antenna, **keys}
 
 
 def posed(antenna, at=DIGITAL, keys=(), count=2, **options):
-    return first_problem({"antenna": at, **dict(keys)}, users=carrying(antenna, count), **options)
+    users = carrying(antenna, count, power=1e-5 if "direction" in options else None)
+    return first_problem({"antenna": at, **dict(keys)}, users=users, **options)
 
 
 def network_of(antenna, settings, frequency):
@@ -109,6 +110,8 @@ class Recomputed(nf.Observer):
             for m, settings in zip(sent.users, sent.solution.user_settings, strict=True):
                 b = network_of(antenna, settings, frequency)
                 heard, noise = b.T @ waves[m], b.T @ b.conj() * setup.noise / setup.subcarriers
+                if antenna.budget == "fed":  # the noise arises at the chains
+                    noise = np.eye(len(noise)) * setup.noise / setup.subcarriers
                 others = heard[:, owners != m]
                 rates[m] += log_det(noise + heard @ heard.conj().T)
                 rates[m] -= log_det(noise + others @ others.conj().T)
@@ -120,7 +123,8 @@ def checked_run(antenna, stations, count=2, **options):
     observers = [seen, *options.pop("observers", ())]
     results = scenario(carrying(antenna, count), stations, observers=observers, **options).run()
     assert results.users["rate"].tolist() == pytest.approx(np.mean(seen.rates, axis=0), abs=1e-5)
-    assert 0 < results.summary["sum_rate"][0] <= results.summary["capacity"][0] + 1e-6
+    most = np.nan_to_num(results.summary["capacity"][0], nan=np.inf)  # "fed" has none
+    assert 0 < results.summary["sum_rate"][0] <= most + 1e-6
     return results
 
 
@@ -139,7 +143,7 @@ def test_tuning_the_users_passes_leaving_them_at_their_start(antenna):
 
 @pytest.mark.parametrize("budget", ["uncoupled", "fed", "supplied"])
 def test_in_the_uplink_a_user_radiates_through_its_network_within_its_own_budget(budget):
-    users = carrying(HYBRID | {"rf_chains": 2, "budget": budget})
+    users = carrying(HYBRID | {"rf_chains": 2, "budget": budget}, power=1e-5)
     solution = solution_of(users, DIGITAL, QUICK, {"receiver": "sic"}, direction="uplink")
     networks, heard = solution.problem.user_networks, np.eye(8, dtype=complex)
     for m, settings in enumerate(solution.user_settings):
@@ -176,7 +180,7 @@ def test_the_reference_rates_are_reached(count, hybrid, digital):
 def test_twice_as_many_chains_as_streams_equal_a_digital_user(streams, direction):
     line, keys = LINE | {"columns": 6}, {"channel": RAYLEIGH, "direction": direction}
     hybrid, digital = (
-        summary_of(carrying(own, streams=streams), DIGITAL, **keys)["sum_rate"]
+        summary_of(carrying(own, streams=streams, power=1e-5), DIGITAL, **keys)["sum_rate"]
         for own in (line | {"type": "hybrid", "rf_chains": 2 * streams}, line)
     )
     assert hybrid == pytest.approx(digital, rel=1e-4)
@@ -409,7 +413,7 @@ def test_in_the_uplink_other_cells_hear_a_user_through_its_own_network():
     seen, stations = Solutions(), [station(DIGITAL, QUICK, **own) for own in ({}, TWO)]
     places = np.array([[0.1, 0, 0.5], [0.4, 0, 0.5]])
     antenna = HYBRID | {"pattern": "isotropic", "facing": [0, 0, 1]}
-    users = carrying(antenna) | {"positions": places}
+    users = carrying(antenna, power=1e-5) | {"positions": places}
     results = scenario(users, stations, direction="uplink", observers=[seen]).run()
     along = np.outer(np.arange(4) - 1.5, [2 * WAVELENGTH, 0, 0])
     sent = [
@@ -500,7 +504,7 @@ def test_the_code_of_a_users_plugin_counts_for_the_fingerprint():
     ("users", "options", "message"),
     [
         (carrying(HYBRID, streams=2), {}, "users.streams: expected at most a user's 1 RF chains"),
-        (carrying(HYBRID | {"budget": "coupled"}), {}, "users.antenna.budget: does not apply"),
+        (carrying(HYBRID | {"budget": "coupled"}), {}, "users.antenna.budget: is the station's"),
         (carrying(MOVABLE | {"bits": 2}), {}, "users.antenna.bits: is not supported"),
         (
             carrying(MOVABLE),

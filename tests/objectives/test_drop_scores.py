@@ -85,5 +85,5 @@ def test_an_echo_at_one_element_gives_no_bound_on_a_position():
 
 def test_a_station_that_sends_no_beam_locates_nothing():
     sensing = {"objective": {"type": "sensing", "points": "p"}}
-    options = {"points": {"p": [[0.2, 0.1, 1]]}, "scheduler": "colouring"}
+    options = {"points": {"p": [[0.2, 0.1, 1]]}, "scheduler": "colouring", "slots": 1}
     assert summary_of([[0, 0, -1]] * 2, at=sensing, **options)["position_bound"] == float("inf")

@@ -36,7 +36,15 @@ def test_every_architecture_has_an_element_for_each_slant(name):
     if name != "panels":
         assert np.array_equal(crossed.positions, np.tile(scalar.positions, (2, 1)))
     walls = nf.Reflections(planes=CORNER)
-    row = summary_of(USERS, crossed, "rzf", channel=walls, bandwidth=1e9, subcarriers=2)
+    row = summary_of(
+        USERS,
+        crossed,
+        "rzf",
+        {"budget": str(crossed.budget)},
+        channel=walls,
+        bandwidth=1e9,
+        subcarriers=2,
+    )
     assert row["sum_rate"] > 10
 
 
@@ -85,12 +93,17 @@ def test_a_surface_is_tuned_for_both_polarisations(precoder):
     assert tuned > summary_of(users, antenna, "particle-swarm", **keys)["sum_rate"] - 0.01
 
 
-def test_a_plugin_that_may_expect_one_port_a_cell_is_refused():
-    class Phases(nf.Precoder):
+def test_naming_surfaces_among_a_precoders_handles_changes_no_run():
+    class Plain(nf.Precoder):
+        def solve(self, problem):
+            return nf.precoder("fractional-programming").solve(problem)
+
+    class Naming(Plain):
         handles = frozenset({"surfaces"})
 
-    with pytest.raises(nf.InputError, match='add "polarization" to its handles'):
-        scenario(USERS, [station(precoder=Phases())], surfaces=[RIS])
+    antenna = nf.FullyDigital(rows=1, columns=2, frequency=FREQUENCY, **CROSS)
+    plain, naming = (summary_of(USERS, antenna, own(), surfaces=[RIS]) for own in (Plain, Naming))
+    assert naming["sum_rate"] == plain["sum_rate"]
 
 
 def measured(estimator):

@@ -30,7 +30,7 @@ def array(pattern="isotropic", polarization=None, rows=2, columns=2, **keys):
 
 
 def link(model, sender, receiver):
-    user = UserArray(attrs.evolve(receiver, position=(0, 0, 0)), None, False)
+    user = UserArray(attrs.evolve(receiver, position=(0, 0, 0)), None)
     return model.reaching(sender, user.at(receiver.pose.origin[None]), BAND)[0]
 
 
@@ -83,7 +83,7 @@ def test_each_entry_follows_the_formula(sent, heard):
 
 def test_receivers_have_the_field_vectors_of_their_antenna():
     antenna, ways = array(Lopsided(), "VH", **THERE), scattered(5)
-    users = UserArray(antenna, None, False).at(scattered(2))
+    users = UserArray(antenna, None).at(scattered(2))
     found = users.field_vectors(np.array([ways, -ways]))
     assert found == pytest.approx(antenna.field_vectors([ways, -ways]))
 

@@ -128,5 +128,38 @@ def test_coordination_spares_the_other_cell(cls):
 def test_a_precoder_that_would_decline_a_scheduled_group_is_refused_before_the_run(scheduler):
     stations = [station(nf.DMA(length=0.03, frequency=28e9), "dma-focus")]
     with pytest.raises(nf.InputError, match="serves one user, not 3"):
-        scenario(3, stations, scheduler=scheduler)
-    assert scenario(3, stations, scheduler={"type": scheduler, "group": 1}).run().failures.empty
+        scenario(3, stations, scheduler=scheduler, slots=1)
+    assert (
+        scenario(3, stations, scheduler={"type": scheduler, "group": 1}, slots=1)
+        .run()
+        .failures.empty
+    )
+
+
+def test_proportional_fairness_shares_the_slots_evenly_beside_another_cell():
+    antenna = nf.FullyDigital(rows=1, columns=4, frequency=7e9)
+    stations = [
+        station(antenna, power=25),
+        station(antenna, power=25, position=[0, 0, 200], facing=[0, 0, -1]),
+    ]
+    users = [[0, 0, 10], [0, 0, 98], [0, 0, 190]]
+    fair, in_turn = (
+        scenario(users, stations, scheduler={"type": name, "group": 1}, slots=40, noise=3e-12).run()
+        for name in ("proportional-fair", "round-robin")
+    )
+    assert fair.users["rate"].to_numpy() == pytest.approx(in_turn.users["rate"], rel=0.06)
+
+
+@pytest.mark.parametrize("receiver", ["mmse", "sic"])
+@pytest.mark.parametrize("columns", [4, 16])
+def test_proportional_fairness_in_the_uplink_is_no_worse_than_serving_all(receiver, columns):
+    antenna = nf.FullyDigital(rows=1, columns=columns, frequency=7e9)
+    users = {"count": 4, "power": 0.2, "distance": [20, 300]}
+    channel = {"type": "fading", "path_loss": {"at_1m": "50 dB", "exponent": 3.5}}
+    keys = {"direction": "uplink", "channel": channel, "slots": 30, "noise": 1e-12}
+    stations = [station(antenna, power=None, receiver=receiver)]
+    fair, everyone = (
+        np.log(scenario(users, stations, scheduler=name, **keys).run().users["rate"]).mean()
+        for name in ("proportional-fair", "all")
+    )
+    assert fair > everyone - 0.01

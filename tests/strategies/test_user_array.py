@@ -13,20 +13,27 @@ def run(stations=STATIONS, options=(), **keys):
     return scenario(users, stations, **dict(options)).run()
 
 
-def test_arrays_that_face_away_from_a_nearer_station_are_warned_of():
-    with pytest.warns(nf.SimnfWarning, match='facing = "nearest"'):
-        assert run().users["station"].tolist() == [0, 0, 0, 0]
+def test_arrays_face_the_nearest_station():
+    assert run().users["station"].tolist() == [0, 0, 1, 1]
+    assert run(facing="nearest").users.equals(run().users)
+    assert run(facing=[0, 0, -1]).users["station"].tolist() == [0, 0, 0, 0]
 
 
-def test_arrays_can_face_the_nearest_station():
-    assert run(facing="nearest").users["station"].tolist() == [0, 0, 1, 1]
-    assert run(STATIONS[:1], facing="nearest").users.equals(run(STATIONS[:1]).users)
-
-
-def test_arrays_that_face_away_from_the_only_surface_are_warned_of():
+def test_without_a_direct_path_arrays_face_the_nearest_surface():
     surface = {"position": [0, 0, 12], "facing": [0, 0, -1], "rows": 2, "columns": 2}
-    with pytest.warns(nf.SimnfWarning, match="surface behind them"):
-        run(STATIONS[:1], {"surfaces": [surface], "direct_path": False})
+    assert run(STATIONS[:1], {"surfaces": [surface], "direct_path": False}).users["rate"].all()
+
+
+def test_arrays_face_the_nearest_copy_of_a_site_that_wraps():
+    sites = {"rings": 0, "distance": 100, "height": 10, "sectors": 1, "wrap": True}
+    far = nf.FullyDigital(rows=1, columns=1, pattern="isotropic", frequency=28e9)
+    here = np.array([10, 1.5, -5])
+    there = here + 100 * np.array([0.75**0.5, 0, -0.5])
+    rates = [
+        summary_of({"positions": [own], "antenna": {"rows": 1, "columns": 1}}, far, sites=sites)
+        for own in (here, there)
+    ]
+    assert rates[1]["sum_rate"] == pytest.approx(rates[0]["sum_rate"])
 
 
 def test_another_word_for_facing_is_refused():

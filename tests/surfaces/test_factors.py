@@ -28,7 +28,7 @@ def solved(precoder, antenna, surface, **keys):
         ({}, {}, {}),
         ({}, {"spacing": "0.8 lambda"}, {"subcarriers": 3, "bandwidth": "3 GHz"}),
         ({"polarization": "cross"}, {"spacing": "0.8 lambda"}, {}),
-        ({}, {}, {"channel": "far-field"}),
+        ({}, {"incoming": "far-field", "outgoing": "far-field"}, {}),
     ],
 )
 @pytest.mark.filterwarnings("ignore::simnf.SimnfWarning")

@@ -175,3 +175,13 @@ def test_a_lossy_cell_never_gains_on_an_ideal_one():
         for kind in (nf.Surface, Lossy)
     )
     assert ideal["sum_rate"] - 2 < lossy["sum_rate"] < ideal["sum_rate"]
+
+
+def test_settings_that_are_no_phases_are_refused_without_a_range():
+    class Halves(nf.Surface):
+        def response(self, settings, frequency):
+            return np.exp(0.5j * settings)
+
+    hops = {"direct": [[1]], "incoming": np.ones((4, 1)), "outgoing": np.ones((1, 4))}
+    with pytest.raises(nf.PluginError, match="give settings_range"):
+        nf.Problem.from_hops(**hops, power=1, noise=1, surface=Halves(cells=4))

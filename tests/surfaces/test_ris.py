@@ -140,9 +140,22 @@ def test_cells_a_wavelength_apart_lose_what_their_grating_lobes_take():
     )
 
 
-def test_a_far_field_channel_near_a_surface_is_warned_of():
-    with pytest.warns(nf.SimnfWarning, match="a station is inside the Fraunhofer distance of a s"):
+def test_a_plain_ris_serves_nobody_behind_it_under_a_path_loss():
+    def rate(user, mast):
+        surface = {"position": [10, 0, 15], "facing": [-1, 0, 0], "cells": 4}
+        keys = {"surfaces": [surface], "direct_path": False}
+        channel = {"type": "fading", "path_loss": "20 dB"}
+        return summary_of([user], ONE, "mrt", {"position": mast}, channel=channel, **keys).sum_rate
+
+    assert rate([5, 0, 20], [0, 0, 0]) > 1
+    assert rate([15, 0, 20], [0, 0, 0]) == rate([5, 0, 20], [20, 0, 0]) == 0
+
+
+def test_plane_waves_near_a_surface_are_refused_unless_its_hops_ask_for_them():
+    with pytest.raises(nf.InputError, match="incoming: is missing, and a station is inside the Fr"):
         summary_of(USERS[:1], ONE, "mrt", surfaces=[WALL], channel="far-field")
+    asked = WALL | {"incoming": "far-field", "outgoing": "far-field"}
+    summary_of(USERS[:1], ONE, "mrt", surfaces=[asked], channel="far-field")
     summary_of(USERS[:1], ONE, "mrt", surfaces=[SMALL], channel="far-field")
 
 

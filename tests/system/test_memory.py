@@ -24,7 +24,7 @@ def crowded():
     antenna = nf.HybridPS(rows=4, columns=4, frequency=FREQUENCY)
     stations = [station(antenna, position=[10 * n, 0, 0]) for n in range(10)]
     users = {"type": "box", "count": 1500, "x": [0, 90], "z": [1, 5]}
-    return scenario(users, stations, scheduler="round-robin", **BAND)
+    return scenario(users, stations, scheduler="round-robin", slots=1, **BAND)
 
 
 @pytest.mark.parametrize("make", [unsure, coupled, crowded])

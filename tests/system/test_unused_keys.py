@@ -95,8 +95,8 @@ KEYS = [
     ),
     (
         "users.antenna.budget",
-        "fed",
-        ARRAY | {"users.antenna.type": "dma"},
+        "supplied",
+        ARRAY | {"users.antenna.type": "dma", "direction": "downlink"},
         {"direction": "uplink", "users.power": 1e-3, "station.power": None},
     ),
     (
@@ -116,7 +116,7 @@ KEYS = [
 
 
 def study(*variants, **options):
-    return nf.Study(scenario(), compare=dict(enumerate(variants)), **options)
+    return nf.Study(scenario(slots=1), compare=dict(enumerate(variants)), **options)
 
 
 def warned(study):
@@ -139,9 +139,33 @@ def test_a_key_is_warned_of_only_where_it_is_idle(key, value, rest, waking):
 
 
 def test_the_warning_comes_when_the_run_starts():
-    made = scenario(mobility=WALK)
+    made = scenario(mobility=WALK, slots=1)
     with pytest.warns(nf.SimnfWarning, match="^mobility: has no effect, since .* one slot"):
         made.run()
+
+
+@pytest.mark.parametrize(
+    ("keys", "needed"),
+    [
+        ({"mobility": WALK}, {"slots": 2}),
+        ({"refresh": 2}, {"slots": 2}),
+        ({"slot_duration": 1}, {"slots": 2}),
+        ({"users.power": 1e-3}, {"direction": "uplink", "station.power": None}),
+        (
+            {"station.receiver": "sic"},
+            {"direction": "uplink", "users.power": 1, "station.power": None},
+        ),
+        (
+            {"channel": {"type": "fading", "delay_spread": 1e-8}},
+            {"subcarriers": 2, "bandwidth": 1e8},
+        ),
+    ],
+)
+def test_a_key_that_needs_another_is_refused_without_it_unless_a_case_reads_it(keys, needed):
+    with pytest.raises(nf.InputError, match=f"^{next(iter(needed))}: is missing"):
+        nf.Study(scenario(), compare={"a": keys}).run(jobs=1)
+    both = nf.Study(scenario(), compare={"a": keys, "b": keys | needed})
+    assert both.run(jobs=1).failures.empty
 
 
 def test_a_key_at_its_default_is_not_warned_of():

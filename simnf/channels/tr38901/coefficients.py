@@ -107,8 +107,8 @@ def fill(
     gains = gains.copy()
     gains[0] *= np.exp(-2j * np.pi * straight * band.carrier / SPEED_OF_LIGHT)
     if ends.moved.any():
-        turns = per_metre * rays.arriving[m, :, 0] @ ends.moved
-        gains *= np.exp(2j * np.pi * turns)[:, None, None]
+        turns = per_metre * rays.arriving[m, 1:, 0] @ ends.moved
+        gains[1:] *= np.exp(2j * np.pi * turns)[:, None, None]
     leaving, curvatures = rays.leaving[m, live, 0], is_near / rays.distances[:, m, live]
     heard = waves(rays.arriving[m, live, 0], curvatures[1], ends.receiving, per_metre)
     weights = (gains[live, :, None] * heard[:, None, :, None]).reshape(live.size, -1)

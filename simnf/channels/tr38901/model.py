@@ -11,21 +11,32 @@ from simnf.antennas import Antenna
 from simnf.channels.base import LargeScale
 from simnf.channels.hop import Hop
 from simnf.channels.receivers import Receivers
-from simnf.channels.statistical import Statistical
+from simnf.channels.statistical import UNDRAWN, Statistical
 from simnf.channels.tr38901 import tables
 from simnf.channels.tr38901.coefficients import Band, Ends, fill, ray_gains
 from simnf.channels.tr38901.large_scale import LOS, Links, parameters
-from simnf.channels.tr38901.rays import rays_of
+from simnf.channels.tr38901.rays import following, rays_of
 from simnf.channels.tr38901.validity import out_of_range
 from simnf.channels.tr38901.visibility import visible_amplitudes
 from simnf.core import fields
 from simnf.core.arrays import Array, squared_size
-from simnf.core.errors import InputError, shown
+from simnf.core.errors import InputError, shown, suggestion
 from simnf.core.geometry import Point, ground_axes
 from simnf.core.units import SPEED_OF_LIGHT
 
 _BLOCK_USERS = 256
-_MOST_SQUINT = 0.3  # the aperture's delay times the bandwidth
+_MOST_SQUINT = 0.15  # the apertures' delay times the bandwidth, which costs under 1% of the gain
+_NOT_BUILT = ("rma", "sma", "cdl", "tdl")
+
+
+def _scenario(value: object) -> str:
+    name = str(value).lower()
+    if name not in tables.ENVIRONMENTS:
+        known = ", ".join(tables.ENVIRONMENTS)
+        if name.startswith(_NOT_BUILT):
+            raise InputError(f"{shown(value)} of TR 38.901 is not implemented; simnf has {known}")
+        raise InputError(f"{shown(value)} is not a choice; {suggestion(name, tables.ENVIRONMENTS)}")
+    return name
 
 
 def _los(value: object) -> bool | str:
@@ -66,7 +77,7 @@ class TR38901(Statistical, name="3gpp"):
         (2, 32)
     """
 
-    scenario: str = attrs.field(validator=fields.one_of(*tables.ENVIRONMENTS))
+    scenario: str = attrs.field(converter=_scenario)
     """"umi", "uma", "inh", "inh-mixed", "inf-sl", "inf-dl", "inf-sh" or "inf-dh"."""
     los: bool | str = attrs.field(default="random", converter=_los)
     """Whether the links have a line of sight, or "random" for the report's probability."""
@@ -78,8 +89,8 @@ class TR38901(Statistical, name="3gpp"):
     """Whether the waves are spherical at both ends. It changes no draw."""
     non_stationary: bool = attrs.field(default=False, converter=fields.flag)
     """Whether clusters may be visible to only a part of the array. It changes no other draw."""
-    squint: bool = attrs.field(default=False, converter=fields.flag)
-    """Whether the phases over the arrays are each subcarrier's own, and not the carrier's."""
+    squint: bool | None = attrs.field(default=None, converter=optional(fields.flag))
+    """Whether the arrays have each subcarrier's own phases; by default where that matters."""
     hall: Point | None = attrs.field(default=None, converter=optional(_hall))
     """A factory's length, width and height, in metres; by default the report's calibration's."""
     clutter_density: float | None = attrs.field(default=None, converter=optional(_density))
@@ -88,7 +99,7 @@ class TR38901(Statistical, name="3gpp"):
     """The height of a factory's machines, in metres."""
     clutter_size: float | None = attrs.field(default=None, converter=optional(fields.length))
     """The typical size of a factory's machines, in metres."""
-    _hop: Hop = attrs.field(default=Hop(), init=False, eq=False, repr=False)
+    _hop: Hop = attrs.field(default=UNDRAWN, init=False, eq=False, repr=False)
 
     @property
     def _place(self) -> tables.Environment:
@@ -114,6 +125,10 @@ class TR38901(Statistical, name="3gpp"):
     @property
     def _indoor_share(self) -> float:
         return 0.0 if self._place.hall else self.indoor
+
+    @property
+    def _shortest_link(self) -> float:
+        return 0.0 if self._place.hall else self._place.reach[0]
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         super().check(antenna, subcarriers, drops, stations)
@@ -144,8 +159,15 @@ class TR38901(Statistical, name="3gpp"):
     def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
         if any(own.knowledge._reckons for own in scenario.stations):
             yield "Positions say nothing about TR 38.901's rays, so CSI from them is of free space"
-        if scenario.slots > 1:
-            yield "TR 38.901's rays and path loss stay for a drop, and only the rays' phases turn"
+        if scenario._has_moving_users:
+            yield "TR 38.901's scattered rays and path loss stay for a drop, while the users move"
+        lag = max(own.aperture for own in station.antenna.apertures()) * scenario.bandwidth
+        if (
+            self.squint is False
+            and scenario.subcarriers > 1
+            and lag > _MOST_SQUINT * SPEED_OF_LIGHT
+        ):
+            yield "With squint = false, all subcarriers have the carrier's phases over the arrays"
 
     def _links(self, panel: Antenna, index: int, receivers: Receivers) -> Links:
         hop, place = self._hop, self._place
@@ -187,16 +209,21 @@ class TR38901(Statistical, name="3gpp"):
     ) -> None:
         """Write the channels into (K, M, S_rx, P_rx, S_tx, P)."""
         rays, carrier = rays_of(self._links(panel, index, receivers)), panel.frequency
-        gains, places = ray_gains(rays, panel, receivers), panel._places @ panel.pose.axes
         moved = receivers.centres - self._hop.starts_of(receivers)
+        rays = following(rays, moved, self._hop.vertical)
+        gains, places = ray_gains(rays, panel, receivers), panel._places @ panel.pose.axes
         bands = [Band(frequencies, carrier, carrier)]
-        if self.squint:
+        if self._squints(panel, receivers) if self.squint is None else self.squint:
             bands = [Band(np.array([own]), carrier, own) for own in frequencies.tolist()]
         parts = np.split(out, len(bands))
         for m, visible in enumerate(self._visibilities(panel, index, receivers, rays.powers)):
             ends = Ends(places, receivers.offsets[m, : out.shape[3]], moved[m], visible)
             for part, band in zip(parts, bands, strict=True):
                 fill(part[:, m], rays, m, gains[m], ends, band, is_near=self.near_field)
+
+    def _squints(self, panel: Antenna, receivers: Receivers) -> bool:
+        radius = np.linalg.norm(receivers._at_start.offsets[0], axis=1).max()
+        return bool((panel.aperture + 2 * radius) * self._hop._band > _MOST_SQUINT * SPEED_OF_LIGHT)
 
     def _visibilities(
         self, panel: Antenna, index: int, receivers: Receivers, powers: Array
@@ -222,16 +249,7 @@ class TR38901(Statistical, name="3gpp"):
             is_seen |= large.conditions == LOS
         return LargeScale(gains, is_seen)
 
-    def _cautions(
-        self, antenna: Antenna, receivers: Receivers, bandwidth: float
-    ) -> Iterator[tuple[str, str]]:
+    def _cautions(self, antenna: Antenna, receivers: Receivers) -> Iterator[tuple[str, str]]:
         moved = np.linalg.norm(receivers.centres - self._hop.starts_of(receivers), axis=1)
         for index, panel in enumerate(antenna.apertures()):
             yield from out_of_range(self._links(panel, index, receivers), moved)
-            lag = panel.aperture * bandwidth / SPEED_OF_LIGHT
-            if lag > _MOST_SQUINT and not self.squint:
-                text = (
-                    f"aperture × bandwidth/c is {lag:.2g}, so beams squint, which TR 38.901's "
-                    "phases at the carrier leave out; set squint = true"
-                )
-                yield "3gpp: squint", text

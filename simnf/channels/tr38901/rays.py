@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from simnf.channels.tr38901 import tables
 from simnf.channels.tr38901.large_scale import LOS, O2I, Links, Parameters, parameters
 from simnf.core.arrays import Array
-from simnf.core.geometry import ground_axes
+from simnf.core.geometry import Point, ground_axes
 from simnf.core.units import SPEED_OF_LIGHT
 
 # A cluster's rays are listed sub-cluster by sub-cluster.
@@ -98,6 +98,22 @@ def rays_of(links: Links) -> Rays:
         _after(np.zeros(len(delays)), delays),
         _distances(links, draws, is_seen, ranks, delays),
     )
+
+
+def following(rays: Rays, moved: Array, vertical: Point) -> Rays:
+    """Return the rays with each direct path to where its receiver is now, (M, 3) further on."""
+    if not moved.any():
+        return rays
+    axes, before = ground_axes(vertical), rays.distances[0, :, :1]
+    x, y, z = axes @ (before * rays.leaving[:, 0, 0] + moved).T
+    azimuth, zenith = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
+    leaving, arriving, distances = rays.leaving.copy(), rays.arriving.copy(), rays.distances.copy()
+    leaving[:, 0] = _triads(zenith, azimuth, axes)
+    arriving[:, 0] = _triads(np.pi - zenith, azimuth + np.pi, axes)
+    distances[..., 0] = np.maximum(np.sqrt(x * x + y * y + z * z), _CLOSEST)
+    delays = rays.delays.copy()
+    delays[:, 1:] += (before - distances[0, :, :1]) / SPEED_OF_LIGHT
+    return rays._replace(leaving=leaving, arriving=arriving, distances=distances, delays=delays)
 
 
 def _after(direct: Array, scattered: Array) -> Array:

@@ -8,6 +8,7 @@ from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.knowledge.dictionary import Dictionary
 from simnf.knowledge.estimator import Belief
+from simnf.knowledge.estimators.least_squares import least_squares
 from simnf.knowledge.estimators.searching import OnRings
 from simnf.knowledge.measurements import Measurements
 from simnf.knowledge.sounder import Sounder
@@ -16,13 +17,16 @@ from simnf.knowledge.sounder import Sounder
 # expected, and for one that is not.
 _EXPECTED, _UNEXPECTED = 1.0, 0.01
 _ROUNDING = 1e-20
+_SIGNIFICANT = 3.0  # standard deviations of the noise's energy
+_HARMLESS = 0.5  # of the noise: leaving out so much errs less than least squares does
 
 
 @attrs.frozen(kw_only=True)
 class Gridless(OnRings, name="gridless"):
     """Polar-domain OMP with off-grid refinement of all paths after each pick.
 
-    A path stays only if it explains more than noise would.
+    A path stays only if it explains more than noise would. Where the pilots span the array, what
+    the paths leave above the noise is kept too, so that it is never worse than least squares.
     """
 
     paths: int = attrs.field(default=3, converter=fields.count)
@@ -33,7 +37,12 @@ class Gridless(OnRings, name="gridless"):
         heard = sounder.measurements()
         dictionary = self.dictionary(sounder.antenna, sounder.frequencies)
         sources = self._pruned(dictionary, heard, self._grown(dictionary, heard))
-        return dictionary.belief(heard, sources, sounder.rng)
+        paths = dictionary.belief(heard, sources, sounder.rng)
+        if heard.values.shape[1] < sounder.antenna.elements:
+            return paths
+        gains = len(heard.values) * len(sounder.antenna.slant_masks)
+        fitted = len(sources) * (gains + int(np.count_nonzero(dictionary.steps)))
+        return _with_the_rest(heard, paths, fitted, sounder.rng.spawn(1)[0])
 
     def _bar(self, dictionary: Dictionary, heard: Measurements, path: int) -> float:
         """Return the energy that the given path, counted from 1, must explain."""
@@ -64,6 +73,24 @@ class Gridless(OnRings, name="gridless"):
                 break
             sources = fewer
         return sources
+
+
+def _with_the_rest(
+    heard: Measurements, paths: Belief, fitted: int, rng: np.random.Generator
+) -> Belief:
+    """Add the least-squares fit of what the paths leave, shrunk by its share of noise.
+
+    The paths have taken about so many of the channel's dimensions, with the noise in those.
+    """
+    rest, noise = least_squares(heard, heard.values - heard.sense(paths.channel), rng)
+    freedom = max(rest.size - fitted, 1)
+    excess = _energy(heard.sense(rest)) / freedom - heard.variance
+    by_chance = heard.variance * min(_SIGNIFICANT / np.sqrt(freedom), _HARMLESS)
+    if excess <= by_chance + _ROUNDING * _energy(heard.values):
+        return paths
+    power = excess * rest.size / (heard.values.size * heard.gain)
+    share = power / (power + noise)
+    return Belief(paths.channel + share * rest, variance=share * noise)
 
 
 def _energy(values: Array) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.knowledge.estimator import Belief, Estimator
+from simnf.knowledge.measurements import Measurements
 from simnf.knowledge.sounder import Sounder
 
 _PROBES = 4
@@ -23,13 +24,10 @@ class LeastSquares(Estimator, name="least-squares"):
         sounder.measure(sounder.random_settings())
         heard = sounder.measurements()
         subcarriers, size = heard.values.shape
-        # Solving for noise alone shows how much of it the estimate holds.
-        probes = np.exp(2j * np.pi * sounder.rng.random((subcarriers, _PROBES, size)))
-        solved = heard.solve(np.concatenate([heard.values[:, None], probes], axis=1))
-        noise = heard.variance * float(np.mean(np.abs(solved[:, 1:]) ** 2))
-        power = max(float(np.mean(np.abs(heard.values) ** 2)) - heard.variance, 0.0)
+        channel, noise = least_squares(heard, heard.values, sounder.rng)
+        power = max(float(np.mean(np.abs(heard.values) ** 2)) - heard.variance, 0.0) / heard.gain
         antenna, band, rng = sounder.antenna, sounder.frequencies.tolist(), sounder.rng
-        channel, unseen = solved[:, 0].copy(), power * max(1 - size / antenna.elements, 0.0)
+        unseen = power * max(1 - size / antenna.elements, 0.0)
 
         def posterior_samples(count: int) -> Array:  # unmeasured dimensions may hold anything
             shape = subcarriers, count, antenna.elements, 2
@@ -38,3 +36,13 @@ class LeastSquares(Estimator, name="least-squares"):
             return np.stack([antenna.on_modes(h[None], f, error.__add__) for h, f, error in each])
 
         return Belief(channel, posterior_samples) if unseen else Belief(channel, variance=noise)
+
+
+def least_squares(
+    heard: Measurements, values: Array, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Return Φ⁺·values, (K, N), and the variance of the noise in one of its entries."""
+    # Solving for noise alone shows how much of it the estimate holds.
+    probes = np.exp(2j * np.pi * rng.random((len(values), _PROBES, values.shape[1])))
+    solved = heard.solve(np.concatenate([values[:, None], probes], axis=1))
+    return solved[:, 0].copy(), heard.variance * float(np.mean(np.abs(solved[:, 1:]) ** 2))

@@ -33,7 +33,7 @@ class OnRings(OnDictionary):
     """Searches spherical waves."""
 
     nearest: float | None = attrs.field(default=None, converter=optional(fields.length))
-    """The nearest ring; 0.04 dF by default."""
+    """The nearest ring; by default 0.04 dF, or the Fresnel distance if less."""
     rings: int | None = attrs.field(
         default=None, converter=optional(fields.count), validator=fields.at_most("rings")
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from simnf.core.fields import LeftOut
 from simnf.precoders.bound import bounds_channel
 from simnf.system.checks.parts import parts_of
 from simnf.system.directions import direction_of
@@ -25,11 +26,14 @@ def _notes(scenario: Setup) -> Iterator[str]:
             moves = station.antenna.moves or scenario.user_elements_move
             chosen = "positions" if moves else "settings of the surfaces"
             yield f"The capacity is that of the channel at the chosen {chosen}"
+        if scenario._points_read[index] and not station.knowledge.is_geometric:
+            yield "The station knows where the named points are, whatever its CSI of the users"
         if scenario._user_chains < scenario.user_antennas and not station.knowledge.is_geometric:
             yield "Each of a user's elements is sounded by itself, though they share RF chains"
     for antenna in scenario._tuned_at_users:
         yield from direction.user_notes(antenna)
-    if scenario.bandwidth and scenario.subcarriers == 1:
+    is_chosen = not isinstance(scenario.subcarriers, LeftOut)
+    if is_chosen and scenario.bandwidth and scenario.subcarriers == 1 and scenario._has_settings:
         yield "One subcarrier stands for the whole band, so nothing is lost off the carrier"
     for _, part, station in parts_of(scenario):
         yield from part.report_notes(scenario, station)

@@ -1,9 +1,13 @@
 """Features that have no meaning together, each refused with the reason."""
 
+import math
+
 import numpy as np
 
+from simnf.core import fields
 from simnf.core.errors import InputError, under_key
 from simnf.core.registry import title
+from simnf.strategies.mobility import Static
 from simnf.system.checks.patterns import check_patterns
 from simnf.system.checks.surfaces import check_surfaces
 from simnf.system.directions import direction_of
@@ -23,6 +27,7 @@ def check_compatibility(scenario: Setup) -> None:
     _check_users(scenario)
     direction.check_users()
     _check_points(scenario)
+    _check_slots(scenario)
     for index, station in enumerate(scenario.stations):
         read = scenario._points_read[index]
         with under_key(station_key(index, len(scenario.stations))):
@@ -54,12 +59,13 @@ def _check_users(scenario: Setup) -> None:
     if scenario.user_elements_move:
         is_recorded = scenario._propagation.users is not None
         _refuse(is_recorded, f"has moving elements, and so {_NO_GEOMETRY}", "users.antenna")
+    if array := scenario._user_array:
         with under_key("channel"):
-            scenario.channel._check_moving_receivers()
+            scenario.channel._check_receivers(array.antenna)
         for hops in scenario._hops:
             with under_key(f"surfaces.{hops.index}.outgoing"):
-                hops.outgoing._check_moving_receivers()
-    power, users = scenario.placement._equipment("power"), scenario.placement.size
+                hops.outgoing._check_receivers(array.antenna)
+    power, users = scenario.placement.power, scenario.placement.size
     if isinstance(power, tuple) and len(power) != users:
         raise InputError(f"expected one power, or {users}; got {len(power)}", "users.power")
 
@@ -67,12 +73,39 @@ def _check_users(scenario: Setup) -> None:
 def _check_points(scenario: Setup) -> None:
     _refuse(scenario.points and scenario._propagation.users, _NO_GEOMETRY, "points")
     for name, placement in scenario.points.items():
+        _refuse(placement._tracks, "has tracks, and points stay in place", f"points.{name}")
         for key in ("antenna", "streams", "power"):
             _refuse(
-                placement._equipment(key),
+                getattr(placement, key),
                 "applies to users; a point has one isotropic antenna",
                 f"points.{name}.{key}",
             )
+
+
+def _check_slots(scenario: Setup) -> None:
+    placement, scheduler, station = scenario.placement, scenario.scheduler, scenario.stations[0]
+    is_left_out = isinstance(scenario.slots, fields.LeftOut)
+    if (
+        is_left_out
+        and scheduler._takes_turns
+        and "" not in (scheduler.unused_keys(scenario, station) or {})
+    ):
+        group = scheduler._most_served(station.antenna, scenario.streams) or placement.size
+        turns = math.ceil(placement.size / len(scenario.stations) / group) * scenario.refresh
+        raise InputError(
+            f"is missing, and the {title(scheduler)} serves the users in turn; give {10 * turns} "
+            "for ten rounds, or 1 for its first choice alone",
+            "slots",
+        )
+    if tracks := placement._tracks:
+        _refuse(
+            scenario.mobility != Static(), "cannot be given beside the users' tracks", "mobility"
+        )
+        most = tracks.slots(scenario.slot_duration)
+        _refuse(is_left_out, f"is missing, and the users have tracks; give up to {most:g}", "slots")
+        _refuse(
+            scenario.slots > most, f"expected at most {most:g}, where a user's track ends", "slots"
+        )
 
 
 def _check_digital(scenario: Setup, station: BaseStation) -> None:

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from simnf.analog.coupling import Coupling
-from simnf.channels.near_field import refuse_points_on_elements
 from simnf.core import limits
 from simnf.core.errors import InputError, under_key
 from simnf.precoders.problem import check_band
+from simnf.system.budget_choice import check_elements
 from simnf.system.checks.compatibility import check_compatibility
-from simnf.system.random_streams import Stream, generator
+from simnf.system.checks.first_drops import check_first_drops
+from simnf.system.checks.wide_band import check_wide_band
 from simnf.system.setup import Setup, station_key
 from simnf.system.station import BaseStation
 
@@ -40,14 +41,12 @@ def check_scenario(scenario: Setup) -> None:
             )
         with under_key(station_key(index, len(stations))):
             _check_station(scenario, station)
-    if scenario._propagation.users is None:
-        positions = scenario.placement.place(generator(scenario.seed, 0, Stream.PLACEMENT))
-        for station in stations if getattr(positions, "shape", None) == (users, 3) else ():
-            with under_key("users"):
-                refuse_points_on_elements(station.antenna.placed(None), positions)
     for index, observer in enumerate(scenario.observers):
         with under_key(f"observers.{index}"):
             observer.check(scenario)
+    check_elements(scenario)
+    check_first_drops(scenario)
+    check_wide_band(scenario)
 
 
 def _check_station(scenario: Setup, station: BaseStation) -> None:

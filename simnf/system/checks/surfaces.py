@@ -41,14 +41,6 @@ def _check_station(scenario: Setup, hops: Hops) -> None:
     station = scenario.stations[hops.surface.station]
     if reason := station.precoder.declines_surface(hops.surface):
         raise InputError(f"{title(station.precoder)} {reason}", "precoder")
-    handles = station.precoder.handles
-    is_told = "polarization" in handles or not station.precoder._needs_checks
-    if hops.cells.slants and "surfaces" in handles and not is_told:
-        raise InputError(
-            f"{title(station.precoder)} may expect one port a cell, and polarised waves have two; "
-            'if it uses ris.response or channels_at, add "polarization" to its handles',
-            "precoder",
-        )
     is_foreseeable = all(own.needs_positions and not own.users for own in hops.models.values())
     if station.knowledge.is_geometric and not station.knowledge.is_perfect and not is_foreseeable:
         raise InputError(

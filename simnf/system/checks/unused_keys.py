@@ -12,7 +12,8 @@ from typing import Any, cast
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.core.defaults import is_default
-from simnf.core.errors import SimnfWarning
+from simnf.core.errors import InputError, SimnfWarning
+from simnf.core.fields import LeftOut
 from simnf.core.options import Options, values_of
 from simnf.core.registry import Plugin, name_of
 from simnf.system.checks.parts import parts_of
@@ -24,22 +25,43 @@ Reasons = Iterator[tuple[str, str]]
 
 _ONE_SLOT = "there is only one slot; set slots"
 _MOST_NAMED = 3
+# Keys whose results would be those of another study, with the key that they need and a value for it
+_NEEDS = {
+    r"mobility|refresh|slot_duration": ("slots", "100, say"),
+    r"users\.power|users\.antenna\.budget|stations\.\d+\.receiver": ("direction", '"uplink"'),
+    r".*\.delay_spread": ("subcarriers", "64, say"),
+}
 
 
 def warn_of_unused_keys(scenarios: Sequence[Setup]) -> None:
-    """Warn once of each key that has no effect in every scenario that sets it."""
+    """Warn once of each key that has no effect in every scenario that sets it.
+
+    If that is because another key is left out, raise `InputError` for that one instead.
+    """
     reasons = [dict(_reasons(scenario)) for scenario in scenarios]
     cases = list(zip(scenarios, reasons, strict=True))
     suspects = {key: why for s, own in cases for key, why in own.items() if _is_set(s, key)}
     alike: dict[tuple[str, str], list[str]] = {}
     for key, why in suspects.items():
         if not any(key not in own and _is_set(scenario, key) for scenario, own in cases):
+            _require_for(key, [scenario for scenario in scenarios if _is_set(scenario, key)])
             alike.setdefault((re.sub(r"\d+", "", key), why), []).append(key)
     for (_, why), keys in alike.items():
         named = ", ".join(keys[:_MOST_NAMED]) + ", …" * (len(keys) > _MOST_NAMED)
         if all(len(scenario._stations) == 1 for scenario in scenarios):
             named = named.replace("stations.0.", "station.")
         warnings.warn(f"{named}: has no effect, since {why}", SimnfWarning, stacklevel=3)
+
+
+def _require_for(key: str, scenarios: Sequence[Setup]) -> None:
+    for pattern, (needed, value) in _NEEDS.items():
+        for scenario in scenarios if re.fullmatch(pattern, key) else ():
+            if isinstance(getattr(scenario, needed), LeftOut):
+                named = (
+                    key.replace("stations.0.", "station.") if len(scenario._stations) == 1 else key
+                )
+                advice = f"give {needed} = {value}, or leave out both"
+                raise InputError(f"is missing, and {named} needs it; {advice}", needed)
 
 
 def _is_set(scenario: Setup, key: str) -> bool:
@@ -133,7 +155,8 @@ def _of_antenna(scenario: Setup, station: BaseStation) -> Reasons:
 
 
 def _of_user_antenna(scenario: Setup, antenna: Antenna) -> Reasons:
-    yield "efficiency", 'only the "coupled" power constraint uses it'
+    if antenna.budget != "coupled":
+        yield "efficiency", 'only the "coupled" power constraint uses it'
     if all(station.knowledge._assumed_model is None for station in scenario.stations):
         yield from _of_recorded(scenario.channel, *(own.outgoing for own in scenario._hops))
     yield from _of_any_antenna(scenario, scenario.stations[0], antenna)

@@ -54,6 +54,10 @@ class Direction(ABC):
         """Return the keys of a `Problem` that say who sends."""
 
     @abstractmethod
+    def cell_keys(self, drop: Drop, station: int, users: Array) -> dict[str, Any]:
+        """Return the keys of a `Cell` that say who sends, and what its users have reported."""
+
+    @abstractmethod
     def received(self, drop: Drop) -> tuple[Array, Array]:
         """Return each user's true rate and its number of streams, (K, M) each."""
 

@@ -6,14 +6,14 @@ import numpy as np
 import scipy
 
 from simnf.antennas import Antenna
-from simnf.core.arrays import Array
+from simnf.system.budget_choice import is_left_out, overstatement
 
 _SLACK = 0.02  # a spacing or a gain this near to the ideal one counts as ideal
 
 
 def is_lossy(antenna: Antenna) -> bool:
     """Tell whether any connection of an analog network passes less than it gets."""
-    return antenna.is_tunable and bool(_power_gains(antenna)[0].min() < 1 - _SLACK)
+    return antenna.is_tunable and _least_gain(antenna) < 1 - _SLACK
 
 
 def budget_notes(antenna: Antenna) -> Iterator[str]:
@@ -21,32 +21,28 @@ def budget_notes(antenna: Antenna) -> Iterator[str]:
     # Without a network, what is fed is what is radiated.
     budget = "uncoupled" if antenna.budget == "fed" and not antenna.is_tunable else antenna.budget
     if antenna.is_tunable and budget in ("uncoupled", "fed"):
-        gains, passed = _power_gains(antenna)
+        passed = antenna._passed
         is_lossless_split = np.allclose(passed, 1, atol=_SLACK)
-        if budget == "uncoupled" and gains.min() < 1 - _SLACK and not is_lossless_split:
+        if budget == "uncoupled" and is_lossy(antenna) and not is_lossless_split:
             yield 'The "uncoupled" power constraint makes the analog network\'s losses free'
         if budget == "fed" and passed.max() > 1 + _SLACK:
             yield (
                 'The "fed" power constraint overstates the gain of an analog network that does not '
                 "split its power, and so radiates more than it is fed"
             )
-    if (
-        budget in ("uncoupled", "supplied")
-        and _gap(antenna) < (1 - _SLACK) * antenna.wavelength / 2
-    ):
-        yield (
-            f'The "{antenna.budget}" power constraint ignores mutual coupling, which overstates '
-            "the gain of an array denser than λ/2"
+    if budget in ("uncoupled", "supplied"):
+        ignores = (
+            f'The "{antenna.budget}" power constraint ignores mutual coupling, which overstates'
         )
+        if _gap(antenna) < (1 - _SLACK) * antenna.wavelength / 2:
+            yield f"{ignores} the gain of an array denser than λ/2"
+        elif not is_left_out(antenna) and overstatement(antenna):
+            yield f"{ignores} the gain of elements with this pattern or these slants"
 
 
-def _power_gains(antenna: Antenna) -> tuple[Array, Array]:
-    """Return |A|² of each connection, and its sum for each chain, (R,), at random settings."""
-    settings = antenna.controls.random(np.random.default_rng(0)).reshape(antenna.settings_shape)
-    gains = np.abs(antenna.response(settings, antenna.frequency)).reshape(antenna.elements, -1) ** 2
-    feeds = antenna.feeds()
-    passed = gains.sum(axis=0) if feeds is None else np.bincount(np.ravel(feeds), gains[:, 0])
-    return gains[gains > 0] if gains.any() else gains, passed
+def _least_gain(antenna: Antenna) -> float:
+    gains = antenna._power_gains
+    return float(gains.min(initial=np.inf, where=gains > 0)) if gains.any() else 0.0
 
 
 def _gap(antenna: Antenna) -> float:

@@ -13,7 +13,7 @@ from simnf.links.signals import Amplitudes, Signals
 from simnf.observers.drop import Drop, Transmission
 from simnf.precoders import Problem
 from simnf.system.directions.base import Direction
-from simnf.system.directions.budget_notes import budget_notes
+from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
 _SETTLED = 0.005  # users report this share more than they hear, and may hear twice as much less
 
@@ -36,7 +36,8 @@ class Downlink(Direction):
         for index in range(len(scenario.stations)):
             yield f"stations.{index}.receiver", f"only the uplink has one; {remedy}"
         if scenario._declares_keys(scenario.placement, *scenario.observers):
-            for key in ("users.power", "users.antenna.budget"):
+            is_supplied = any(own.budget == "supplied" for own in scenario._tuned_at_users)
+            for key in ("users.power", "users.antenna.budget")[: 1 + is_supplied]:
                 yield key, f"users send only in the uplink; {remedy}"
 
     def report_notes(self, index: int) -> Iterator[str]:
@@ -45,7 +46,7 @@ class Downlink(Direction):
         yield from self._of_arrays(index)
 
     def user_notes(self, antenna: Antenna) -> Iterator[str]:
-        if antenna.rf_chains < antenna.elements:
+        if is_lossy(antenna) and not antenna._has_noise_at_chains:
             yield "A user's noise arises at its elements, so the losses of its network are free"
 
     def antenna_in_use(self, antenna: Antenna) -> Antenna:
@@ -56,6 +57,20 @@ class Downlink(Direction):
 
     def problem_keys(self, station: int, users: Array) -> dict[str, Any]:
         return {"power": self.scenario.stations[station].power}
+
+    def cell_keys(self, drop: Drop, station: int, users: Array) -> dict[str, Any]:
+        """A user reports the geometric mean so far, which predicts its mean rate."""
+        heard = np.zeros(users.size)
+        for sent in drop.transmissions if self.scenario.scheduler._weighs_users else ():
+            if sent.station != station:
+                received = sent.solution._received(
+                    drop.channels[sent.station][:, drop._rows(users)]
+                )
+                powers = np.vecdot(received, received).real.sum(axis=0)
+                heard += powers.reshape(users.size, -1).mean(axis=1)
+        logs = drop.memory.setdefault(Downlink, np.zeros(self.scenario.placement.size))
+        logs[users] += np.log1p(heard * (1 + self.scenario.evm) / self.scenario.noise)
+        return {"interference": np.expm1(logs[users] / max(drop.slot // self.scenario.refresh, 1))}
 
     def received(self, drop: Drop) -> tuple[Array, Array]:
         scenario = self.scenario

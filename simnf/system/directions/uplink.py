@@ -23,7 +23,7 @@ class Uplink(Direction):
     has_beams: ClassVar[bool] = False
 
     def check_users(self) -> None:
-        if self.scenario.placement._equipment("power") is None:
+        if self.scenario.placement.power is None:
             raise InputError('is missing; the uplink needs it, such as "0 dBm"', "users.power")
 
     def check_station(self, index: int) -> None:
@@ -46,12 +46,14 @@ class Uplink(Direction):
     def unused_keys(self) -> Iterator[tuple[str, str]]:
         for index, station in enumerate(self.scenario.stations):
             if self.scenario._takes_no_symbols(station):
-                for key in ("power", "budget"):
+                for key in ("power", "budget")[: 1 + (station.antenna.budget == "supplied")]:
                     yield f"stations.{index}.{key}", "the station sends nothing in the uplink"
 
     def report_notes(self, index: int) -> Iterator[str]:
         station = self.scenario.stations[index]
-        if is_lossy(station.antenna):
+        if station.antenna._has_noise_at_chains:
+            yield from budget_notes(station.antenna)
+        elif is_lossy(station.antenna):
             yield "The uplink's noise arises at the elements, so a network's losses are free"
         if "uplink" in station.precoder.handles:
             yield from self._of_arrays(index)
@@ -73,6 +75,9 @@ class Uplink(Direction):
     def problem_keys(self, station: int, users: Array) -> dict[str, Any]:
         powers, receiver = self.powers(station, users), self.scenario.stations[station].receiver
         return {"power": float(powers.max()), "uplink": uplink.Uplink(powers, receiver)}
+
+    def cell_keys(self, drop: Drop, station: int, users: Array) -> dict[str, Any]:
+        return {"receiver": self.scenario.stations[station].receiver}
 
     def received(self, drop: Drop) -> tuple[Array, Array]:
         bits, streams = np.zeros((2, self.scenario.subcarriers, self.scenario.placement.size))
