@@ -8,13 +8,14 @@ import numpy as np
 
 from simnf.core import adapter
 from simnf.core.arrays import Array
-from simnf.core.errors import PluginError
+from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import Plugin, blamed_on, is_built_in, title
-from simnf.patterns.radiator import Formula, Radiator, joined
+from simnf.patterns.radiator import Formula, Radiator, Slants, joined
 from simnf.patterns.tables import AmplitudeTable, FieldTable, lattice
 
 _KEPT_TABLES = 64
 _LARGEST_GAIN = 1e12
+_LEAST_CO_POLAR = 0.75  # a level dipole has 0.94
 
 
 class Pattern(Plugin):
@@ -73,8 +74,17 @@ class Pattern(Plugin):
         """Return the pattern with whatever it leaves open settled by the antenna's carrier."""
         return self
 
-    def _warnings(self, carrier: float) -> list[str]:
-        """Return what a run should warn of."""
+    def _check(self, carrier: float, slants: Slants) -> list[str]:
+        """Refuse what would give wrong numbers, and return what a run should warn of.
+
+        There are no slants if the scenario's waves are scalar.
+        """
+        table = self._radiator(carrier)
+        if not slants and (share := table.co_polar_share) < _LEAST_CO_POLAR:
+            raise InputError(
+                f"has only {share:.0%} of its power in any one polarisation, and scalar waves "
+                'would lose the rest; give the antenna polarization = "V"'
+            )
         return []
 
 

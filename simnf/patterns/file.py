@@ -12,16 +12,19 @@ from attrs.converters import optional
 
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError
+from simnf.core.errors import InputError, from_source
 from simnf.core.geometry import Point
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.formats.files import DataFile, data_files
 from simnf.formats.patterns import read_pattern
+from simnf.formats.patterns.samples import Samples
 from simnf.patterns.base import Pattern, field_of
-from simnf.patterns.radiator import Radiator
+from simnf.patterns.element import UPRIGHT
+from simnf.patterns.radiator import Radiator, Slants
 from simnf.patterns.tables import AmplitudeTable, Blend, FieldTable, lattice
 
 _OTHER_CARRIER = 0.05
+_NULL = 0.1  # of the peak gain
 _KEPT_TABLES = 32
 _FINEST_STEPS = 720
 _FILE_AXES = {"z": [0, 1, 2], "x": [2, 0, 1]}  # which of the array's axes the file's are
@@ -33,7 +36,7 @@ class FilePattern(Pattern, name="file"):
 
     Fields are interpolated as Cartesian vectors, over the angles and over the frequencies. They are
     scaled to gain where the file states it or the power, and else to directivity. Scalar waves take
-    the co-polar part by Ludwig's third definition.
+    the co-polar part.
     """
 
     path: Path = attrs.field(converter=fields.path)
@@ -44,15 +47,21 @@ class FilePattern(Pattern, name="file"):
     origin: Point = attrs.field(default=(0, 0, 0), converter=fields.point)
     """Where the element sits in the file's frame. The phase of that offset is taken out."""
     frequency: float | None = attrs.field(default=None, converter=optional(fields.carrier))
-    """That of a file that does not say, for `origin`; by default the antenna's carrier."""
+    """The one frequency at which the pattern is taken. By default it follows the band."""
 
     _file: DataFile = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "_file", data_files([self.path], "bytes in a table")[0])
-        if any(self.origin) and not read_pattern(self._file).has_phase:
+        found = read_pattern(self._file)
+        if any(self.origin) and not found.has_phase:
             raise InputError(f"corrects a phase, and {self.path.name} has none", "origin")
-        read_pattern(self._file)
+        if found.own_frame and not self.broadside:
+            raise InputError(
+                f"is missing, and {self.path.name} is not in its model's frame ({found.own_frame});"
+                ' broadside = "z" or "x" names an axis of its own frame, about its own origin',
+                "broadside",
+            )
 
     def contents(self) -> dict[str, object]:
         return {"path": self.path.name, "data": self._file.digest[:16]}
@@ -75,6 +84,7 @@ class FilePattern(Pattern, name="file"):
                 0,
                 self.frequency or frequency * any(self.origin),
             )
+        frequency = self.frequency or frequency
         below, share = divmod(float(np.interp(frequency, held, np.arange(len(held)))), 1)
         low, *others = (
             _table(self._file, self.broadside, self.origin, index, held[index])
@@ -87,27 +97,56 @@ class FilePattern(Pattern, name="file"):
         weights = (1 - share) * np.exp(1j * share * turn), share * np.exp(1j * (share - 1) * turn)
         return Blend((low, others[0]), weights)
 
-    def _warnings(self, carrier: float) -> list[str]:
-        found = read_pattern(self._file)
-        warnings, held = list(found.warnings), found.frequencies
-        if (
-            held
-            and abs((nearest := np.clip(carrier, held[0], held[-1])) / carrier - 1) > _OTHER_CARRIER
-        ):
+    def _check(self, carrier: float, slants: Slants) -> list[str]:
+        found, wanted = read_pattern(self._file), self.frequency or carrier
+        held = found.frequencies or (wanted,)
+        if abs((nearest := np.clip(wanted, held[0], held[-1])) / wanted - 1) > _OTHER_CARRIER:
+            raise InputError(
+                f"{self.path.name} has no data near {wanted / 1e9:g} GHz; frequency = "
+                f'"{nearest / 1e9:g} GHz" in the pattern takes the nearest as it is',
+                "frequency",
+            )
+        if not self.broadside and (likely := likely_broadside(found)) != found.broadside:
+            raise InputError(
+                f"is missing, and {self.path.name} radiates little along its {found.broadside}; "
+                f'broadside = "{likely}" turns its beam forward, and "{found.broadside}" does not',
+                "broadside",
+            )
+        with from_source(self.path.name):
+            warnings = [*super()._check(carrier, slants), *found.warnings]
+        if slants == UPRIGHT and self._polarisation(carrier) == "horizontal":
             warnings.append(
-                f"has no data near {carrier / 1e9:g} GHz, so that of {nearest / 1e9:g} GHz is used"
+                'is polarised horizontally, and "V" leaves it so; polarization = "H" turns the '
+                "element by 90°, and so makes it vertical"
             )
         return [f"{self.path.name} {warning}" for warning in warnings]
 
+    def _polarisation(self, frequency: float) -> str:
+        """Name the field at broadside, if the file has one there."""
+        spheres = read_pattern(self._file).spheres
+        x, y, _ = self.field(np.array([0, 0, 1.0]), frequency)
+        gain = abs(x) ** 2 + abs(y) ** 2
+        if spheres[0].values.shape[2] == 1 or gain < _NULL * min(s.gains.max() for s in spheres):
+            return ""
+        if abs((x * y.conjugate()).imag) > 0.4 * gain:
+            return "circular"
+        return ("vertical", "slanted", "horizontal")[min(int(3 * abs(x) ** 2 / gain), 2)]
+
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str]:
-        if read_pattern(self._file).frequencies:
-            return {"frequency": "the file has its own"}
-        return {} if any(self.origin) else {"frequency": "only origin needs it"}
+        is_read = read_pattern(self._file).frequencies or any(self.origin)
+        return {} if is_read else {"frequency": "the file has one pattern, and no origin is given"}
 
     def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
-        warnings = self._warnings(station.antenna.frequency)
-        notes = (f"{self.path.name} {note}" for note in read_pattern(self._file).notes)
-        return (f"The pattern in {text}" for text in (*notes, *warnings))
+        notes = read_pattern(self._file).notes
+        return (f"The pattern in {self.path.name} {note}" for note in notes)
+
+
+def likely_broadside(found: Samples) -> str:
+    """Return the layout's usual broadside, unless the other axis has a far higher gain."""
+    along = np.abs(found.spheres[0].towards(np.eye(3)[[2, 0]])) ** 2
+    gains = dict(zip("zx", along.sum(axis=1) / found.spheres[0].gains.max(), strict=True))
+    best = max(gains, key=gains.__getitem__)
+    return best if gains[found.broadside] < _NULL and gains[best] > 0.25 else found.broadside
 
 
 @lru_cache(maxsize=_KEPT_TABLES)

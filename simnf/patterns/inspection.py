@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from simnf.core.arrays import Array
+from simnf.formats.files import data_files
 from simnf.formats.patterns import read_pattern
 from simnf.formats.patterns.samples import Sphere, unit_vectors
-from simnf.patterns.file import FilePattern
+from simnf.patterns.file import FilePattern, likely_broadside
 
 _STEP = 0.1  # degrees
 _MOST_SHOWN = 12
@@ -17,7 +18,8 @@ _MOST_SHOWN = 12
 
 def inspection(path: Path) -> Iterator[str]:
     """Yield the lines that describe a pattern file."""
-    found = read_pattern(FilePattern(path=path)._file)
+    found = read_pattern(data_files([path], "bytes in a table")[0])
+    broadside = likely_broadside(found)
     yield f"{path} holds an element's pattern, as {found.layout}:"
     every = -(-len(found.spheres) // _MOST_SHOWN)
     for index in range(0, len(found.spheres), every):
@@ -32,10 +34,16 @@ def inspection(path: Path) -> Iterator[str]:
         )
     if every > 1:
         yield f"  and more, of {len(found.spheres):,} frequencies"
+    pattern = FilePattern(path=path, broadside=broadside)
+    if polarisation := pattern._polarisation(min(found.frequencies, default=1.0)):
+        advice = '; polarization = "H" makes it vertical' * (polarisation == "horizontal")
+        yield f"  polarisation along its {broadside}: {polarisation}{advice}"
+    if found.own_frame:
+        yield f"  note: it is read in its own frame ({found.own_frame}), and not in its model's"
     yield from (f"  note: it {note}" for note in (*found.notes, *found.warnings))
     spelt = json.dumps(path.as_posix(), ensure_ascii=False)
     yield from ("", "[station.antenna]")
-    yield f'pattern = {{ type = "file", path = {spelt}, broadside = "{found.broadside}" }}'
+    yield f'pattern = {{ type = "file", path = {spelt}, broadside = "{broadside}" }}'
 
 
 def _beamwidth(sphere: Sphere, side: Array) -> str:
@@ -44,4 +52,6 @@ def _beamwidth(sphere: Sphere, side: Array) -> str:
     circle = np.cos(turns) * unit_vectors(*sphere.peak)[0] + np.sin(turns) * side
     gains = np.sum(np.abs(sphere.towards(circle)) ** 2, axis=1)
     weak = np.flatnonzero(gains < sphere.gains.max() / 2)
-    return f"{_STEP * (weak[0] + len(gains) - weak[-1] - 1) if weak.size else 360:.1f} deg"
+    if not weak.size:
+        return "none (omnidirectional)"
+    return f"{_STEP * (weak[0] + len(gains) - weak[-1] - 1):.1f} deg"

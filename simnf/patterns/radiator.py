@@ -35,6 +35,11 @@ def parted(values: Array) -> Array:
 class Radiator(ABC):
     """What an element radiates, for scalar waves and for polarised ones."""
 
+    @property
+    def co_polar_share(self) -> float:
+        """The share of the radiated power that scalar waves keep."""
+        return 1.0
+
     @abstractmethod
     def amplitudes(self, directions: Array) -> Array:
         """Return the amplitude of a scalar wave, (parts, n)."""

@@ -80,9 +80,13 @@ class FieldTable(Radiator):
         return self._known[slants]
 
     @cached_property
+    def _gains(self) -> Array:
+        return np.asarray(np.vecdot(self.values, self.values).real)
+
+    @cached_property
     def polarisation(self) -> Array:
         """The unit field at broadside, (3,), or where that is a null, the peak's carried there."""
-        gains = np.vecdot(self.values, self.values).real
+        gains = self._gains
         at = np.unravel_index(gains.argmax() * (gains[0, 0] < _NULL * gains.max()), gains.shape)
         axes = _ludwig(np.eye(3)[:2], lattice(len(gains) - 1)[at])
         found = np.append(axes @ self.values[at], 0) if gains[at] else -np.eye(3)[1]
@@ -91,8 +95,33 @@ class FieldTable(Radiator):
 
     @cached_property
     def _co_polar(self) -> AmplitudeTable:
-        wanted = _ludwig(self.polarisation, lattice(len(self.values) - 1))
-        return AmplitudeTable(np.vecdot(wanted, self.values))
+        """The part along whichever reference keeps the most power.
+
+        Ludwig's third suits a beam. It has a pole behind, so a field that is strong there takes
+        its mirror image. An element that is omnidirectional round y or z takes θ̂ and φ̂ about it.
+        """
+        directions = lattice(steps := len(self.values) - 1)
+        flip = np.where(directions[..., 2:] < 0, [1, 1, -1], 1)
+        x, y, z = np.moveaxis(directions, -1, 0)
+        about_y = unit_vectors(np.arccos(y), np.arctan2(x, z))[1:][..., [1, 2, 0]]
+        turns = np.linspace(0, 2 * np.pi, 2 * steps + 1)
+        about_z = unit_vectors(turns[: steps + 1, None], turns)[1:]
+        peak = np.unravel_index(self._gains.argmax(), self._gains.shape)
+        at_peak = self.values[peak] / (np.sqrt(self._gains[peak]) or 1)
+        references = (
+            _ludwig(self.polarisation, directions),
+            _ludwig(self.polarisation, directions * flip) * flip,
+            np.tensordot(about_y[:, 0, 0] @ self.polarisation, about_y, 1),
+            np.tensordot(about_z[:, *peak] @ at_peak, about_z, 1),
+        )
+        parts = [np.vecdot(own, self.values) for own in references]
+        powers = np.array([_total(np.abs(own) ** 2) for own in parts])
+        return AmplitudeTable(parts[int(np.argmax(powers >= powers.max() * (1 - 1e-3)))])
+
+    @cached_property
+    def co_polar_share(self) -> float:
+        """The share of the radiated power that scalar waves keep."""
+        return _total(np.abs(self._co_polar.values) ** 2) / _total(self._gains)
 
     def amplitudes(self, directions: Array) -> Array:
         return self._co_polar.amplitudes(directions)
@@ -111,6 +140,10 @@ class Blend(Radiator):
     tables: tuple[Radiator, Radiator]
     weights: tuple[complex, complex]
 
+    @property
+    def co_polar_share(self) -> float:
+        return min(table.co_polar_share for table in self.tables)
+
     def _summed(self, first: Array, second: Array) -> Array:
         return parted(self.weights[0] * joined(first) + self.weights[1] * joined(second))
 
@@ -119,6 +152,11 @@ class Blend(Radiator):
 
     def vectors(self, directions: Array, slants: Slants) -> Array:
         return self._summed(*(table.vectors(directions, slants) for table in self.tables))
+
+
+def _total(gains: Array) -> float:
+    """Sum over a lattice, each direction with its solid angle."""
+    return float(np.sin(np.linspace(0, np.pi, len(gains))) @ gains[:, :-1].sum(axis=1))
 
 
 def _ludwig(polarisation: Array, directions: Array) -> Array:

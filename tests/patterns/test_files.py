@@ -31,6 +31,16 @@ def error(pattern, other, polarization="V"):
     return np.max(np.linalg.norm(found - true, axis=1) / np.linalg.norm(true, axis=1))
 
 
+def built(pattern, polarization=None):
+    """Build a scenario, which fails the test on a warning that it does not expect."""
+    return scenario(stations=[station(array(pattern, polarization))])
+
+
+def scalar_gains(pattern, directions):
+    one = nf.FullyDigital(rows=1, columns=1, frequency=FREQUENCY, pattern=pattern)
+    return np.abs(nf.NearField().matrix(one, directions)[:, 0] * 4 * np.pi / WAVELENGTH) ** 2
+
+
 def dipole(u):
     return Dipole().field(u, FREQUENCY)
 
@@ -83,7 +93,7 @@ def test_cuts_through_the_poles_cover_the_sphere(tmp_path):
     block = samples(dipole, thetas=np.arange(-180, 180, 3), phis=np.arange(-90, 91, 3))
     pattern = saved(tmp_path / "a.txt", layouts.cst(block))
     assert pattern.field(SPHERE, FREQUENCY) == pytest.approx(dipole(SPHERE), abs=0.004)
-    assert not pattern._warnings(FREQUENCY)
+    assert not read(pattern).warnings
 
 
 def test_frequencies_are_interpolated_without_losing_gain_to_a_feed_line(tmp_path):
@@ -92,7 +102,16 @@ def test_frequencies_are_interpolated_without_losing_gain_to_a_feed_line(tmp_pat
     for frequency, turn in ((20e9, 0), (27e9, -0.5j), (30e9, -2j), (40e9, -2j)):
         expected = dipole(SPHERE) * np.exp(turn)
         assert pattern.field(SPHERE, frequency) == pytest.approx(expected, abs=0.015)
-    assert "no data near 40 GHz" in pattern._warnings(40e9)[0]
+
+
+def test_a_pattern_of_another_carrier_is_taken_only_on_request(tmp_path):
+    blocks = samples(dipole, 6), samples(sector, 6)
+    text = layouts.ffd(*blocks, frequencies=(2e9, 3e9))
+    with pytest.raises(nf.InputError, match=r'pattern.frequency: .* frequency = "3 GHz"'):
+        built(saved(tmp_path / "a.ffd", text))
+    pattern = saved(tmp_path / "a.ffd", text, frequency="2 GHz")
+    built(pattern)
+    assert error(pattern, "dipole") < 0.01
 
 
 def test_scalar_waves_take_the_co_polar_part(tmp_path):
@@ -166,6 +185,134 @@ def test_a_real_feko_file_has_its_own_gain_columns():
     for frequency, rows in zip((10e6, 11e6, 12e6), np.split(np.loadtxt(path), 3), strict=True):
         gains = pattern.gain(spherical(rows[:, 0], rows[:, 1])[0], frequency)
         assert gains == pytest.approx(10 ** (rows[:, 8] / 10), rel=1e-3, abs=1e-9)
+
+
+def test_each_field_column_has_its_own_unit(tmp_path):
+    theta, phi, a, b = samples(dipole, 6)
+    head = '"Phi [deg]","Theta [deg]","re(rETheta) [V]","im(rETheta) [V]",'
+    head += '"re(rEPhi) [mV]","im(rEPhi) [µV]"\n'
+    a, b = np.exp(1j) * a, np.exp(1j) * b
+    text = head + layouts.lines(phi, theta, a.real, a.imag, 1e3 * b.real, 1e6 * b.imag, mark=",")
+    field = saved(tmp_path / "a.csv", text).field(SPHERE, FREQUENCY)
+    assert field == pytest.approx(np.exp(1j) * dipole(SPHERE), abs=0.01)
+    with pytest.raises(nf.InputError, match=r'in one linear unit.* "V", "V", "dB"'):
+        saved(tmp_path / "b.csv", text.replace("[mV]", "[dB]"))
+
+
+def msi_of(horizontal, vertical):
+    cuts = {"HORIZONTAL": horizontal, "VERTICAL": vertical}
+    rows = (f"{name} 360\n" + layouts.lines(np.arange(360), cut) for name, cut in cuts.items())
+    return "GAIN 4 dBi\n" + "".join(rows)
+
+
+TURNS = np.radians(np.arange(360))
+CARDIOID = 6 - 6 * np.cos(TURNS)
+
+
+def test_an_msi_pattern_has_both_of_its_cuts_all_the_way_round(tmp_path):
+    vertical = np.interp(np.arange(360), [0, 90, 135, 180, 270], [0, 4, 1, 12, 9], period=360)
+    pattern = saved(tmp_path / "a.msi", msi_of(CARDIOID, vertical))
+    sine, cosine, off_poles = np.sin(TURNS), np.cos(TURNS), np.abs(np.cos(TURNS)) > 0.05
+    level, upright = (np.stack([*sides, cosine], 1) for sides in np.eye(2)[..., None] * -sine)
+    for circle, losses in ((level, CARDIOID), (upright, vertical)):
+        found = 10 * np.log10(pattern.gain(circle, FREQUENCY))
+        assert found[off_poles] == pytest.approx(4 - losses[off_poles], abs=0.02)
+
+
+@pytest.mark.parametrize("vertical", [9 * np.sin(TURNS) ** 2, 40.0 * (np.cos(TURNS) < 0.5)])
+def test_a_vertical_cut_whose_back_half_is_a_filler_leaves_the_back_lobe(tmp_path, vertical):
+    pattern = saved(tmp_path / "a.msi", msi_of(CARDIOID, vertical))
+    assert pattern.gain(np.array([0, 0, -1.0]), FREQUENCY) == pytest.approx(10**-0.8)
+
+
+def along_z(u):
+    return dipole(u[..., [0, 2, 1]])[..., [0, 2, 1]]
+
+
+@pytest.mark.parametrize(("broadside", "axis"), [("z", 2), ("x", 1)])
+def test_a_dipole_is_heard_alike_all_round_its_axis(tmp_path, broadside, axis):
+    pattern = saved(tmp_path / "a.ffd", layouts.ffd(samples(along_z)), broadside=broadside)
+    built(pattern)
+    for height in (0, 0.1, 1):
+        ring = np.insert(np.stack([np.sin(TURNS), np.cos(TURNS)], 1), axis, height, axis=1)
+        gains = scalar_gains(pattern, ring)
+        assert gains == pytest.approx(1.5 / (1 + height**2) ** 2, rel=0.01)
+
+
+def test_a_null_at_broadside_must_be_meant(tmp_path):
+    with pytest.raises(nf.InputError, match=r'pattern.broadside: .* broadside = "x"'):
+        built(saved(tmp_path / "a.ffd", layouts.ffd(samples(along_z, 6))))
+    shown = "\n".join(inspection(tmp_path / "a.ffd"))
+    assert 'broadside = "x"' in shown
+    assert "along its x: vertical" in shown
+
+
+def test_scalar_waves_are_refused_a_field_of_no_one_polarisation(tmp_path):
+    def twisted(u):
+        turn = 6 * u[..., :1]
+        return np.cos(turn) * dipole(u) + np.sin(turn) * np.cross(u, dipole(u))
+
+    pattern = saved(tmp_path / "a.ffd", layouts.ffd(samples(twisted, 6)))
+    with pytest.raises(nf.InputError, match='polarization = "V"'):
+        built(pattern)
+    built(pattern, "V")
+
+
+def test_a_horizontal_element_that_is_called_v_is_warned_of(tmp_path):
+    block = samples(lambda u: np.cross(u, sector(u)), 6)
+    pattern = saved(tmp_path / "a.txt", layouts.cst(block))
+    with pytest.warns(nf.SimnfWarning, match='horizontally.* polarization = "H"'):
+        built(pattern, "V")
+    advised = built(pattern, "H").stations[0].antenna
+    assert np.abs(advised.field_vectors([0, 0, 1])[0]) == pytest.approx([0, 10**0.4, 0], abs=1e-4)
+    assert "along its z: horizontal" in "".join(inspection(pattern.path))
+
+
+def test_a_source_with_a_radiated_power_of_one_has_fields_of_any_scale(tmp_path):
+    text = layouts.ffs(samples(lambda u: 0.01 * dipole(u), 6), 1.25)
+    pattern = saved(tmp_path / "a.ffs", text.replace("\n0.3\n", "\n1\n", 1))
+    assert pattern.gain(np.array([0, 0, 1.0]), FREQUENCY) == pytest.approx(1.5 * 0.8, rel=3e-3)
+    with pytest.raises(nf.InputError, match=r"and states 0\.24 times"):
+        saved(tmp_path / "b.ffs", text)
+
+
+@pytest.mark.parametrize("write", [layouts.gain_table, layouts.table, layouts.cst, layouts.ffe])
+def test_an_element_cannot_radiate_more_than_it_is_fed(tmp_path, write):
+    with pytest.raises(nf.InputError, match=r"radiates (100|99\.\d) times"):
+        saved(tmp_path / "a.txt", write(samples(lambda u: 10 * dipole(u), 6)))
+    with pytest.warns(nf.SimnfWarning, match=r"radiates 2\.2\d times"):
+        built(saved(tmp_path / "b.txt", write(samples(lambda u: 1.5 * dipole(u), 6))))
+
+
+def test_an_msi_file_that_radiates_too_much_is_warned_of(tmp_path):
+    with pytest.warns(nf.SimnfWarning, match=r"radiates 2\.51 times"):
+        built(saved(tmp_path / "a.msi", msi_of(0 * TURNS, 0 * TURNS)))
+
+
+@pytest.mark.parametrize(
+    "line", ["#Origin: (0.1, 0, 0)", "#U-Vector: (0, 1, 0)", "#V-Vector: (0, 0, 1)"]
+)
+def test_a_frame_other_than_the_models_must_be_meant(tmp_path, line):
+    text, key = layouts.ffe(samples(sector, 30)), line.partition(":")[0]
+    same = "#Origin: (0, 0, 0)\n#U-Vector: (2, 0, 0)\n#V-Vector: (0, 1, 0)\n#Result"
+    saved(tmp_path / "a.ffe", text.replace("#Result", same))
+    with pytest.raises(nf.InputError, match=f"broadside: is missing.*{key}"):
+        saved(tmp_path / "b.ffe", text.replace("#Result", f"{line}\n#Result"))
+    FilePattern(path=tmp_path / "b.ffe", broadside="z")
+
+
+def test_a_cst_export_over_azimuth_and_elevation_is_told_which_axes_to_use(tmp_path):
+    text = layouts.cst(samples(sector, 30)).replace("Theta", "Elev.").replace("Phi  ", "Azim.")
+    with pytest.raises(nf.InputError, match="export with spherical axes"):
+        saved(tmp_path / "a.txt", text)
+
+
+def test_a_part_of_the_sphere_has_no_directivity_unless_it_holds_the_beam(tmp_path):
+    with pytest.raises(nf.InputError, match=r"covers only 50% .* its scale is unknown"):
+        saved(tmp_path / "a.ffd", layouts.ffd(samples(dipole, 6, phis=np.arange(0, 181, 6))))
+    beam = samples(lambda u: u[..., 2:] ** 20 * dipole(u), thetas=np.arange(0, 61, 2))
+    pattern = saved(tmp_path / "b.ffd", layouts.ffd(beam))
+    assert pattern.gain(np.array([0, 0, 1.0]), FREQUENCY) == pytest.approx(84, rel=0.01)
 
 
 def with_commas(text, mark):

@@ -284,22 +284,18 @@ def test_one_polarisation_makes_the_other_stations_v():
     assert scenario().stations[0].antenna.polarization is None
 
 
-def test_a_station_whose_up_is_not_the_users_is_warned_of():
-    with pytest.warns(nf.SimnfWarning, match="give users.antenna its own up"):
-        scenario(stations=[station(array(polarization="V", facing=[1, 0, 0], up=[0, 0, 1]))])
+def test_a_station_whose_up_is_not_the_users_is_refused():
+    stations = [station(array(polarization="V", facing=[1, 0, 0], up=[0, 0, 1]))]
+    with pytest.raises(nf.InputError, match=r"write vertical = \[0.0, 0.0, 1.0\]"):
+        scenario(stations=stations)
+    scenario({"count": 2, "antenna": {"rows": 1, "columns": 1, "up": [0, 0, 1]}}, stations)
 
 
-def test_under_a_ceiling_the_users_up_is_held_against_the_vertical():
-    def office(up):
-        hung = array(polarization="V", position=3 * np.array(up), facing=-np.array(up))
-        channel = {"type": "3gpp", "scenario": "inh"}
-        return scenario([[1, 1, 1]], [station(hung)], channel=channel, vertical=up)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        office([0, 1, 0])
-    with pytest.warns(nf.SimnfWarning, match="give users.antenna its own up"):
-        office([0, 0, 1])
+@pytest.mark.parametrize("up", [[0, 1, 0], [0, 0, 1]])
+def test_an_array_on_a_ceiling_is_not_on_its_side(up):
+    hung = array(polarization="V", position=3 * np.array(up), facing=-np.array(up))
+    with warnings.catch_warnings(action="error"):
+        scenario([[1, 1, 1]], [station(hung)], vertical=up)
 
 
 def turned(count, drop=0, **keys):

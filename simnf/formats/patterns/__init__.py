@@ -26,7 +26,7 @@ _BY_SUFFIX: dict[str, Reader] = {
 _BY_CONTENT: dict[str, Reader] = {
     r"CST Farfield Source": cst.read_source,
     r"^#No\. of Theta Samples": feko.read,
-    r"^\s*Theta *\[deg\.\]\s+Phi *\[deg\.\]\s+Abs\(": cst.read_ascii,
+    r"^ *(?:[\w. ]+\[deg\.\]\s*){2}Abs\(": cst.read_ascii,
     r'^"?HORIZONTAL[ \t,;"]+\d+': msi.read,
 }
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from simnf.formats.patterns.samples import Block, Samples, Sphere, numbered, ref
 
 _NEEDED = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _TOTAL = re.compile(r"(gain|directivity|reali[sz]ed ?gain)\(total\)")
+_MODELS_FRAME = {"Origin": (0, 0, 0), "U-Vector": (1, 0, 0), "V-Vector": (0, 1, 0)}
+_FRAME = re.compile(rf"#\s*({'|'.join(_MODELS_FRAME)})\s*:(.*)", re.IGNORECASE)
 
 
 def read(text: str) -> Samples:
@@ -18,7 +21,19 @@ def read(text: str) -> Samples:
     lines = [line for line in numbered(text) if not line[1].startswith(("##", "**"))]
     runs = [list(run) for _, run in itertools.groupby(lines, lambda line: line[1][0] == "#")]
     pairs = itertools.zip_longest(runs[::2], runs[1::2], fillvalue=list[Line]())
-    return Samples.of("a FEKO .ffe", [_block(*pair) for pair in pairs])
+    own_frame = ", ".join(dict.fromkeys(_departures(lines)))
+    return Samples.of("a FEKO .ffe", [_block(*pair) for pair in pairs], own_frame=own_frame)
+
+
+def _departures(lines: list[Line]) -> Iterator[str]:
+    """Yield the keys by which the request's frame differs from the model's."""
+    for number, line in lines:
+        if found := _FRAME.match(line):
+            key, value = found[1].title(), found[2].strip(" \t()")
+            point = take([(number, value)], 1, 3, f"x, y and z after {key}")[0]
+            size = 1 if key == "Origin" else np.linalg.norm(point)
+            if not np.allclose(point / size, _MODELS_FRAME[key], atol=1e-6):
+                yield f"#{key}"
 
 
 def _block(header: list[Line], lines: list[Line]) -> Block:

@@ -8,6 +8,7 @@ import re
 
 import numpy as np
 
+from simnf.core import units
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown
 from simnf.formats.delimited import Line
@@ -15,8 +16,8 @@ from simnf.formats.patterns.samples import Block, Samples, Sphere, numbered, tak
 
 DIPOLE_DBI = 2.15
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?)"
-_HERTZ = {"": 1e6, "mhz": 1e6, "ghz": 1e9, "khz": 1e3, "hz": 1.0}
-_SUMMED = "has only two cuts, whose losses are added for the directions between them"
+_ALIKE = 0.5  # dB
+_SUMMED = "has only two cuts, from which the directions between them are estimated"
 
 
 def read(text: str) -> Samples:
@@ -41,14 +42,29 @@ def read(text: str) -> Samples:
         if key not in keys:
             raise InputError(f"expected a line that starts with {key.upper()}, as an MSI file has")
     theta, phi = np.meshgrid(np.arange(181.0), np.arange(360.0))
-    across, down = _losses(cuts["horizontal"], -phi), _losses(cuts["vertical"], theta - 90)
-    # Under a tilted beam, both cuts may hold the loss at the horizon.
-    deepest = max(np.abs(cut[:, 1]).max() for cut in cuts.values())
-    losses = np.minimum(across + down - max(across.min(), down.min()), deepest)
+    losses = _between(cuts["horizontal"], cuts["vertical"], phi, theta - 90)
     amplitudes = 10 ** ((_peak(*keys["gain"]) - losses) / 20)
     sphere = Sphere.of(theta.ravel(), phi.ravel(), amplitudes.reshape(-1, 1))
     block = Block(_frequency(keys.get("frequency", (0, ""))[1]), sphere, 1.0)
     return Samples.of("an MSI file", [block], "x", [_SUMMED])
+
+
+def _between(horizontal: Array, vertical: Array, phi: Array, down: Array) -> Array:
+    """Return the losses at azimuths and at angles below the horizon, in degrees.
+
+    In front, the two cuts' losses add. Towards the back, the vertical cut's back half takes over.
+    """
+    across, front = _losses(horizontal, -phi), _losses(vertical, down)
+    # Under a tilted beam, both cuts may hold the loss at the horizon.
+    losses = across + front - max(across.min(), front.min())
+    back, tilt = _losses(vertical, 180 - down), down.flat[front.argmin()]
+    # Some makers fill the back half with one number, or with the main beam once more.
+    behind_beam = _losses(vertical, np.array([180 - tilt, 180 + tilt])).min()
+    if np.ptp(back[np.abs(down) < 89]) > 0 and behind_beam > front.min() + _ALIKE:
+        summed = back + across - _losses(horizontal, np.array(180))
+        behind = np.maximum(summed, np.minimum(back, across))  # a null at 180° makes no lobes
+        losses += np.maximum(-np.cos(np.radians(phi)), 0) * (behind - losses)
+    return np.minimum(losses, max(np.abs(cut[:, 1]).max() for cut in (horizontal, vertical)))
 
 
 def _with_points(line: str) -> str:
@@ -76,4 +92,5 @@ def _peak(number: int, value: str) -> float:
 def _frequency(value: str) -> float | None:
     """Return the frequency in Hz, or None for a band or a remark."""
     found = re.fullmatch(rf"{_NUMBER}[\s,;]*([gmk]?hz|)", value)
-    return (float(found[1].replace(",", ".")) * _HERTZ[found[2]] or None) if found else None
+    spelt = found and f"{found[1].replace(',', '.')} {found[2] or 'MHz'}"
+    return (units.parse(spelt, "frequency") or None) if spelt else None

@@ -19,7 +19,8 @@ from simnf.formats.delimited import Line
 IMPEDANCE = 376.730313  # of free space, in ohms
 _GAP = 1.5  # a step in φ that is so much wider than all others is not covered
 _EDGE = 1e-9
-_MOST_MEAN_GAIN = 1.15
+_ROUNDING, _IMPOSSIBLE = 1.15, 4  # ratios of powers; two cuts only approximate a pattern
+_MOST_UNSEEN = 0.1  # of the power
 _DIRECTIVITY = "states no power, so it is scaled to directivity, as if the element had no loss"
 _NO_PHASE = "has no phase and no polarisation, so each direction gets those of broadside"
 _NO_POLARISATION = "has no polarisation, so each direction gets that of broadside"
@@ -114,6 +115,16 @@ class Sphere:
         weights = -np.diff(slopes, prepend=np.cos(thetas[0]), append=np.cos(thetas[-1]))
         return float(rings @ weights / (4 * np.pi))
 
+    @property
+    def unseen_gain(self) -> float:
+        """What `mean_gain` would grow by if the pattern went on as it is where the grid ends."""
+        is_round = np.ptp(self.phis) > 2 * np.pi - _EDGE
+        if is_round and np.allclose(self.thetas[[0, -1]], [0, np.pi / 2]):
+            return 0.0  # all that there is over a ground plane
+        rims = [self.gains[n] for n in (0, -1) if np.sin(self.thetas[n]) > _EDGE]
+        rims += [] if is_round else [self.gains[:, 0], self.gains[:, -1]]
+        return float(max(map(np.mean, rims), default=0) * (1 - self.coverage))
+
     def shifted(self, lead: Array) -> Self:
         """Return the pattern without the phase u·lead, of an element at lead/k from the origin."""
         phases = unit_vectors(self.thetas[:, None], self.phis)[0] @ lead
@@ -140,6 +151,8 @@ class Block(NamedTuple):
     sphere: Sphere
     to_gain: float | None
     """What turns ‖values‖² into gain, if the file says."""
+    efficiency: float | None = None
+    """The radiated over the accepted power, if the file says."""
 
 
 @attrs.frozen(eq=False)
@@ -156,6 +169,8 @@ class Samples:
     """What the reader of the results should know."""
     warnings: tuple[str, ...]
     """What a run should warn of."""
+    own_frame: str = ""
+    """The lines by which the samples are in another frame than the solver's model, if any."""
 
     @classmethod
     def of(
@@ -164,7 +179,7 @@ class Samples:
         blocks: Sequence[Block],
         broadside: str = "z",
         notes: Sequence[str] = (),
-        warnings: Sequence[str] = (),
+        own_frame: str = "",
     ) -> Self:
         """Check and scale a file's blocks."""
         blocks = sorted(blocks, key=lambda block: block.frequency or 0)
@@ -178,23 +193,42 @@ class Samples:
         spheres = tuple(map(_scaled, blocks))
         has_vectors = spheres[0].values.shape[2] == 3
         has_phase = has_vectors or any(sphere.values.imag.any() for sphere in spheres)
-        said, warned = list(notes), list(warnings)
-        said += [_DIRECTIVITY] * any(block.to_gain is None for block in blocks)
+        said, warned = list(notes), list[str]()
+        said += [_DIRECTIVITY] * any(b.to_gain is None and b.efficiency is None for b in blocks)
         said += [_NO_POLARISATION if has_phase else _NO_PHASE] * (not has_vectors)
         if (coverage := min(sphere.coverage for sphere in spheres)) < 1 - 1e-6:
             warned.append(
                 f"covers only {100 * coverage:.3g}% of the sphere, and radiates nothing elsewhere"
             )
-        if has_vectors and (mean := max(own.mean_gain for own in spheres)) > _MOST_MEAN_GAIN:
-            warned.append(f"radiates {mean:.3g} times the power that it is fed; check its scale")
-        return cls(layout, frequencies, spheres, has_phase, broadside, (*said,), (*warned,))
+        pairs = zip(spheres, blocks, strict=True)
+        doubts = [_power_doubt(sphere.mean_gain, block.efficiency) for sphere, block in pairs]
+        warned += [doubt for doubt in doubts if doubt][:1]
+        keys = has_phase, broadside, (*said,), (*warned,), own_frame
+        return cls(layout, frequencies, spheres, *keys)
+
+
+def _power_doubt(mean_gain: float, efficiency: float | None) -> str:
+    """Describe a radiated power that is too high, or is not the stated one."""
+    ratio, text = mean_gain, f"radiates {mean_gain:.3g} times the power that it is fed"
+    if efficiency and (misfit := max(mean_gain / efficiency, efficiency / mean_gain)) > ratio:
+        ratio, text = misfit, f"{text}, and states {efficiency:.3g} times"
+    if ratio > _IMPOSSIBLE:
+        raise InputError(f"{text}; check its scale and its units")
+    return f"{text}; check its scale" if ratio > _ROUNDING else ""
 
 
 def _scaled(block: Block) -> Sphere:
     sphere = block.sphere
     if not sphere.mean_gain > 1e-200:
         raise InputError("has a pattern that is zero everywhere")
-    scale = 1 / sphere.mean_gain if block.to_gain is None else block.to_gain
+    scale = block.to_gain
+    if scale is None:
+        if sphere.unseen_gain > _MOST_UNSEEN * sphere.mean_gain:
+            raise InputError(
+                f"covers only {100 * sphere.coverage:.3g}% of the sphere and states no gain, so "
+                "its scale is unknown; export the whole sphere, or the gain"
+            )
+        scale = (block.efficiency or 1) / sphere.mean_gain
     if not 1e-20 < scale * sphere.gains.max() < 1e10:
         raise InputError("has a peak gain outside −200 to 100 dBi; check its units")
     return attrs.evolve(sphere, values=sphere.values * np.sqrt(scale))

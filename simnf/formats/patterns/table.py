@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, shown
+from simnf.core.errors import InputError, from_source, shown
+from simnf.core.units import parse
 from simnf.formats import delimited
 from simnf.formats.delimited import UNIT, Columns
 from simnf.formats.patterns.msi import DIPOLE_DBI
@@ -21,16 +22,8 @@ _NAMES = _PARTS | {
     "frequency": "frequency|freq",
 }  # fmt: skip
 _COLUMN = {name: re.compile(f"(?:{words}){UNIT}", re.IGNORECASE) for name, words in _NAMES.items()}
-_DEGREES = {
-    "": 1.0,
-    "deg": 1.0,
-    "deg.": 1.0,
-    "degree": 1.0,
-    "degrees": 1.0,
-    "°": 1.0,
-    "rad": 180 / np.pi,
-}
-_HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_KINDS = {"theta": "angle", "phi": "angle", "phase": "angle", "frequency": "frequency"}
+_VOLTS = {"kV": 1e3, "V": 1.0, "mV": 1e-3, "uV": 1e-6, "μV": 1e-6, "nV": 1e-9, "pV": 1e-12}
 _DECIBELS = {"dbi": 0.0, "db": 0.0, "dbd": DIPOLE_DBI}
 _EXPECTED = (
     "expected an .ffd, .ffs, .ffe or .msi, CST's ASCII export, or a table with the columns theta, "
@@ -71,21 +64,15 @@ def read(text: str) -> Samples:
     if table is None or not table.rows:
         raise InputError(_EXPECTED)
     records = table.records()
-    units = {name: unit.lower() for name, (_, unit) in table.columns.items()}
+    units = {name: unit for name, (_, unit) in table.columns.items()}
     found = {name: np.array([_number(n, own[name]) for n, own in records]) for name in units}
-    for name, known in (
-        ("theta", _DEGREES),
-        ("phi", _DEGREES),
-        ("phase", _DEGREES),
-        ("frequency", _HERTZ),
-    ):
-        if name in units:
-            if units[name] not in known:
-                raise InputError(f"column {name}: {shown(units[name])} is not a unit for it")
-            found[name] *= known[units[name]]
-    gains = _gains(found["gain"], units["gain"]) if "gain" in units else None
+    for name in _KINDS.keys() & units.keys():
+        with from_source(f"column {name}"):
+            found[name] *= _factor(units[name], _KINDS[name])
+    gains = _gains(found["gain"], units["gain"].lower()) if "gain" in units else None
     if has_fields := _PARTS.keys() <= units.keys():
-        values = np.column_stack([found[name] for name in _PARTS]).view(complex)
+        parts = np.column_stack([found[name] for name in _PARTS])
+        values = (parts * _field_scales([units[name] for name in _PARTS])).view(complex)
     elif _PARTS.keys() & units.keys() or gains is None:
         raise InputError(_EXPECTED)
     else:
@@ -105,6 +92,27 @@ def _number(line: int, cell: str) -> float:
         return float(cell)
     except ValueError:
         raise InputError(f"line {line}: expected a number, got {shown(cell)}") from None
+
+
+def _factor(unit: str, kind: str) -> float:
+    """Return what turns a column into degrees or hertz, which it is in if it has no unit."""
+    if not unit:
+        return 1.0
+    size = parse(f"1 {unit.rstrip('.').replace('mhz', 'MHz')}", kind)
+    return size / parse("1 deg", kind) if kind == "angle" else size
+
+
+def _field_scales(units: list[str]) -> list[float]:
+    """Return what brings the field's four columns to one unit."""
+    volts = [_VOLTS.get(unit.removesuffix("/m"), 0) for unit in units]
+    if all(volts):
+        return volts
+    if len(set(units)) > 1 or units[0].lower().startswith("db"):
+        raise InputError(
+            f"expected {', '.join(_PARTS)} in one linear unit, or each in one such as V or mV; "
+            f"got {', '.join(map(shown, units))}"
+        )
+    return [1.0] * len(units)
 
 
 def _gains(column: Array, unit: str) -> Array:

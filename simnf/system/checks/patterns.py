@@ -1,4 +1,4 @@
-"""What can be known to be wrong with the elements' patterns and polarisations."""
+"""What can be known to be wrong with the elements' patterns, and with how they are turned."""
 
 import warnings
 from collections.abc import Iterator
@@ -6,33 +6,72 @@ from collections.abc import Iterator
 import numpy as np
 
 from simnf.antennas import Antenna
-from simnf.core.arrays import Array
-from simnf.core.errors import SimnfWarning
-from simnf.system.setup import Setup
+from simnf.core.errors import InputError, SimnfWarning, under_key
+from simnf.patterns.element import UPRIGHT
+from simnf.system.setup import Setup, station_key
 
 _USUAL = ("cosine", "isotropic")
-_LEVEL = 0.3  # an array's own y that leans less towards the world's is about 73° or more off it
+_LEVEL = 0.3  # a unit vector that rises less is within about 17° of the horizon
 
 
 def check_patterns(scenario: Setup) -> None:
-    """Try out each pattern, and warn of what a file lacks, or of a V that is not the station's."""
-    array = scenario._user_array
+    """Try out each pattern, and refuse arrays that are turned as nobody would mean them to be."""
+    array, count = scenario._user_array, len(scenario._stations)
     parts = [part for station in scenario.stations for part in station.antenna.apertures()]
+    owners = [
+        (station_key(index, count), part)
+        for index, station in enumerate(scenario.stations)
+        for part in station.antenna.apertures()
+    ]
+    unslanted = UPRIGHT * any(own.slants for own in parts)
     found: list[str] = []
-    for antenna in (*parts, *([array.antenna] if array else [])):
-        antenna._element.pattern._radiator(antenna.frequency)
-        found += antenna._element.pattern._warnings(antenna.frequency)
-    is_upright = array is None or (
-        array.antenna.up is None and not array.random and array.antenna._copies == 1
-    )
-    is_level = all(own.slants and abs(_up(scenario, own.pose.axes)[1]) < _LEVEL for own in parts)
-    if is_upright and is_level and scenario._propagation.users is None:
-        found.append(
-            "the users are polarised with the world's y as their up, which is not the stations' "
-            "up; give users.antenna its own up"
-        )
+    for key, antenna in [*owners, *([("users", array.antenna)] if array else [])]:
+        with under_key(f"{key}.antenna.pattern"):
+            pattern = antenna._element.pattern
+            found += pattern._check(antenna.frequency, antenna.slants or unslanted)
+    _check_poses_in_scene(scenario)
+    _check_users_up(scenario, parts)
     for text in dict.fromkeys([*found, *_evened_out(scenario, parts)]):
         warnings.warn(text, SimnfWarning, stacklevel=2)
+
+
+def _check_poses_in_scene(scenario: Setup) -> None:
+    """A traced scene has a vertical of its own, and in it no default facing makes sense."""
+    vertical = getattr(scenario.channel, "_scenes_vertical", None)
+    for index, station in enumerate(scenario.stations if vertical and scenario.direct_path else ()):
+        key, antenna = station_key(index, len(scenario._stations)), station.antenna
+        parts = antenna.apertures()
+        if station.facing is None and all(own.pose.axes[2, 2] == 1 for own in parts):
+            raise InputError(
+                "is missing, and in a ray tracer's scene the array would face the sky; write "
+                "facing = [1, 0, 0] and up = [0, 0, 1], or wherever it looks",
+                f"{key}.facing",
+            )
+        if antenna.up is None and all(abs(own.pose.axes[0] @ vertical) > 1e-6 for own in parts):
+            raise InputError(
+                "is missing, and in a ray tracer's scene the array would lie on its side; "
+                "up = [0, 0, 1] stands it upright",
+                f"{key}.up",
+            )
+
+
+def _check_users_up(scenario: Setup, parts: list[Antenna]) -> None:
+    """Refuse users whose V, by default along the vertical, would be the stations' H."""
+    array, vertical = scenario._user_array, scenario.vertical / np.linalg.norm(scenario.vertical)
+    is_default = array is None or (
+        array.antenna.up is None and not array.random and array.antenna._copies == 1
+    )
+    # An array on a ceiling has a level y too, but is not on its side.
+    are_rolled = all(
+        own.slants and np.abs(own.pose.axes[1:] @ vertical).max() < _LEVEL for own in parts
+    )
+    if is_default and are_rolled and scenario._propagation.users is None:
+        up = (parts[0].pose.axes[1].round(2) + 0).tolist()
+        raise InputError(
+            "is at right angles to the stations' up, so the users' V would be their H; write "
+            f"vertical = {up}, or give users.antenna its own up",
+            "vertical",
+        )
 
 
 def _evened_out(scenario: Setup, parts: list[Antenna]) -> Iterator[str]:
@@ -52,14 +91,3 @@ def _evened_out(scenario: Setup, parts: list[Antenna]) -> Iterator[str]:
     has_sectors = len(set(scenario._site_of)) < len(scenario.stations)
     if scenario.sites and has_sectors and all(own._evens_out_patterns for own in leaving):
         yield f"{reason} a user hears all the sectors of a site alike; {advice}"
-
-
-def _up(scenario: Setup, axes: Array) -> Array:
-    """Return an array's own y, or the vertical if it is known to hang from a ceiling."""
-    vertical = np.array(scenario.vertical) / np.linalg.norm(scenario.vertical)
-    has_heights = scenario.sites is not None or scenario.channel._reads_heights
-    return np.asarray(
-        vertical
-        if has_heights and abs(axes[1] @ vertical) < _LEVEL < -axes[2] @ vertical
-        else axes[1]
-    )
