@@ -35,7 +35,6 @@ class _Survey(NamedTuple):
 
     is_whole: bool
     has_any: bool
-    has_phases: bool
     users: Picks
     is_reached: Array
     """For each of `users`, in the first drop."""
@@ -82,11 +81,10 @@ class FileChannel(Recorded, name="file"):
     draw_from: str = attrs.field(default="all", validator=fields.one_of(*POOLS))
     """"reached" draws only users whose channel is not all zero."""
     real: bool = attrs.field(default=False, converter=fields.flag)
-    """True if the channel is meant to have no phases, which is otherwise warned of."""
+    """True if the channel is meant to have no phases. A real array is otherwise refused."""
 
     _source: Source = attrs.field(init=False, eq=False, repr=False)
     _elements: int | None = attrs.field(init=False, eq=False, repr=False, default=None)
-    _is_guessed: bool = attrs.field(init=False, eq=False, repr=False, default=False)
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "_source", open_source(self.path, self.variable))
@@ -124,27 +122,16 @@ class FileChannel(Recorded, name="file"):
         if "cell" in (self.axes or ()):
             raise InputError('"cell" is an axis of a surface\'s incoming or outgoing hop', "axes")
         fitted = copy.copy(self)
-        for cached in ("_readings", "_arranged"):
+        for cached in ("_reading", "_arranged"):
             vars(fitted).pop(cached, None)
         object.__setattr__(fitted, "_elements", antenna.elements)
         if self.axes is None:
-            object.__setattr__(fitted, "axes", self._matrix_axes(antenna.elements))
-            object.__setattr__(fitted, "_is_guessed", "user" in (fitted.axes or ()))
+            if ([size for size in self._source.shape if size > 1] or [1]) != [antenna.elements]:
+                cause = f"say what the axes of shape {self._source.shape} count"
+                raise self._unsettled(cause, antenna.elements)
+            object.__setattr__(fitted, "axes", ("element",))
         fitted._check_users()
         return fitted
-
-    def _matrix_axes(self, elements: int) -> tuple[str, ...]:
-        sizes = [size for size in self._source.shape if size > 1] or [1]
-        is_matrix = len(sizes) == 2 and self._may_guess
-        if (is_matrix or len(sizes) == 1) and sizes.count(elements) == 1:
-            return tuple("element" if size == elements else "user" for size in sizes)
-        raise self._unsettled(f"say what the axes of shape {self._source.shape} count", elements)
-
-    @property
-    def _may_guess(self) -> bool:
-        """Whether release 1.0 would have run this: only then does a warning replace a refusal."""
-        is_new = self.select or self.draw or {"part", "user_antenna"} & set(self.axes or ())
-        return self._source.is_plain_variable and not is_new
 
     def _unsettled(self, cause: str, elements: int | None) -> InputError:
         source = self._source
@@ -158,8 +145,8 @@ class FileChannel(Recorded, name="file"):
         )
 
     @cached_property
-    def _readings(self) -> list[Reading]:
-        """The ways to read `axes`; first the one that begins as the file's shape does."""
+    def _reading(self) -> Reading:
+        """The one way to lay `axes` on the file's shape."""
         shape, axes = self._source.shape, self.axes or ()
         found = named.readings(shape, axes)
         is_whole = self.select is None or self.select.element is None
@@ -167,14 +154,13 @@ class FileChannel(Recorded, name="file"):
         sizes = [(r, s) for r, s in sizes if s.get("part", 2) == 2] or sizes
         sizes = [(r, s) for r, s in sizes if is_whole and s["element"] == self._elements] or sizes
         sizes = [(r, s) for r, s in sizes if s["element"] > 1] or sizes
-        first = [r for r, s in sizes if s[axes[0]] == (*shape, 1)[0]]
-        if len(sizes) != 1 and not (len(first) == 1 and self._may_guess):
+        if len(sizes) != 1:
             raise self._unsettled(
                 f"{list(axes)} does not settle the file's shape {shape}; "
                 "name each axis that is longer than one, and only those",
                 self._elements,
             )
-        return sorted((r for r, _ in sizes), key=lambda reading: reading not in first)
+        return sizes[0][0]
 
     def _sizes(self, reading: Reading) -> dict[str, int]:
         shape = self._source.shape
@@ -182,7 +168,7 @@ class FileChannel(Recorded, name="file"):
 
     @cached_property
     def _arranged(self) -> Arrangement:
-        sizes = self._sizes(self._readings[0])
+        sizes = self._sizes(self._reading)
         if "part" in sizes and (sizes["part"] != 2 or self._source.is_complex):
             raise InputError(
                 '"part" needs real numbers, and two entries for the real and the imaginary part; '
@@ -190,9 +176,7 @@ class FileChannel(Recorded, name="file"):
                 "axes",
             )
         sizes.pop("part", None)
-        return Arrangement(
-            self._source, self._readings[0], (self.select or Selection()).among(sizes)
-        )
+        return Arrangement(self._source, self._reading, (self.select or Selection()).among(sizes))
 
     @property
     def _chosen(self) -> dict[str, Picks]:
@@ -206,7 +190,7 @@ class FileChannel(Recorded, name="file"):
 
     @property
     def _data(self) -> tuple[object, str]:
-        return self._source, repr((self._readings[0], self.select))
+        return self._source, repr((self._reading, self.select))
 
     def _is_reached(self, drop: int) -> Array:
         users = self._chosen["user"]
@@ -224,17 +208,18 @@ class FileChannel(Recorded, name="file"):
         fitted = self if self._elements else self._fitted(antenna)
         fitted._check_fit(antenna, subcarriers, drops, stations)
         survey = fitted._survey()
-        fitted._warn_of_ambiguities()
+        if survey.has_any and not (self.real or fitted._arranged.is_complex):
+            raise InputError(
+                f'is missing, and the numbers in {self.path.name} are real; an axis "part" or '
+                'variable = { real = "Hr", imag = "Hi" } reads two parts, and real = true takes a '
+                "channel without phases",
+                "real",
+            )
         fitted._check_draw()
         if self._is_drawn and survey.has_any:
             fitted._warn_of_unreached(survey.users, survey.is_reached, "a channel that is all zero")
         if not survey.has_any:
             self._warn(f"the channel is all zero{' where it begins' * (not survey.is_whole)}")
-        elif not (self.real or survey.has_phases):
-            self._warn(
-                'the numbers are real, so the channel has no phases; an axis "part" or variable = '
-                '{ real = "Hr", imag = "Hi" } reads two parts, and real = true silences this'
-            )
 
     def _check_fit(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         axes, found = self.axes or (), {name: len(picks) for name, picks in self._chosen.items()}
@@ -266,20 +251,6 @@ class FileChannel(Recorded, name="file"):
                 f'"{self.element_order}" needs an antenna of rows and columns', "element_order"
             )
 
-    def _warn_of_ambiguities(self) -> None:
-        shape, axes = self._source.shape, self.axes or ()
-        if self._is_guessed:
-            self._warn(
-                f"shape {shape} was read as {self.users:,} users of {self._elements:,} elements; "
-                f"{named.as_key(axes)} confirms that, {named.other_keys(axes)}"
-            )
-        if len(self._readings) > 1:
-            used, other = (named.as_key(list(reading)) for reading in self._readings[:2])
-            self._warn(
-                f"shape {shape} was read as {tuple(self._sizes(self._readings[0]).values())}; "
-                f"{used} confirms that, and {other} reads it otherwise"
-            )
-
     def _survey(self) -> _Survey:
         known, key = _surveys.setdefault(self._source, {}), self._data[1]
         if key not in known:
@@ -289,9 +260,8 @@ class FileChannel(Recorded, name="file"):
                 others = math.prod(len(picks[n]) for n in picks if n != name)
                 picks[name] = picks[name][: max(_SAMPLED_ENTRIES // others, 1)]
             block = self._read(**picks)
-            has_any, has_phases = bool(block.any()), bool(block.imag.any())
             is_reached = np.asarray(block[:1].any(axis=_BESIDE_USERS))
-            known[key] = _Survey(is_whole, has_any, has_phases, picks["user"], is_reached)
+            known[key] = _Survey(is_whole, bool(block.any()), picks["user"], is_reached)
         return known[key]
 
     def _read(self, **picks: Picks) -> Array:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -11,7 +11,7 @@ from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
-from simnf.channels import path_warnings
+from simnf.channels import path_checks
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
 from simnf.channels.recorded import POOLS, Recorded
@@ -19,6 +19,7 @@ from simnf.channels.wavefronts import wavefronts
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, from_source
+from simnf.core.geometry import Point
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.formats.axes import Selection, as_selection
 from simnf.formats.nodes import Picks
@@ -30,7 +31,7 @@ from simnf.patterns.element import UPRIGHT, Element, slants_of
 _BLOCK_ENTRIES = 2**20
 _SURVEYED_USERS = 2000
 _OTHER_CARRIER = 0.01
-_SURVEYED_STATIONS = 8
+_SURVEYED_STATIONS = _SURVEYED_DROPS = 8
 _LONGEST_DELAY, _LARGEST_GAIN = 10.0, 1e50
 
 
@@ -41,14 +42,15 @@ class PathChannel(Recorded, name="paths"):
     h_n(f) = Σ_paths a·√F·(d/r)·e^{−j2π(f·(r − d)/c + (f − fc)·τ)}, for the gain a and the delay τ.
     The wave's centre lies at d along the departure, and r from element n. That is the user's
     image, d = c·τ, unless the file says where the path is first diffracted or scattered. A
-    diffracted wave is truly a sphere only across its edge; there is a warning where that matters.
+    diffracted wave is truly a sphere only across its edge, and is refused where that matters.
 
     Example:
         >>> from pathlib import Path
-        >>> header = "user,gain (dB),phase (deg),delay (ns),azimuth (deg),zenith (deg)"
-        >>> _ = Path("paths.csv").write_text(f"{header}\\n1,-70,15,10,0,20\\n2,-75,80,16,0,40")
+        >>> header = "user,gain (dB),phase (deg),delay (ns),azimuth (deg),elevation (deg)"
+        >>> _ = Path("paths.csv").write_text(f"{header}\\n1,-70,15,10,20,0\\n2,-75,80,16,40,0")
         >>> antenna = nf.FullyDigital(rows=4, columns=4, frequency="28 GHz")
-        >>> station = nf.BaseStation(antenna=antenna, power="0 dBm", precoder="rzf")
+        >>> pose = {"facing": [1, 0, 0], "up": [0, 0, 1]}
+        >>> station = nf.BaseStation(antenna=antenna, power="0 dBm", precoder="rzf", **pose)
         >>> channel = nf.PathChannel(path="paths.csv")
         >>> len(nf.Scenario(stations=[station], channel=channel, noise="-90 dBm").run().users)
         2
@@ -69,13 +71,17 @@ class PathChannel(Recorded, name="paths"):
     )
     """"add" multiplies each gain by e^{−j2π·fc·τ}, for a file whose phases lack that term.
 
-    "included" takes the phases as they are. So does the default, but it warns if they seem to
-    lack it.
+    "included" takes the phases as they are. The key is required if they seem to lack it.
     """
 
     traced_polarization: str = attrs.field(default="VH", validator=fields.one_of("VH", "cross"))
     """The slants of the isotropic sender, if it was traced with two. It must not be turned."""
+    traced_power: float | None = attrs.field(default=None, converter=optional(fields.power))
+    """What the sender of a file of received powers sent. It is required unless it was 0 dBm."""
+    wavefronts: str = attrs.field(default="exact", validator=fields.one_of("exact", "approximate"))
+    """"approximate" accepts waves whose curvature is wrong or unknown, such as diffracted ones."""
 
+    _scenes_vertical: ClassVar[Point] = (0, 0, 1)
     _trace: RayTrace = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -146,47 +152,74 @@ class PathChannel(Recorded, name="paths"):
         if stations == 1:
             self._radii(surveyed[0], antenna)
         self._check_draw()
+        self._check_carrier(antenna.frequency)
+        self._check_power(surveyed, antenna.frequency)
+        later = chosen["drop"][1 : drops : math.ceil(drops / _SURVEYED_DROPS)]
+        some = users[:: math.ceil(len(users) * _SURVEYED_DROPS / _SURVEYED_USERS)]
+        more = [self._paths(drop, chosen["station"][0], some) for drop in later]
+        self._check_phases(surveyed + more, self._trace.frequency or antenna.frequency)
+        if self.wavefronts == "exact":
+            for doubt in self._wavefront_doubts(surveyed + more, antenna):
+                raise InputError(
+                    f'{name}: {doubt}; or accept that with wavefronts = "approximate"', "wavefronts"
+                )
         self._warn_of_unreached(users, reached, "no path")
-        for message in self._warnings(surveyed, antenna):
+        for message in self._trace.warnings:
             self._warn(message)
+        if len(surveyed) == stations:  # since the antenna is that of any one of them
+            for message in path_checks.of_facing(surveyed, antenna):
+                self._warn(message)
 
-    def _warnings(self, stations: list[Paths], antenna: Antenna) -> Iterator[str]:
-        """Yield warnings from some stations' paths. The antenna is that of any one of them."""
-        traced, carrier = self._trace.frequency, antenna.frequency
-        if traced and not abs(traced / carrier - 1) < _OTHER_CARRIER:
-            yield (
-                f"was traced at {traced / 1e9:g} GHz, and its gains and phases are used as they "
-                f"are at {carrier / 1e9:g} GHz; set frequency to the traced one"
+    def _check_carrier(self, carrier: float) -> None:
+        if (traced := self._trace.frequency) and not abs(traced / carrier - 1) < _OTHER_CARRIER:
+            raise InputError(
+                f"{self.path.name} was traced at {traced / 1e9:g} GHz, and its gains and phases do "
+                f"not hold at {carrier / 1e9:g} GHz; give the scenario frequency = "
+                f'"{traced / 1e9:g} GHz", or trace again',
+                "path",
             )
-        yield from self._trace.warnings
-        if len(stations) == len(self._chosen["station"]):
-            yield from path_warnings.of_facing(stations, antenna)
-        fronts = [(paths, wavefronts(paths, antenna.pose.origin)) for paths in stations]
-        # Points that lie off another station's paths say nothing about this one.
-        own = [(p, w) for p, w in fronts if not _is_misplaced(p, w.is_unplaced)]
-        yield from next(
-            filter(None, ([*path_warnings.of_wavefronts(*o, antenna)] for o in own)), []
-        )
-        yield from self._of_phases(stations, traced or carrier)
-        if self._trace.has_received_powers:
-            found = ([*path_warnings.of_transmit_power(paths, carrier)] for paths in stations)
-            yield from next(filter(None, found), [])
 
-    def _of_phases(self, stations: list[Paths], carrier: float) -> Iterator[str]:
-        verdicts = {path_warnings.has_carrier_phase(paths, carrier) for paths in stations}
+    def _check_power(self, surveyed: list[Paths], carrier: float) -> None:
+        if self.traced_power or not self._trace.has_received_powers:
+            return
+        for excess in filter(None, (path_checks.excess_power(own, carrier) for own in surveyed)):
+            raise InputError(
+                f"is missing, and the received powers in {self.path.name} are {abs(excess):.1f} dB "
+                f"{'above' if excess > 0 else 'below'} free space from 0 dBm; if it was traced at "
+                f"{carrier / 1e9:g} GHz with isotropic antennas, give the sender's power, as in "
+                f'traced_power = "{excess:.0f} dBm"',
+                "traced_power",
+            )
+
+    def _check_phases(self, surveyed: list[Paths], carrier: float) -> None:
+        verdicts = {path_checks.has_carrier_phase(paths, carrier) for paths in surveyed}
         if self.carrier_phase == "add" and True in verdicts:
-            yield (
-                "the direct paths have the carrier's phase over their delay already, and "
-                'carrier_phase = "add" gives it to them twice; remove that key'
+            raise InputError(
+                f"the direct paths in {self.path.name} have the carrier's turn over their delay, "
+                'and "add" would give it to them twice; write "included"',
+                "carrier_phase",
             )
         is_lacking = False in verdicts or self._trace.may_lack_carrier_phase
-        interfere = any((np.count_nonzero(paths.gain, axis=2) > 1).any() for paths in stations)
+        interfere = any((np.count_nonzero(paths.gain, axis=2) > 1).any() for paths in surveyed)
         if self.carrier_phase is None and is_lacking and True not in verdicts and interfere:
-            yield (
-                "the phases seem to lack the carrier's turn over each delay, −360°·f·τ, so a "
-                'user\'s paths would add up wrongly; carrier_phase = "add" adds it, and '
-                '"included" takes them as they are'
+            raise InputError(
+                f"is missing, and the phases in {self.path.name} seem to lack the carrier's turn "
+                'over each delay, −360°·f·τ; carrier_phase = "add" adds it, and "included" takes '
+                "them as they are",
+                "carrier_phase",
             )
+
+    def _wavefront_doubts(self, surveyed: list[Paths], antenna: Antenna) -> Iterator[str]:
+        if self._trace.shares_paths:
+            yield (
+                f"the {self.user_antennas} antennas of a user share one set of paths, which loses "
+                "the streams of the near field; trace with synthetic_array=False"
+            )
+        for paths in surveyed:
+            waves = wavefronts(paths, antenna.pose.origin)
+            # Points that lie off another station's paths say nothing about this one.
+            if not _is_misplaced(paths, waves.is_unplaced):
+                yield from path_checks.of_wavefronts(paths, waves, antenna)
 
     def _paths(self, drop: int, station: int, users: Picks) -> Paths:
         """Return some users' paths, checked, to the chosen ones of their antennas."""
@@ -230,6 +263,8 @@ class PathChannel(Recorded, name="paths"):
         paths = self._paths(*self._here(), self._file_users())
         is_there = paths.gain != 0
         gains, delays = paths.gain[is_there], paths.delay[is_there]
+        if self.traced_power and self._trace.has_received_powers:
+            gains = gains * math.sqrt(1e-3 / self.traced_power)
         if self.carrier_phase == "add":
             gains = gains * np.exp(-2j * np.pi * antenna.frequency * delays)
         radii = self._radii(paths, antenna)[is_there]
@@ -275,7 +310,14 @@ class PathChannel(Recorded, name="paths"):
         keys = dict(super().unused_keys(scenario, station) or {})
         if not self._trace.is_polarised:
             keys["traced_polarization"] = "the sender was traced with one polarisation"
+        if not self._trace.has_received_powers:
+            keys["traced_power"] = "the file holds gains, and not received powers"
         return keys
+
+    def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
+        yield from super().report_notes(scenario, station)
+        if self.wavefronts == "approximate":
+            yield "Each traced path is a spherical wave, even where its true curvature is another"
 
     def matrix(
         self, antenna: Antenna, points: ArrayLike | None = None, frequency: float | None = None

@@ -70,6 +70,7 @@ def _of_trace(path: Path, trace: RayTrace) -> Iterator[str]:
     carrier = f", traced at {trace.frequency / 1e9:g} GHz" if trace.frequency else ""
     yield f"{path} holds paths{carrier}: {counts}"
     yield from (f"  note: {message}" for message in trace.warnings)
+    yield from ("", "[station]", "facing = [1, 0, 0]  # or wherever it looks", "up = [0, 0, 1]")
     yield from _head("paths", path)
     if sizes["station"] > 1:
         yield "select = { station = 0 }  # or a station in the scenario for each"

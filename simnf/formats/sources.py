@@ -92,14 +92,6 @@ class Source:
         content = np.ascontiguousarray(self._held).reshape(-1).view(np.uint8)
         return f"array {self.shape} {hashlib.sha256(content.data).hexdigest()[:16]}"
 
-    @property
-    def is_plain_variable(self) -> bool:
-        """Whether it is a `.npy` file's array, or a whole variable of one `.npz` or `.mat`."""
-        root = self._roots[0]
-        found = root.members().get(self.name) if isinstance(root, nodes.Group) else root
-        is_classic = self.files[0].path.suffix.lower() in (".npy", ".npz", ".mat")
-        return len(self.files) == 1 and is_classic and isinstance(found, Numbers)
-
     def listing(self) -> str:
         """Say in one line what the file holds, with shapes."""
         with self.files[0].reading():

@@ -66,7 +66,7 @@ def test_each_drop_takes_its_own_slice_and_axes_of_length_one_are_ignored(tmp_pa
     [
         (np.ones((6, 6)), {}, "axes: say what the axes"),
         (np.ones((2, 3, 6)), {}, "axes: say what the axes"),
-        (np.ones((6, 2)), {}, "conjugate: is missing"),
+        (np.ones((6, 2)), {"axes": ["element", "user"]}, "conjugate: is missing"),
         (np.ones((2, 7)), {"axes": ["user", "element"]}, r"shape \(2, 7\).*needs \(2, 6\)"),
         (
             np.ones((2, 6, 3)),
@@ -76,7 +76,7 @@ def test_each_drop_takes_its_own_slice_and_axes_of_length_one_are_ignored(tmp_pa
         (np.ones((2, 6, 3)), {"axes": ["user", "element"]}, "does not settle"),
         (np.ones((2, 6)), {"axes": ["users", "element"]}, 'did you mean "user"'),
         (np.ones((2, 6)), {"variable": None}, r"the file has H \(2, 6\) real, other \(\) real"),
-        (np.full((2, 6), np.nan), {}, "NaN"),
+        (np.full((2, 6), np.nan), {"axes": ["user", "element"]}, "NaN"),
         (np.array([[print] * 6]), {}, "plain numbers"),
     ],
 )
@@ -193,16 +193,26 @@ def test_draws_are_even_without_repeats_and_grow_by_adding_users(tmp_path):
 @pytest.mark.parametrize(
     ("array", "keys", "text"),
     [
-        (H, {}, r'read as 3 users.*axes = \["drop", "element"\]'),
-        (H.real, {"axes": MATRIX}, "are real.*real = true silences this"),
-        (0 * H, {"axes": MATRIX}, "all zero"),
-        (H[None, :, None], {"axes": ["drop", *MATRIX]}, r'as \(1, 3, 6\).*\["drop", "element"\]'),
+        (H, {}, r'axes = \["user", "element"\].*axes = \["drop", "element"\]'),
+        (H.real, {"axes": MATRIX}, "are real.*real = true"),
+        (H[None, :, None], {"axes": ["drop", *MATRIX]}, "does not settle"),
     ],
 )
-def test_what_ran_before_runs_with_one_warning_for_a_whole_study(tmp_path, array, keys, text):
-    channel = {"type": "file", "path": save(tmp_path / "h.npy", array), **keys}
+def test_a_matrix_that_could_mean_two_things_is_refused(tmp_path, array, keys, text):
+    with pytest.raises(nf.InputError, match=text):
+        run({"path": save(tmp_path / "h.npy", array), **keys})
+
+
+def test_a_real_channel_runs_if_it_is_meant(tmp_path):
+    stated = run({"path": save(tmp_path / "a.npy", H.real), "axes": MATRIX, "real": True})
+    typed = run({"path": save(tmp_path / "b.npy", H.real + 0j), "axes": MATRIX})
+    assert stated.summary.sum_rate.item() == typed.summary.sum_rate.item() > 0
+
+
+def test_a_channel_of_zeros_gets_one_warning_for_a_whole_study(tmp_path):
+    channel = {"type": "file", "path": save(tmp_path / "h.npy", 0 * H), "axes": MATRIX}
     table = {"stations": [station(ANTENNA)], "noise": 1e-14, "channel": channel}
-    with pytest.warns(nf.SimnfWarning, match=text) as caught:
+    with pytest.warns(nf.SimnfWarning, match="all zero") as caught:
         study = nf.Study(table, sweep={"seed": [1, 2]})
     assert len(caught) == 1
     assert study.scenarios[0].placement.size == 3
@@ -219,7 +229,7 @@ def test_what_ran_before_runs_with_one_warning_for_a_whole_study(tmp_path, array
         ({"axes": ["part", "element"]}, '"part" needs real numbers'),
     ],
 )
-def test_a_new_kind_of_file_is_never_guessed_at(tmp_path, keys, cause):
+def test_a_file_is_never_guessed_at(tmp_path, keys, cause):
     with pytest.raises(nf.InputError, match=cause):
         run({"path": save_hdf5(tmp_path / "h.h5", {"run/H": H}), **keys})
 

@@ -1,5 +1,6 @@
 import json
 
+import attrs
 import numpy as np
 import pytest
 
@@ -36,6 +37,12 @@ def save_table(path, header, row, mark=","):
     arrays = traced()
     rows = [row(m + 9, *(a[m, p] for a in arrays)) for p in (0, 1) for m in reversed(range(4))]
     return write(path, "\n".join([header, *(mark.join(map(str, cells)) for cells in rows)]))
+
+
+def built(path, **keys):
+    """Build a scenario in the frame of these tests, which has y up."""
+    stations = [station(ANTENNA, facing=(0, 0, 1), up=(0, 1, 0))]
+    return scenario(None, stations, channel={"type": "paths", "path": path, **keys})
 
 
 def channels(path, antenna=ANTENNA, band=BAND, **keys):
@@ -133,7 +140,7 @@ def test_a_scattered_wave_is_centred_where_it_is_scattered(tmp_path, source):
 def test_arrays_that_would_be_misread_are_refused(tmp_path, change, cause):
     path = save_sionna(tmp_path / "p.npz", **change(files.sionna_arrays(*traced())))
     with pytest.raises(nf.InputError, match=cause):
-        scenario(None, channel={"type": "paths", "path": path})
+        built(path)
 
 
 @pytest.mark.parametrize(
@@ -160,11 +167,9 @@ def test_a_deepmimo_folder_gives_stations_drops_and_positions(tmp_path):
         files.save_deepmimo(folder, gain / (scene + 1), *rest, sets=2, stations=3, rx_pos=USERS)
     table = json.loads((folder / "params.json").read_text()) | {"scene": {"num_scenes": 2}}
     write(tmp_path / "params.json", json.dumps(table))
-    keys = {"type": "paths", "path": tmp_path, "draw": 3}
     with pytest.raises(nf.InputError, match=r"3 stations, and the scenario 1; select"):
-        scenario(None, channel=keys)
-    keys["select"] = {"station": 2}
-    drawing = scenario(None, [station(ANTENNA)], channel=keys, observers=["record"])
+        built(tmp_path, draw=3)
+    drawing = attrs.evolve(built(tmp_path, draw=3, select={"station": 2}), observers=["record"])
     record = run_drop(drawing, 1)
     drawn = record.users["simnf:file_user"]
     expected = 3 / 2 * channels(save_sionna(tmp_path / "p.npz"))[1, drawn]
@@ -184,13 +189,23 @@ def test_deepmimo_arrays_may_be_trimmed_to_nothing(tmp_path):
     assert not channels(folder, select={"user": 3}).any()
 
 
-def test_another_carrier_and_users_without_a_path_are_warned_of(tmp_path):
+def test_users_without_a_path_are_warned_of(tmp_path):
     gain, *rest = traced()
-    path = save_sionna(tmp_path / "p.npz", gain * [[0], [1], [1], [1]], *rest, frequency=3.5e9)
-    with pytest.warns(nf.SimnfWarning) as caught:
-        scenario(None, channel={"type": "paths", "path": path})
-    assert "1 of 4 users have no path" in str(caught[0].message)
-    assert "traced at 3.5 GHz" in str(caught[1].message)
+    with pytest.warns(nf.SimnfWarning, match="1 of 4 users have no path"):
+        built(save_sionna(tmp_path / "p.npz", gain * [[0], [1], [1], [1]], *rest))
+
+
+def test_a_trace_of_another_carrier_is_refused(tmp_path):
+    with pytest.raises(nf.InputError, match=r'traced at 3\.5 GHz.* frequency = "3\.5 GHz"'):
+        built(save_sionna(tmp_path / "p.npz", frequency=3.5e9))
+
+
+@pytest.mark.parametrize("code", ["1" * 9, "1" * 10, "1" * 8, "11111112", "112111111"])
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_deepmimos_interactions_outlast_single_precision(tmp_path, code, kind):
+    more = {"inter": np.full((4, 2), int(code), kind), "inter_pos": np.ones((4, 2, 10, 3))}
+    trace = PathChannel(path=files.save_deepmimo(tmp_path / "set", *traced(), **more))._trace
+    assert "".join(map(str, trace.paths(0, 0, (0,)).kinds[0, 0, 0])) == code.ljust(10, "0")
 
 
 def test_the_paths_of_a_traced_room_give_every_element_its_channel():

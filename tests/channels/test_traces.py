@@ -73,8 +73,10 @@ def test_a_users_array_needs_paths_to_each_of_its_antennas():
     each = checked(TRACES / "user_array.npz", antenna).channel
     assert error(each, "user_array.npz", antenna) < 1e-3
     assert each._file_positions() == pytest.approx(np.array([[0.4, 0, 0]]), abs=1e-6)
-    with pytest.warns(nf.SimnfWarning, match="4 antennas of a user .* synthetic_array=False"):
+    with pytest.raises(nf.InputError, match=r"4 antennas of a user .* synthetic_array=False"):
         checked(TRACES / "user_array_synthetic.npz", antenna)
+    checked(TRACES / "user_array_synthetic.npz", antenna, wavefronts="approximate")
+    checked(TRACES / "user_array_synthetic.npz", antenna, select={"user_antenna": 0})
 
 
 def test_two_polarisations_are_two_antennas_at_one_place():
@@ -113,11 +115,13 @@ def test_positions_that_do_not_fit_the_paths_are_warned_of(tmp_path, users, doub
         (("vertices", "interactions"), "weak enough to be diffracted"),
     ],
 )
-def test_diffraction_is_warned_of_where_the_array_resolves_it(tmp_path, without, doubt):
+def test_diffraction_must_be_accepted_where_the_array_resolves_it(tmp_path, without, doubt):
     path, large = saved(tmp_path, "edge.npz", *without), upright(4, 4, 6, (0.8, 0.6, 0))
     assert error(PathChannel(path=path), "edge.npz", large) > 0.3
-    with pytest.warns(nf.SimnfWarning, match=doubt):
+    with pytest.raises(nf.InputError, match=f'{doubt}.* wavefronts = "approximate"'):
         checked(path, large)
+    accepted = checked(path, large, wavefronts="approximate")
+    assert "true curvature" in str(list(accepted.channel.report_notes(accepted, None)))
     checked(path, upright(position=(0.8, 0.6, 0)))
 
 
@@ -127,8 +131,9 @@ def test_a_trace_without_any_path_says_so():
 
 
 def test_the_scenes_that_deepmimo_converts_are_drops():
-    with pytest.warns(nf.SimnfWarning, match='carrier_phase = "add"'):
-        channel = checked(TRACES / "deepmimo").channel
+    with pytest.raises(nf.InputError, match='carrier_phase = "add"'):
+        checked(TRACES / "deepmimo")
+    channel = checked(TRACES / "deepmimo", carrier_phase="included").channel
     assert (channel.drops, channel.users) == (2, 3)
     first, second = (channel.for_drop(0, drop, 0).matrix(upright()) for drop in range(2))
     assert second == pytest.approx(first[::-1], rel=1e-3)
@@ -191,8 +196,10 @@ def test_a_damaged_file_of_insite_is_refused(tmp_path, old, new, cause):
 def test_insites_powers_are_gains_only_at_0_dbm(tmp_path):
     path, antenna = write(tmp_path / INSITE.name, ONE_PATH), upright(1, 1)
     assert abs(checked(path, antenna).channel.matrix(antenna)) == pytest.approx(10 ** (-81.39 / 20))
-    with pytest.warns(nf.SimnfWarning, match=r"30\.0 dB above free space"):
+    with pytest.raises(nf.InputError, match='traced_power = "30 dBm"'):
         checked(write(path, ONE_PATH.replace("-81.39", "-51.39")))
+    channel = checked(path, antenna, traced_power="30 dBm").channel
+    assert abs(channel.matrix(antenna)) == pytest.approx(10 ** (-81.39 / 20))
     with pytest.raises(nf.InputError, match=r"output .cir.; expected its propagation paths"):
         PathChannel(path=write(tmp_path / "a.cir.t001_01.r002.p2m", ONE_PATH))
 
@@ -205,7 +212,7 @@ def table(folder, *rows):
 @pytest.mark.parametrize("late", [17.338919, 17.35])  # half a turn after the first, and any
 def test_phases_without_the_carriers_turn_are_noticed_and_mended(tmp_path, late):
     path = table(tmp_path, "1,-75.37,0,16.678205,0,0", f"1,-76.6,180,{late},0,-15.9")
-    with pytest.warns(nf.SimnfWarning, match='carrier_phase = "add"'):
+    with pytest.raises(nf.InputError, match='carrier_phase = "add"'):
         checked(path)
     checked(path, carrier_phase="included")
     found = checked(path, carrier_phase="add").channel.matrix(upright(1, 1))
@@ -213,25 +220,47 @@ def test_phases_without_the_carriers_turn_are_noticed_and_mended(tmp_path, late)
     assert found.item() == pytest.approx(turns @ [10 ** (-75.37 / 20), -(10 ** (-76.6 / 20))])
 
 
-def test_adding_the_carriers_turn_twice_is_warned_of():
-    with pytest.warns(nf.SimnfWarning, match="twice"):
+def test_phases_are_judged_beyond_the_first_drop(tmp_path):
+    header = "drop,user,gain (dB),phase (deg),delay (ns),azimuth (deg),elevation (deg)\n"
+    rows = "1,1,-75,0,16.7,0,0\n2,1,-75,0,16.7,0,0\n2,1,-77,180,17.35,0,-16\n"
+    with pytest.raises(nf.InputError, match="carrier_phase: is missing"):
+        checked(write(tmp_path / "p.csv", header + rows))
+
+
+def test_adding_the_carriers_turn_twice_is_refused():
+    with pytest.raises(nf.InputError, match="twice"):
         checked(TRACES / "floor.npz", select={"station": 0}, carrier_phase="add")
 
 
-def test_an_array_that_faces_the_sky_is_warned_of(tmp_path):
-    path = table(tmp_path, "1,-70,0,10,5,0", "1,-78,40,13,5,-35")
-    skyward = nf.FullyDigital(rows=4, columns=4, frequency=28e9)
-    with pytest.warns(nf.SimnfWarning, match=r"behind the array .* facing = \[1, 0, 0\]"):
-        channel = checked(path, skyward).channel
-    assert not channel.matrix(skyward).any()
-    checked(path, nf.FullyDigital(rows=4, columns=4, frequency=28e9, facing=(1, 0, 0)))
+def posed(path, **pose):
+    antenna = nf.FullyDigital(rows=2, columns=4, frequency=28e9)
+    return scenario(None, [station(antenna, **pose)], channel={"type": "paths", "path": path})
+
+
+def test_a_station_among_paths_must_say_where_it_faces(tmp_path):
+    path = table(tmp_path, "1,-70,0,10,5,3")
+    with pytest.raises(nf.InputError, match=r"station.facing: is missing.* facing = \[1, 0, 0\]"):
+        posed(path)
+    posed(path, facing=(0, 0, 1))
+    with pytest.warns(nf.SimnfWarning, match="100% .* behind the array"):
+        posed(path, facing=(-1, 0, 0), up=(0, 0, 1))
+
+
+@pytest.mark.parametrize("facing", [(1, 0, 0), (0, 1, 0), (1, 1, -0.2)])
+def test_an_array_among_paths_never_lies_on_its_side_by_default(tmp_path, facing):
+    try:
+        antenna = posed(table(tmp_path, "1,-70,0,10,45,0"), facing=facing).stations[0].antenna
+    except nf.InputError as refusal:
+        assert "up = [0, 0, 1]" in str(refusal)
+    else:
+        assert np.ptp(antenna.positions[:4, 2]) < 1e-12  # a row is level
 
 
 def test_the_pattern_acts_on_paths_and_so_is_no_idle_key(tmp_path):
     path = table(tmp_path, "1,-70,0,10,75,0")
     antenna = {"type": "fully-digital", "rows": 1, "columns": 1, "pattern": "isotropic"}
     keys = {"frequency": "28 GHz", "noise": "-94 dBm", "channel": {"type": "paths", "path": path}}
-    keys["station"] = {"power": "0 dBm", "facing": [1, 0, 0], "antenna": antenna}
+    keys["station"] = {"power": "0 dBm", "facing": [1, 0, 0], "up": [0, 0, 1], "antenna": antenna}
     summary = nf.Study(keys).run(jobs=1).summary
     assert summary.sum_rate.item() == pytest.approx(np.log2(1 + 10**2.4))
 

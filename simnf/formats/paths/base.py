@@ -54,6 +54,8 @@ class RayTrace(ABC):
     """What the user should know about how the file was read."""
     is_polarised = False
     """Whether the sender had two polarisations."""
+    shares_paths = False
+    """Whether antennas at several places of a user have one plane wave for each path."""
     may_lack_carrier_phase = False
     """Whether the program that wrote it is known to leave the delays out of the phases."""
     has_received_powers = False

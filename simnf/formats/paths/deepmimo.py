@@ -126,7 +126,12 @@ class DeepMimoTrace(RayTrace):
         if not any("inter" in pair for *_, pair in sets):
             return paths
         depth = max((p["inter_pos"].shape[2] for *_, p in sets if "inter_pos" in p), default=0)
-        kinds = _KINDS[_digits(gathered("inter"), depth or _MOST_DIGITS)]
+        codes = gathered("inter")
+        if any(
+            p["inter"].rows(rows[:1]).dtype == np.float32 for _, rows, p in sets if "inter" in p
+        ):
+            codes = _unrounded(codes)
+        kinds = _KINDS[_digits(codes, depth or _MOST_DIGITS)]
         paths = paths._replace(kinds=kinds)
         if not depth or not np.isin(kinds, (EDGE, ROUGH)).any():
             return paths  # which spares reading the largest of the files
@@ -233,6 +238,16 @@ def _check_shape(key: str, pair: Pair, users: int) -> None:
     }.get(key, (users, paths))
     if shape != wanted and (paths or key.endswith("x_pos")):
         raise InputError(f"expected {key} of shape {wanted}, got {shape}")
+
+
+def _unrounded(codes: Array) -> Array:
+    """Take the digits that single precision lost, from the eighth on, for reflections."""
+    out = codes.copy()
+    with np.errstate(all="ignore"):
+        for count in range(1, 16):
+            ending_in_ones = codes // 10**count * 10**count + 10**count // 9
+            np.copyto(out, ending_in_ones, where=ending_in_ones.astype(np.float32) == codes)
+    return out
 
 
 def _digits(codes: Array, depth: int) -> Array:

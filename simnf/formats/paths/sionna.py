@@ -63,12 +63,7 @@ class SionnaTrace(RayTrace):
         self.chosen = select.among({"station": stations, "user": users, "user_antenna": antennas})
         if self._has("frequency", (1,)):
             self.frequency = float(floats(self._arrays["frequency"].whole()).item())
-        if antennas > 1 and not self._has("tau", self._layout):
-            self.warnings += (
-                f"the {antennas} antennas of a user share one set of paths, as if it stood in the "
-                "far field, which loses the streams of the near field; trace with "
-                "synthetic_array=False",
-            )
+        self.shares_paths = not self._has("tau", self._layout) and self._has_shifted_antennas()
         self._stations: Array | None = None
         self._users: Array | None = None
         self._read_positions()
@@ -88,6 +83,16 @@ class SionnaTrace(RayTrace):
             first, second = (np.abs(self._part("a", 0, some, slant=s)) for s in (0, 1))
             # Only a receiver at 45° to both hears two polarisations alike, and not on every path.
             return bool(first.any() and np.allclose(first, second, 1e-5, 0))
+
+    def _has_shifted_antennas(self) -> bool:
+        """Tell whether two chosen antennas of a user have gains that differ only in phase."""
+        antennas = list(self.chosen["user_antenna"])
+        if len(antennas) != 2:  # one place has at most two polarisations
+            return len(antennas) > 2
+        with np.errstate(all="ignore"):
+            gains = self._part("a", 0, range(min(self._layout[0], _TELLING_DEVICES)))
+            first, second = (np.abs(gains[:, own]) for own in antennas)
+            return bool(np.allclose(first, second, 1e-5, 0))
 
     def _read_positions(self) -> None:
         users, _, stations, *_ = self._layout

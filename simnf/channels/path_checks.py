@@ -1,4 +1,4 @@
-"""Signs that ray-traced paths would give wrong channels, each as the text of a warning."""
+"""Signs that ray-traced paths would give wrong channels."""
 
 from collections.abc import Iterator
 
@@ -40,18 +40,10 @@ def of_facing(stations: list[Paths], antenna: Antenna) -> Iterator[str]:
     facings = np.array([part.pose.axes[2] for part in parts])
     shares = [_shares(own, (own.directions() @ facings.T < _GRAZING).all(-1)) for own in stations]
     share = min((own.mean() for own in shares if own.size), default=0)
-    # A sector rightly has many users behind it. An array that faces the sky is rarely meant to.
-    is_skyward = bool((facings[:, 2] > 1 - _GRAZING).all())
-    if share > (0.5 if is_skyward else 0.9):
-        advice = "check the station's facing"
-        if is_skyward:
-            advice = (
-                "it faces +z, which is up in a ray tracer's scene, and facing = [1, 0, 0] with "
-                "up = [0, 0, 1] stands it upright"
-            )
+    if share > 0.9:  # a sector rightly has many users behind it
         yield (
             f"{share:.0%} of the users' power is on paths that leave behind the array or along "
-            f"it, where its elements send nothing; {advice}"
+            "it, where its elements send nothing; check the station's facing"
         )
 
 
@@ -76,20 +68,20 @@ def of_wavefronts(paths: Paths, waves: Wavefronts, antenna: Antenna) -> Iterator
     if count := affected(waves.is_at_edge, np.where(waves.is_unplaced, halfway, waves.radii)):
         yield (
             f"{users(count)} by diffraction at an edge, whose wave is no sphere across an array "
-            f"this large, so their channels are wrong; {every_element}"
+            f"this large, so their channels would be wrong; {every_element}"
         )
     if count := affected(waves.is_unplaced & ~waves.is_at_edge, halfway):
         yield (
             f"{users(count)} by scattering, and the file has no point on those paths at which "
-            "they scatter, so their wavefronts are too flat for an array this large; save the "
+            "they scatter, so their wavefronts would be too flat for an array this large; save the "
             "vertices, and the station where it was traced"
         )
     is_weak = _over_free_space(paths, antenna.frequency) < _PERHAPS_BENT
     if paths.kinds is None and (count := affected(is_weak, halfway)):
         yield (
             f"{users(count)} on paths weak enough to be diffracted or scattered; the file does not "
-            "say, so they are taken as mirrored, which would then be wrong for an array this "
-            f"large; save Sionna RT's interactions and vertices too, or {every_element}"
+            "say, and an array this large would tell them from mirrored ones; "
+            f"save Sionna RT's interactions and vertices too, or {every_element}"
         )
 
 
@@ -114,17 +106,12 @@ def has_carrier_phase(paths: Paths, frequency: float) -> bool | None:
     return None
 
 
-def of_transmit_power(paths: Paths, frequency: float) -> Iterator[str]:
-    """Notice received powers that are not those of 0 dBm between isotropic antennas."""
+def excess_power(paths: Paths, frequency: float) -> float:
+    """Return the dB by which received powers are not those of 0 dBm between isotropic antennas."""
     excess = _over_free_space(paths, frequency)
     if paths.kinds is None or np.isnan(excess).all():
-        return
+        return 0.0
     direct = excess[(paths.kinds == NOTHING).all(axis=-1) & (paths.gain != 0)]
-    offset = np.median(direct) if direct.size else max(np.nanmax(excess), 0)
-    if abs(offset) > _LIKE_FREE_SPACE:
-        yield (
-            f"the received powers are read as gains, but {'direct' if direct.size else 'some'} "
-            f"paths are {abs(offset):.1f} dB {'above' if offset > 0 else 'below'} free space at "
-            f"{frequency / 1e9:g} GHz; trace at that carrier with 0 dBm and isotropic antennas, "
-            "or allow for the difference in the station's power"
-        )
+    # A path that bounces cannot beat free space, but tells nothing by being weaker.
+    offset = float(np.median(direct) if direct.size else max(np.nanmax(excess), 0))
+    return offset if abs(offset) > _LIKE_FREE_SPACE else 0.0
