@@ -1,13 +1,13 @@
 """Tables as spreadsheets save them: their lines, cells, headers, units and decimal marks."""
 
-import csv
-import itertools
+import io
 import re
 from collections.abc import Callable
 
 import attrs
 
-from simnf.core import units
+from simnf.core import limits, units
+from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 
 Line = tuple[int, str]  # with its number
@@ -24,11 +24,13 @@ _THOUSANDS = {
     for mark, other in (".,", ",.")
 }
 _NEGATIVE = re.compile(r"\((\d[\d., ]*)\)|(\d[\d., ]*)-")
-_SPACED_CELL = re.compile(r'"[^"]*"|<[^<>]*>|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]')
-_QUOTED_OR_COMMENT = re.compile(
-    r'^ *(?:# |%|//).*|(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])', re.MULTILINE
-)
+_SPACED_NAME = re.compile(r"<[^<>\n]*>|(?:(?<=[^\s)\]]) +)?[(\[][^)\]\n]*[)\]]")  # as in x (in m)
+_QUOTED = re.compile(r'(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])')
+_QUOTED_OR_COMMENT = re.compile(rf"^ *(?:# |%|//).*|{_QUOTED.pattern}", re.MULTILINE)
 SPREADSHEET_ERROR = re.compile(r"#[^\s#,;|]+[!?](?=[\s,;|]|$)|#N/?[AV]\b|#{3,}[,;|\t]")
+_SAMPLED_WIDTH = 400
+_NO_COMMA = re.compile(r"[\t;|].|[\dij] +[-+\d]")  # a sign of another separator
+_DECIMAL_COMMA = re.compile(r"(?<![^\s;|+-])(\d+),(?=\d+(?![\d,.]))")
 _DITTOS = re.compile(r'"[\n,;\t|].*[,;\t|]"', re.DOTALL)  # two lone quotes, typed by hand
 _BRACKETED_UNIT = re.compile(r"\A[(\[<]? ?(?:in )?(.*?) ?[)\]>]?\Z")
 
@@ -115,35 +117,59 @@ def is_comment(line: str) -> bool:
 
 def delimiter_of(lines: list[Line]) -> str:
     """Choose by the last lines, since titles above the table have punctuation of their own."""
-    last = [line for _, line in lines if not is_comment(line)][-20:]
-    sample = [re.sub(r'"[^"]*"', "_", line).strip(" ") for line in last]
-    sample = [line for line in sample if re.search(r"\d|_", line)] or sample
-    tried = [*itertools.product((2,), "\t;|,"), *itertools.product((1,), "\t;|,")]
-    if all(re.fullmatch(r"[-+\d,]+[\t;|][-+\d,]+", line) for line in sample):
-        tried.remove((2, ","))  # two columns with decimal commas
-    for least, mark in tried:
-        if 2 * sum(line.count(mark) >= least for line in sample) >= max(len(sample), 1):
-            spaced_decimals = all(re.fullmatch(r"([-+\d]+(,\d+)?( +|$)){2,}+", s) for s in sample)
-            is_spaced = spaced_decimals and all(" " in line for line in sample)
-            return " " if mark == "," and is_spaced else mark
-    return " "
+    import clevercsv
+
+    last = [line[:_SAMPLED_WIDTH].strip(" ") for _, line in lines if not is_comment(line)][-40:]
+    rows = [line for line in last if re.search(r"\d", line)] or last
+    sample = "\n".join(rows[len(rows) // 2 :])
+    # clevercsv would count decimal commas and padding as separators.
+    sample = _DECIMAL_COMMA.sub(r"\1.", sample) if _NO_COMMA.search(sample) else sample
+    sample = re.sub(r" *([\t;|, ]) *", r"\1", sample)
+    found = clevercsv.Detector().detect(sample, delimiters=list("\t;|, "))
+    return (found and found.delimiter) or " "
 
 
-def cells_of(line: str, delimiter: str) -> list[str]:
-    """Split a line, and undo what word processors do to its cells."""
-    try:
-        if delimiter == " ":
-            cells = [cell.strip('"').rstrip(";") for cell in _SPACED_CELL.findall(line)]
-        else:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise InputError(f"is not a table: {error}") from None
-    return [" ".join(cell.split()) if cell.isascii() else units.plain(cell) for cell in cells]
+def split(text: str, delimiter: str, kind: type, width: int | None = None) -> Array:
+    """Return the cells as floats, or as strings for `object`, which may be padded to a width."""
+    import pandas as pd
+
+    frame = pd.read_csv(
+        io.StringIO(text),
+        sep=r"\s+" if delimiter == " " else delimiter,
+        header=None,
+        names=range(width) if width else None,
+        dtype=kind,
+        na_filter=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+    )
+    return frame.to_numpy()
 
 
 def rows_of(lines: list[Line], delimiter: str) -> list[Row]:
-    """Split every line that is not a comment."""
-    return [(n, cells_of(line, delimiter)) for n, line in lines if not is_comment(line)]
+    """Split every line that is not a comment, and undo what word processors do to its cells."""
+    lines = [(number, line) for number, line in lines if not is_comment(line)]
+    # A lone quote would take in the lines below it.
+    texts = [line.replace('"', "") if line.count('"') % 2 else line for _, line in lines]
+    if delimiter == " ":
+        texts = [_SPACED_NAME.sub(_unspaced, " ".join(text.split())).rstrip(";") for text in texts]
+    widths = [1 + _QUOTED.sub("", text).count(delimiter) for text in texts]
+    most = 1 + max((text.count(delimiter) for text in texts), default=0)
+    limits.check_memory(32 * most * len(texts), "this table")
+    try:
+        cells = split("\n".join([*texts, ""]), delimiter, object, most).tolist() if texts else []
+        rows = list(zip(lines, cells, widths, strict=True))
+    except ValueError:
+        raise InputError("is not a table: it has a quote that is never closed") from None
+    return [(number, [*map(_plain, own[:width])]) for (number, _), own, width in rows]
+
+
+def _unspaced(match: re.Match[str]) -> str:
+    return match[0].replace(" ", "\xa0")
+
+
+def _plain(cell: str) -> str:
+    return " ".join(cell.split()) if cell.isascii() else units.plain(cell)
 
 
 def is_data(cells: list[str]) -> bool:
@@ -158,18 +184,16 @@ def under_header(
 ) -> Table | None:
     """Return the table below the first line in which `name_columns` finds its columns."""
     delimiter = delimiter_of(lines)
-    for number, line in lines:
-        if is_comment(line):  # numpy.savetxt puts its header in a comment, with any delimiter
-            readings = [cells_of(line.lstrip("#%/ "), mark) for mark in (delimiter, ",", " ")]
-        else:
-            readings = [cells_of(line, delimiter)]
-        for cells in readings:
-            if columns := name_columns([cell.strip("<>").strip() for cell in cells], number):
-                rows = rows_of(lines, delimiter)
-                if any(is_data(row[1]) for row in rows if row[0] < number):
-                    raise InputError(f"line {number}: expected the header above all the numbers")
-                below = [row for row in rows if row[0] > number and row[1] != cells]
-                return _with_row_of_units(Table(columns, len(cells), below, delimiter, (*cells,)))
+    rows = rows_of(lines, delimiter)
+    # numpy.savetxt puts its header in a comment, with any delimiter.
+    comments = [(number, line.lstrip("#%/ ")) for number, line in lines if is_comment(line)]
+    remarks = [row for mark in (delimiter, ",", " ") for row in rows_of(comments, mark)]
+    for number, cells in sorted(rows + remarks, key=lambda row: row[0]):
+        if columns := name_columns([cell.strip("<>").strip() for cell in cells], number):
+            if any(is_data(row[1]) for row in rows if row[0] < number):
+                raise InputError(f"line {number}: expected the header above all the numbers")
+            below = [row for row in rows if row[0] > number and row[1] != cells]
+            return _with_row_of_units(Table(columns, len(cells), below, delimiter, (*cells,)))
     return None
 
 

@@ -6,18 +6,19 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown
-from simnf.formats.delimited import SPREADSHEET_ERROR, lines_of
+from simnf.formats.delimited import SPREADSHEET_ERROR, delimiter_of, lines_of, rows_of
 
 _SPELLING = str.maketrans({"−": "-", "I": "i", "J": "j", " ": None, "\xa0": None, '"': None})
+_IN_BRACKETS = re.compile(r"^\(([\d.]+)\)$")  # a spreadsheet's negative number
+_TWO_NUMBERS = re.compile(r"\d +(?!\d{3}(?!\d))\d")  # a space that marks no thousands
 _SPACED_PART = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij])")  # as in 1 + 2i
 
 
 def read_matrix(text: str) -> Array:
     """Return the numbers, (lines, columns). Titles and pandas' header and index are left out."""
-    lines = [(n, line) for n, line in lines_of(text) if not _is_comment(line.lstrip())]
-    last = re.sub(r'"[^"]*"', "_", lines[-1][1].strip(" ")) if lines else ""
-    mark = next((mark for mark in "\t;," if mark in last.rstrip(";")), None)
-    rows = [(n, _cells(line, mark)) for n, line in lines]
+    lines = lines_of(_SPACED_PART.sub(r"\1", text))
+    lines = [(n, line.rstrip(" \t,;")) for n, line in lines if not _is_comment(line.lstrip())]
+    rows = rows_of(lines, delimiter_of(lines))
     while rows and all(complex_number(cell) is None for cell in rows[0][1]):
         header = rows.pop(0)[1]
         if len(header) > 1 and not header[0]:
@@ -34,15 +35,12 @@ def read_matrix(text: str) -> Array:
     return matrix if matrix.imag.any() else matrix.real
 
 
-def _cells(line: str, mark: str | None) -> list[str]:
-    line = re.sub(r'"[^"]*"', lambda quoted: quoted[0].replace(",", "."), line).rstrip(" \t,;")
-    cells = line.split(mark) if mark else _SPACED_PART.sub(r"\1", line).split()
-    return [cell.strip(' "') for cell in cells]
-
-
 def complex_number(cell: str) -> complex | None:
     """Return the value of a cell such as 1.5-2i or (1.5-2j), or None if it is no number."""
+    if _TWO_NUMBERS.search(cell):
+        return None
     text = cell.translate(_SPELLING).replace("+-", "-").replace(",", ".")
+    text = _IN_BRACKETS.sub(r"-\1", text)
     try:
         return (
             complex(re.sub(r"\*?i(\)?)$", r"j\1", text)) if re.search(r"\d|n", text, re.I) else None

@@ -1,19 +1,14 @@
 """Text files as people save them, in one place."""
 
-import codecs
 from pathlib import Path
+
+import charset_normalizer
 
 from simnf.core import limits
 from simnf.core.errors import InputError, from_source
 
-# UTF-32's marks begin like UTF-16's, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Among all code pages, the Western one would be taken for others.
+_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def check_file(path: Path, limit: str) -> None:
@@ -26,8 +21,8 @@ def check_file(path: Path, limit: str) -> None:
 def read_text(path: Path, limit: str) -> tuple[str, bool]:
     """Return a file's text with plain line ends, and whether its encoding was a guess.
 
-    Unicode is recognised by its mark or its pattern. Anything else is read as the Western
-    Windows code page, in which the signs ° and µ are where most other code pages have them.
+    What is not Unicode is read as the Western Windows code page, in which the signs ° and µ are
+    where most other code pages have them.
     """
     with from_source(path):
         check_file(path, limit)
@@ -40,24 +35,11 @@ def read_text(path: Path, limit: str) -> tuple[str, bool]:
 
 def decoded(data: bytes) -> tuple[str, bool]:
     """Return what `read_text` would for a file of these bytes."""
-    encoding = _unicode_encoding(data)
-    try:
-        text, guessed = data.decode(encoding), False
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"is not valid {encoding}; save it as UTF-8") from None
-        text, guessed = data.decode("cp1252", errors="replace"), True
-    if "\0" in text:
-        raise InputError("is not a text file; save it as plain text (CSV for a table)")
+    text, encoding = data.decode(errors="replace"), "utf_8"
+    if "\0" in text or text.encode() != data:  # valid UTF-8 is no guess, and a guess can garble it
+        found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1).best()
+        if found is None or "\0" in (text := str(found)):
+            raise InputError("is not a text file; save it as UTF-8 text (CSV for a table)")
+        encoding = found.encoding
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a"), guessed
-
-
-def _unicode_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+    return text.lstrip("\ufeff").rstrip("\x1a"), encoding == "cp1252"

@@ -106,13 +106,13 @@ class FieldTable(Radiator):
         about_y = unit_vectors(np.arccos(y), np.arctan2(x, z))[1:][..., [1, 2, 0]]
         turns = np.linspace(0, 2 * np.pi, 2 * steps + 1)
         about_z = unit_vectors(turns[: steps + 1, None], turns)[1:]
-        peak = np.unravel_index(self._gains.argmax(), self._gains.shape)
-        at_peak = self.values[peak] / (np.sqrt(self._gains[peak]) or 1)
+        row, column = np.unravel_index(self._gains.argmax(), self._gains.shape)
+        at_peak = self.values[row, column] / (np.sqrt(self._gains.max()) or 1)
         references = (
             _ludwig(self.polarisation, directions),
             _ludwig(self.polarisation, directions * flip) * flip,
             np.tensordot(about_y[:, 0, 0] @ self.polarisation, about_y, 1),
-            np.tensordot(about_z[:, *peak] @ at_peak, about_z, 1),
+            np.tensordot(about_z[:, row, column] @ at_peak, about_z, 1),
         )
         parts = [np.vecdot(own, self.values) for own in references]
         powers = np.array([_total(np.abs(own) ** 2) for own in parts])

@@ -168,6 +168,20 @@ def test_complex_numbers_are_read_as_programs_print_them(tmp_path, text):
 
 
 @pytest.mark.parametrize(
+    "text", ["1.5,(0.25)\n3,4.5\n", "1,5 -0,25\n3 4,5\n", "1,5;  -0,25\n3,0;  4,5\n"]
+)
+def test_real_numbers_are_read_as_spreadsheets_show_them(tmp_path, text):
+    (tmp_path / "h.csv").write_text(text)
+    assert open_source(tmp_path / "h.csv", None).whole().tolist() == [[1.5, -0.25], [3, 4.5]]
+
+
+def test_two_numbers_in_a_cell_are_not_joined(tmp_path):
+    (tmp_path / "h.csv").write_text("1+2i,3i,1\n2i,0.03 1i,1\n1,2,3\n")
+    with pytest.raises(nf.InputError, match="line 2: expected a number"):
+        open_source(tmp_path / "h.csv", None)
+
+
+@pytest.mark.parametrize(
     ("content", "cause"),
     [
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),

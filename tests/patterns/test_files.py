@@ -346,6 +346,15 @@ def read(pattern):
     return read_pattern(pattern._file)
 
 
+@pytest.mark.parametrize("name", ["a.ffd", "cst.txt", "fields.csv"])
+@pytest.mark.parametrize("junk", ["nan", "oops"])
+def test_a_bad_number_is_named_with_its_line(tmp_path, name, junk):
+    rows = WRITERS[name](samples(sector, 30)).split("\n")
+    rows[40] = re.sub(r"[^ ,]+$", junk, rows[40])
+    with pytest.raises(nf.InputError, match=f"{name}: line 41: expected"):
+        saved(tmp_path / name, "\n".join(rows))
+
+
 def damaged(data, rng):
     start, rows = rng.integers(len(data)), data.split(b"\n")
     row = rng.integers(min(len(rows), rng.choice([4, 30, 1000])))

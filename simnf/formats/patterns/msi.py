@@ -64,7 +64,8 @@ def _between(horizontal: Array, vertical: Array, phi: Array, down: Array) -> Arr
         summed = back + across - _losses(horizontal, np.array(180))
         behind = np.maximum(summed, np.minimum(back, across))  # a null at 180° makes no lobes
         losses += np.maximum(-np.cos(np.radians(phi)), 0) * (behind - losses)
-    return np.minimum(losses, max(np.abs(cut[:, 1]).max() for cut in (horizontal, vertical)))
+    deepest = max(np.abs(cut[:, 1]).max() for cut in (horizontal, vertical))
+    return np.asarray(np.minimum(losses, deepest))
 
 
 def _with_points(line: str) -> str:

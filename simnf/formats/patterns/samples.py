@@ -3,6 +3,7 @@
 θ is measured from the file's +z, and φ from its +x towards its +y.
 """
 
+import contextlib
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown
-from simnf.formats.delimited import Line
+from simnf.formats.delimited import Line, split
 
 IMPEDANCE = 376.730313  # of free space, in ohms
 _GAP = 1.5  # a step in φ that is so much wider than all others is not covered
@@ -241,16 +242,16 @@ def numbered(text: str) -> list[Line]:
 
 def numbers(lines: Sequence[Line], width: int, what: str) -> Array:
     """Return lines of `width` finite numbers each, apart by spaces, commas or semicolons."""
-    out = np.empty((len(lines), width))
-    for row, (number, line) in zip(out, lines, strict=True):
-        try:
-            cells = [float(cell) for cell in line.replace(",", " ").replace(";", " ").split()]
-        except ValueError:
-            cells = []
-        if len(cells) != width or not abs(sum(cells)) < np.inf:
-            raise InputError(f"line {number}: expected {what}, got {shown(' '.join(line.split()))}")
-        row[:] = cells
-    return out
+    text = "".join(f"{line}\n" for _, line in lines).replace(",", " ").replace(";", " ")
+    with contextlib.suppress(ValueError):
+        out = split(text, " ", float) if lines else np.empty((0, width))
+        if out.shape == (len(lines), width) and np.isfinite(out).all():
+            return np.ascontiguousarray(out)
+    if len(lines) > 1:  # halving finds the first bad line
+        halves = lines[: len(lines) // 2], lines[len(lines) // 2 :]
+        return np.vstack([numbers(half, width, what) for half in halves])
+    number, line = lines[0]
+    raise InputError(f"line {number}: expected {what}, got {shown(' '.join(line.split()))}")
 
 
 def take(lines: list[Line], count: float, width: int, what: str) -> Array:

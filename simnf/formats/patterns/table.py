@@ -1,5 +1,6 @@
 """A pattern as a table, with a row for each direction and perhaps each frequency."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -88,10 +89,10 @@ def read(text: str) -> Samples:
 
 
 def _number(line: int, cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        raise InputError(f"line {line}: expected a number, got {shown(cell)}") from None
+    with contextlib.suppress(ValueError):
+        if (value := float(cell)) < np.inf:  # a null may be −∞ dB
+            return value
+    raise InputError(f"line {line}: expected a number, got {shown(cell)}")
 
 
 def _factor(unit: str, kind: str) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.core.errors import InputError, SimnfWarning, under_key
+from simnf.core.geometry import ground_axes
 from simnf.patterns.element import UPRIGHT
 from simnf.system.setup import Setup, station_key
 
@@ -57,7 +58,7 @@ def _check_poses_in_scene(scenario: Setup) -> None:
 
 def _check_users_up(scenario: Setup, parts: list[Antenna]) -> None:
     """Refuse users whose V, by default along the vertical, would be the stations' H."""
-    array, vertical = scenario._user_array, scenario.vertical / np.linalg.norm(scenario.vertical)
+    array, vertical = scenario._user_array, ground_axes(scenario.vertical)[2]
     is_default = array is None or (
         array.antenna.up is None and not array.random and array.antenna._copies == 1
     )
