@@ -88,7 +88,9 @@ def test_a_precoder_is_tried_on_a_wide_band():
 
 def test_built_in_channels_pass(tmp_path):
     np.save(tmp_path / "h.npy", np.ones((2, 9)))
-    channels = CHANNELS | {"file": nf.FileChannel(path=tmp_path / "h.npy")}
+    channels = CHANNELS | {
+        "file": nf.FileChannel(path=tmp_path / "h.npy", axes=["user", "element"])
+    }
     assert channels.keys() | {"paths"} == REGISTERED["channel"].keys()  # checked with its files
     for channel in channels.values():
         nf.testing.check_channel(channel)

@@ -15,7 +15,7 @@ from simnf.channels.scalar_models import along_direct_path
 from simnf.core import adapter
 from simnf.core.arrays import Array
 from simnf.core.errors import PluginError
-from simnf.core.geometry import as_points
+from simnf.core.geometry import Point, as_points
 from simnf.core.registry import Plugin, title
 
 _BLOCK_ENTRIES = 2**20
@@ -80,6 +80,8 @@ class Channel(Plugin):
     is_pointwise: ClassVar[bool] = False
     """Set to True if each receiving element's row of H depends on no other's. A large surface's
     incoming hop is then computed in blocks, and kept as two thin factors if its rank is low."""
+    _scenes_vertical: ClassVar[Point | None] = None
+    """The way up in a traced scene, which a scenario takes unless it is given one."""
     _is_random: ClassVar[bool] = False
     _reads_slot: ClassVar[bool] = False
     _reads_receivers: ClassVar[bool] = False

@@ -328,15 +328,20 @@ def _any_moves(panel: Antenna, receivers: Receivers) -> bool:
     return panel.moves or receivers._start is not None
 
 
-def _turns(rng: np.random.Generator, count: int, lags: Array, moved: Array) -> Array:
-    """Return the phase factors, (K, count), of waves with exponential delays and Jakes' Doppler.
+def _spread(rng: np.random.Generator, count: int, moved: Array) -> Array:
+    """Return Jakes' Doppler shift in turns and an exponential delay for each wave, (2, count).
 
-    `lags` are the subcarriers' offsets times the delay spread, and `moved` is in wavelengths. Each
-    wave has its own slice of each distribution, so that a single drop is close to the mean.
+    `moved` is in wavelengths. Each wave has its own slice of each distribution, so that a single
+    drop is close to the mean.
     """
     late, around, above = ((rng.permutation(count) + rng.random(count)) / count for _ in range(3))
     ways = np.array([np.cos(2 * np.pi * around), np.sin(2 * np.pi * around), np.cos(np.pi * above)])
-    return np.asarray(np.exp(2j * np.pi * (moved @ ways + lags[:, None] * np.log1p(-late))))
+    return np.array([moved @ ways, -np.log1p(-late)])
+
+
+def _turns(spread: Array, lags: Array) -> Array:
+    """Return the waves' phase factors, (K, count), at offsets times the delay spread."""
+    return np.asarray(np.exp(2j * np.pi * (spread[0] - lags[:, None] * spread[1])))
 
 
 def _taps(rng: np.random.Generator, lags: Array, moved: Array, shape: tuple[int, ...]) -> Array:
@@ -347,7 +352,7 @@ def _taps(rng: np.random.Generator, lags: Array, moved: Array, shape: tuple[int,
     total = gaussian(rng, 1, *shape)
     if not (lags.any() or moved.any()):
         return total
-    turns = _turns(rng, _TAPS, lags, moved)
+    turns = _turns(_spread(rng, _TAPS, moved), lags)
     mean = turns.mean(axis=1, keepdims=True)
     rest, out = (turns - mean) / np.sqrt(_TAPS), mean * total.reshape(1, -1)
     step = max(_BLOCK_ENTRIES // total.size, 1)
@@ -375,9 +380,11 @@ def _plane_waves(
     gains = gaussian(rng, count) / np.sqrt(count)
     for lobe, along in zip(lobes, (leaving[:, 2], arriving @ facing), strict=True):
         gains *= np.sqrt((lobe + 1) * np.abs(along / (2 * np.pi)) ** lobe)
-    heard = (
-        np.exp(1j * (heard_at @ arriving.T)) * (gains * _turns(rng, count, lags, moved))[:, None]
-    )
-    step = max(_BLOCK_ENTRIES // count, 1)
-    blocks = (places[first : first + step] for first in range(0, len(places), step))
-    return np.concatenate([heard @ np.exp(1j * (leaving @ own.T)) for own in blocks], axis=2)
+    spread = _spread(rng, count, moved)
+    out = np.zeros((len(lags), len(heard_at), len(places)), dtype=complex)
+    step = max(_BLOCK_ENTRIES // max(len(lags) * len(heard_at), len(places)), 1)
+    for some in (slice(first, first + step) for first in range(0, count, step)):
+        waves = gains[some] * _turns(spread[:, some], lags)
+        heard = np.exp(1j * (heard_at @ arriving[some].T)) * waves[:, None]
+        out += heard @ np.exp(1j * (leaving[some] @ places.T))
+    return out

@@ -85,6 +85,7 @@ class FileChannel(Recorded, name="file"):
 
     _source: Source = attrs.field(init=False, eq=False, repr=False)
     _elements: int | None = attrs.field(init=False, eq=False, repr=False, default=None)
+    _is_guessed: bool = attrs.field(init=False, eq=False, repr=False, default=False)
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "_source", open_source(self.path, self.variable))
@@ -126,12 +127,20 @@ class FileChannel(Recorded, name="file"):
             vars(fitted).pop(cached, None)
         object.__setattr__(fitted, "_elements", antenna.elements)
         if self.axes is None:
-            if ([size for size in self._source.shape if size > 1] or [1]) != [antenna.elements]:
-                cause = f"say what the axes of shape {self._source.shape} count"
-                raise self._unsettled(cause, antenna.elements)
-            object.__setattr__(fitted, "axes", ("element",))
+            object.__setattr__(fitted, "axes", self._matrix_axes(antenna.elements))
+            object.__setattr__(fitted, "_is_guessed", "user" in (fitted.axes or ()))
         fitted._check_users()
         return fitted
+
+    def _matrix_axes(self, elements: int) -> tuple[str, ...]:
+        """A matrix with fewer users than elements is H. With more, it may hold samples."""
+        sizes = [size for size in self._source.shape if size > 1] or [1]
+        most = 1 if self.select or self.draw else 2
+        if len(sizes) > most or max(sizes) != elements or sizes.count(elements) > 1:
+            raise self._unsettled(
+                f"say what the axes of shape {self._source.shape} count", elements
+            )
+        return tuple("element" if size == elements else "user" for size in sizes)
 
     def _unsettled(self, cause: str, elements: int | None) -> InputError:
         source = self._source
@@ -189,6 +198,10 @@ class FileChannel(Recorded, name="file"):
         return self.path, self.draw, self.draw_from
 
     @property
+    def _subcarriers(self) -> int:
+        return len(self._chosen["subcarrier"])
+
+    @property
     def _data(self) -> tuple[object, str]:
         return self._source, repr((self._reading, self.select))
 
@@ -216,6 +229,11 @@ class FileChannel(Recorded, name="file"):
                 "real",
             )
         fitted._check_draw()
+        if fitted._is_guessed:
+            self._warn(
+                f"shape {self._source.shape} was read as {fitted.users:,} users; "
+                f"{named.as_key(fitted.axes or ())} confirms that, {named.other_keys(fitted.axes or ())}"
+            )
         if self._is_drawn and survey.has_any:
             fitted._warn_of_unreached(survey.users, survey.is_reached, "a channel that is all zero")
         if not survey.has_any:

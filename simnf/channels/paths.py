@@ -81,7 +81,7 @@ class PathChannel(Recorded, name="paths"):
     wavefronts: str = attrs.field(default="exact", validator=fields.one_of("exact", "approximate"))
     """"approximate" accepts waves whose curvature is wrong or unknown, such as diffracted ones."""
 
-    _scenes_vertical: ClassVar[Point] = (0, 0, 1)
+    _scenes_vertical: ClassVar[Point | None] = (0.0, 0.0, 1.0)
     _trace: RayTrace = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:

@@ -1,6 +1,7 @@
 """Whether a key has the value that it would have if it were left out."""
 
 import inspect
+from typing import Any
 
 import attrs
 
@@ -10,7 +11,7 @@ from simnf.core.options import Options, values_of
 
 def is_default(cls: type, key: str, value: object) -> bool:
     """Tell whether a key of an attrs class has the value that it would have if left out."""
-    for field in getattr(cls, "__attrs_attrs__", ()):
+    for field in _fields(cls):
         default = field.default
         if field.alias == key and default is not attrs.NOTHING and not hasattr(default, "factory"):
             if isinstance(default, LeftOut):
@@ -24,7 +25,9 @@ def is_default(cls: type, key: str, value: object) -> bool:
 
 def _overrules(cls: type, key: str, value: object) -> bool:
     """Tell whether a key is given where leaving it out would give way to another part."""
-    defaults = (
-        field.default for field in getattr(cls, "__attrs_attrs__", ()) if field.alias == key
-    )
+    defaults = (field.default for field in _fields(cls) if field.alias == key)
     return isinstance(next(defaults, None), LeftOut) and not isinstance(value, LeftOut)
+
+
+def _fields(cls: type) -> tuple[Any, ...]:
+    return attrs.fields(cls) if attrs.has(cls) else ()

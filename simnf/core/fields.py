@@ -278,6 +278,15 @@ class LeftOutName(str, LeftOut):
     """A name that was left out."""
 
 
+class LeftOutDirection(tuple[float, float, float], LeftOut):
+    """A direction that was left out."""
+
+
+def direction_unless_left_out(value: object) -> Point:
+    """A vector that is not zero, or the mark that it was left out."""
+    return value if isinstance(value, LeftOutDirection) else direction(value)
+
+
 def count_unless_left_out(value: object) -> int:
     """A whole number of one or more, or the mark that it was left out."""
     return value if isinstance(value, LeftOutCount) else count(value)

@@ -151,8 +151,10 @@ class Setup(Options):
     """Reconfigurable intelligent surfaces (RIS), each tuned by one station."""
     direct_path: bool = attrs.field(default=True, converter=fields.flag)
     """With false, the stations are heard only by way of the surfaces."""
-    vertical: Point = attrs.field(default=(0, 1, 0), converter=fields.direction)
-    """The direction, (x, y, z), in which heights count from the origin."""
+    vertical: Point = attrs.field(
+        default=fields.LeftOutDirection(Y_UP), converter=fields.direction_unless_left_out
+    )
+    """The direction, (x, y, z), in which heights count from the origin: +y, or a trace's +z."""
     sites: Sites | None = attrs.field(default=None, converter=optional(as_sites))
     """A layout, hexagonal or a grid, with a copy of the one station in each of its sectors."""
 
@@ -162,6 +164,9 @@ class Setup(Options):
             with under_key(field.name):
                 value = settled(getattr(self, field.name), first, first.wavelength)
             object.__setattr__(self, field.name, value)
+        if isinstance(self.vertical, fields.LeftOut):
+            vertical = fields.LeftOutDirection(self.channel._scenes_vertical or Y_UP)
+            object.__setattr__(self, "vertical", vertical)
         self._surround()
         self._polarise()
         first = self.stations[0].antenna

@@ -1,5 +1,7 @@
 """Rayleigh and Rician fading, against exact values."""
 
+import tracemalloc
+
 import attrs
 import numpy as np
 import pytest
@@ -245,3 +247,12 @@ def test_an_obstacle_in_the_direct_path_leaves_the_scattered_ones(layer):
     direct = nf.NearField().matrix(antenna, user) * (1 if layer is nf.Scatterers else 0.9**0.5)
     assert blocked.all()
     assert blocked == pytest.approx(clear - direct)
+
+
+def test_many_paths_on_many_subcarriers_are_summed_in_blocks():
+    paths, band = 20_000, 28e9 + 1e5 * np.arange(400)
+    tracemalloc.start()
+    drawn(line(1), crowd(1), band, paths=paths, delay_spread=1e-8)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 16 * paths * band.size

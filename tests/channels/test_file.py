@@ -71,7 +71,7 @@ def test_each_drop_takes_its_own_slice_and_axes_of_length_one_are_ignored(tmp_pa
         (
             np.ones((2, 6, 3)),
             {"axes": ["user", "element", "subcarrier"]},
-            r"\(2, 6, 3\).*\(2, 6, 1\)",
+            "bandwidth: is needed for 3 subcarriers",
         ),
         (np.ones((2, 6, 3)), {"axes": ["user", "element"]}, "does not settle"),
         (np.ones((2, 6)), {"axes": ["users", "element"]}, 'did you mean "user"'),
@@ -193,7 +193,7 @@ def test_draws_are_even_without_repeats_and_grow_by_adding_users(tmp_path):
 @pytest.mark.parametrize(
     ("array", "keys", "text"),
     [
-        (H, {}, r'axes = \["user", "element"\].*axes = \["drop", "element"\]'),
+        (np.tile(H, (3, 1)), {}, r'axes = \["user", "element"\].*axes = \["drop", "element"\]'),
         (H.real, {"axes": MATRIX}, "are real.*real = true"),
         (H[None, :, None], {"axes": ["drop", *MATRIX]}, "does not settle"),
     ],
@@ -201,6 +201,11 @@ def test_draws_are_even_without_repeats_and_grow_by_adding_users(tmp_path):
 def test_a_matrix_that_could_mean_two_things_is_refused(tmp_path, array, keys, text):
     with pytest.raises(nf.InputError, match=text):
         run({"path": save(tmp_path / "h.npy", array), **keys})
+
+
+def test_a_matrix_with_fewer_users_than_elements_needs_no_axes(tmp_path):
+    with pytest.warns(nf.SimnfWarning, match="read as 3 users"):
+        assert len(run({"path": save(tmp_path / "h.npy", H)}).users) == 3
 
 
 def test_a_real_channel_runs_if_it_is_meant(tmp_path):
@@ -274,3 +279,14 @@ def test_a_gap_is_placed_and_the_advice_leaves_it_out(tmp_path, value, word):
         run(keys | {"select": {"drop": [0, 8]}})
     with pytest.raises(nf.InputError, match=r"skip: expected indices among those from start"):
         run(keys | {"select": {"drop": {"stop": 5, "skip": [7]}}})
+
+
+def test_a_file_brings_its_own_subcarriers(tmp_path):
+    np.save(tmp_path / "h.npy", np.ones((3, 2, 4), complex))
+    channel = {
+        "type": "file",
+        "path": tmp_path / "h.npy",
+        "axes": ["subcarrier", "user", "element"],
+    }
+    stations = [nf.BaseStation(antenna=nf.HybridPS(rows=2, columns=2, frequency=28e9), power=1)]
+    assert nf.Scenario(stations=stations, channel=channel, noise=1, bandwidth=1e9).subcarriers == 3

@@ -242,3 +242,14 @@ def test_deepmimo_opens_the_folder_and_agrees_for_distant_users(tmp_path, monkey
     ours = channels(folder, antenna, 28e9 + np.arange(3) * 1e7 / 64)
     errors = np.linalg.norm(ours - theirs, axis=2) / np.linalg.norm(theirs, axis=2)
     assert errors.max() < 1e-3
+
+
+def test_among_paths_the_vertical_is_z(tmp_path):
+    header = "user,gain (dB),phase (deg),delay (ns),azimuth (deg),elevation (deg)"
+    (tmp_path / "p.csv").write_text(f"{header}\n1,-70,15,10,20,0\n")
+    antenna = nf.FullyDigital(rows=1, columns=4, frequency=28e9)
+    stations = [nf.BaseStation(antenna=antenna, power=1, facing=[1, 0, 0])]
+    made = nf.Scenario(
+        stations=stations, channel={"type": "paths", "path": tmp_path / "p.csv"}, noise=1
+    )
+    assert not made.stations[0].antenna.positions[:, 2].any()

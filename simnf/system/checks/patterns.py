@@ -38,14 +38,14 @@ def check_patterns(scenario: Setup) -> None:
 
 def _check_poses_in_scene(scenario: Setup) -> None:
     """A traced scene has a vertical of its own, and in it no default facing makes sense."""
-    vertical = getattr(scenario.channel, "_scenes_vertical", None)
+    vertical = scenario.channel._scenes_vertical
     for index, station in enumerate(scenario.stations if vertical and scenario.direct_path else ()):
         key, antenna = station_key(index, len(scenario._stations)), station.antenna
         parts = antenna.apertures()
         if station.facing is None and all(own.pose.axes[2, 2] == 1 for own in parts):
             raise InputError(
                 "is missing, and in a ray tracer's scene the array would face the sky; write "
-                "facing = [1, 0, 0] and up = [0, 0, 1], or wherever it looks",
+                "facing = [1, 0, 0], or wherever it looks",
                 f"{key}.facing",
             )
         if antenna.up is None and all(abs(own.pose.axes[0] @ vertical) > 1e-6 for own in parts):
