@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+# CONSTRAINTS= installs the newest versions, in place of those that are known to work.
+CONSTRAINTS ?= constraints.txt
+INSTALL := $(BIN)/pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS)) --editable
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
@@ -57,15 +60,15 @@ docs: $(READY)-docs
 	@echo "Open build/site/index.html"
 
 benchmark: $(READY)
-	$(BIN)/pip install --quiet --editable ".[benchmark]"
+	$(INSTALL) ".[benchmark]"
 	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; \
 	exit $$status
 
-$(READY): setup.cfg setup.py
+$(READY): setup.cfg setup.py $(CONSTRAINTS)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(INSTALL) ".[dev]"
 	touch $@
 
 $(READY)-docs: $(READY)
-	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(INSTALL) ".[docs]"
 	touch $@

@@ -1,6 +1,6 @@
 """Random mixtures of all the features, for the tests of what must hold in every scenario.
 
-For a long run:  SIMNF_SCENARIOS=1000 pytest tests/test_any_scenario.py tests/test_pairs.py
+For a long run:  SIMNF_SCENARIOS=1000 pytest tests/test_any_scenario.py tests/test_pairs*.py
 """
 
 import os
@@ -123,6 +123,7 @@ def draw_scenario(rng):
         "bandwidth": pick("100 MHz", "3 GHz"),
         "subcarriers": pick(1, 1, 2, 3),
         "noise": pick("-114 dBm", {"figure": "7 dB"}),
+        "direction": "downlink",
         "evm": pick(0, 0, "-30 dB", "20 %"),
         "slots": pick(1, 1, 3),
         "refresh": pick(1, 2),

@@ -20,7 +20,7 @@ from simnf.channels.statistical import UNDRAWN, Statistical, gaussian
 from simnf.core import fields
 from simnf.core.arrays import Array, squared_size
 from simnf.core.errors import InputError, shown
-from simnf.core.geometry import facing_axes, ground_axes
+from simnf.core.geometry import facing_axes, ground_axes, level_axes
 from simnf.core.options import NEEDS_UNIT, Options, build
 from simnf.patterns import Isotropic
 from simnf.patterns.element import Element
@@ -288,10 +288,11 @@ class Fading(Statistical, Layered, name="fading"):
         streams, places = hop.generators(receivers, index, *keys), panel.local_positions
         lobes = _lobe(panel), _lobe(receivers._coupled)
         if paths := self.paths or _USUAL_PATHS * _any_moves(panel, receivers):
+            level = level_axes(hop.vertical).T
             for m, rng in enumerate(streams):
-                ends = (receivers.offsets[m] / wavelength, places / wavelength)
+                ends = (receivers.offsets[m] @ level / wavelength, places / wavelength)
                 out[:, m] = _plane_waves(
-                    rng, paths, lags, moved[m], *ends, lobes, receivers.facings[m]
+                    rng, paths, lags, moved[m], *ends, lobes, receivers.facings[m] @ level
                 )
             return
         for m, rng in enumerate(streams):

@@ -230,9 +230,10 @@ class FileChannel(Recorded, name="file"):
             )
         fitted._check_draw()
         if fitted._is_guessed:
+            axes = fitted.axes or ()
             self._warn(
                 f"shape {self._source.shape} was read as {fitted.users:,} users; "
-                f"{named.as_key(fitted.axes or ())} confirms that, {named.other_keys(fitted.axes or ())}"
+                f"{named.as_key(axes)} confirms that, {named.other_keys(axes)}"
             )
         if self._is_drawn and survey.has_any:
             fitted._warn_of_unreached(survey.users, survey.is_reached, "a channel that is all zero")

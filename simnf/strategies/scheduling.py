@@ -56,6 +56,14 @@ class Cell:
     """What each user last reported hearing of other cells, over the noise, (M,)."""
     receiver: str | None = None
     """In the uplink, the station's: "mmse" or "sic". Each user then has the whole `snr`."""
+    users: Array = attrs.field()
+    """Which of the scenario's users these are, (M,)."""
+    memory: dict[Any, Any] = attrs.Factory(dict)
+    """For the scheduler to keep things in. Each station's starts empty, and lasts for one drop."""
+
+    @users.default
+    def _in_order(self) -> Array:
+        return np.arange(len(self.priorities))
 
     @cached_property
     def gram(self) -> Array:
@@ -165,7 +173,8 @@ class ProportionalFair(Grouping, name="proportional-fair"):
     """Weigh each user by priority/(mean rate so far), which maximises Σ priority·log(rate).
 
     The group is the one with the best weighted sum rate on the array's elements, beside the
-    interference that the users report.
+    interference that the users report. Those rates are only predicted, so that choice divides them
+    by the predicted rates so far: what the hardware or the CSI loses then buys a user no slots.
     """
 
     _weighs_users: ClassVar[bool] = True
@@ -174,16 +183,36 @@ class ProportionalFair(Grouping, name="proportional-fair"):
         quiet = np.atleast_1d((1 + cell.interference) ** -0.5)
         gram = cell.gram * np.outer(quiet, quiet) * (1 + cell.evm)
         alone = rates_of(np.maximum(gram.diagonal().real, 0), cell.evm) / np.log(2)
-        # A small head start stands in for the rate of a user who has had nothing yet.
-        so_far = cell.mean_rates + 0.01 * alone / (1 + cell.turn)
-        weights = cell.priorities / np.where(alone > 0, so_far, np.inf)
+        totals = [cell.memory.setdefault(user, [0.0, 0]) for user in cell.users.tolist()]
+        predicted, turns = np.transpose(totals)
+
+        def weights(mean_rates: Array) -> Array:
+            # A small head start stands in for the rate of a user who has had nothing yet.
+            so_far = mean_rates + 0.01 * alone / (1 + turns)
+            return np.asarray(cell.priorities / np.where(alone > 0, so_far, np.inf))
+
+        powers = self._powers(cell, gram, weights(predicted / np.maximum(turns, 1)), alone)
+        for total, rate in zip(totals, _mmse_rates(gram, powers, cell.evm).tolist(), strict=True):
+            total[:] = total[0] + rate, total[1] + 1
+        chosen = weights(cell.mean_rates) * (powers > 0)
+        return np.asarray(chosen / (chosen.max() or 1))
+
+    def _powers(self, cell: Cell, gram: Array, weights: Array, alone: Array) -> Array:
+        """Return the share of `cell.snr` that each user sends, in the real or the dual uplink."""
         most = self._most_served(cell.antenna, cell.streams)
         if cell.receiver is None:
-            chosen = weights * (select_users(gram, weights, cell.evm, most) > 0)
-        else:
-            ranked = np.argsort(-weights * alone, kind="stable")[: np.count_nonzero(weights)]
-            chosen = weights * _senders(gram, weights, ranked[: 2 * most], most, cell)
-        return np.asarray(chosen / (chosen.max() or 1))
+            return select_users(gram, weights, cell.evm, most)
+        ranked = np.argsort(-weights * alone, kind="stable")[: np.count_nonzero(weights)]
+        return _senders(gram, weights, ranked[: 2 * most], most, cell).astype(float)
+
+
+def _mmse_rates(gram: Array, powers: Array, evm: float) -> Array:
+    rates, on = np.zeros(powers.size), np.flatnonzero(powers)
+    heard = gram[np.ix_(on, on)] * np.sqrt(np.outer(powers[on], powers[on]))
+    errors = np.linalg.inv(np.eye(on.size) + heard)
+    # The diagonal of E·G is 1 − E_mm, without the subtraction that loses a weak user's digits.
+    rates[on] = rates_of((errors @ heard).diagonal().real / errors.diagonal().real, evm)
+    return np.asarray(rates.clip(0) / np.log(2))
 
 
 def _senders(gram: Array, weights: Array, users: Array, most: int, cell: Cell) -> Array:

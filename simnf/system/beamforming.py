@@ -83,6 +83,8 @@ class Beamforming:
             turn=drop.slot // scenario.refresh,
             evm=float(scenario.evm),
             streams=scenario.streams,
+            users=users,
+            memory=drop.memory.setdefault((Cell, s), {}),
             **self._direction.cell_keys(drop, s, users),
         )
         priorities = checked(scenario.scheduler, scenario.scheduler.schedule(cell), users.shape)

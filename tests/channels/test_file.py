@@ -226,7 +226,7 @@ def test_a_channel_of_zeros_gets_one_warning_for_a_whole_study(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({}, r'such as axes = \["user", "element"\].*run.H \(3, 6\) complex'),
+        ({"draw": 2}, r'such as axes = \["user", "element"\].*run.H \(3, 6\) complex'),
         ({"variable": ["a", "b"]}, "variable: takes a name"),
         ({"axes": MATRIX, "draw": 4}, "draw: expected at most the 3 users"),
         ({"axes": MATRIX, "select": {"user": 3}}, "select.user: expected indices from 0 to 2"),
@@ -234,7 +234,7 @@ def test_a_channel_of_zeros_gets_one_warning_for_a_whole_study(tmp_path):
         ({"axes": ["part", "element"]}, '"part" needs real numbers'),
     ],
 )
-def test_a_file_is_never_guessed_at(tmp_path, keys, cause):
+def test_a_file_that_may_hold_samples_is_never_guessed_at(tmp_path, keys, cause):
     with pytest.raises(nf.InputError, match=cause):
         run({"path": save_hdf5(tmp_path / "h.h5", {"run/H": H}), **keys})
 

@@ -25,7 +25,7 @@ from simnf.core.geometry import Point, ground_axes
 from simnf.core.units import SPEED_OF_LIGHT
 
 _BLOCK_USERS = 256
-_MOST_SQUINT = 0.15  # the apertures' delay times the bandwidth, which costs under 1% of the gain
+_MOST_SQUINT = 0.05  # the apertures' delay times the bandwidth, which changes a rate by under 1%
 _NOT_BUILT = ("rma", "sma", "cdl", "tdl")
 
 
@@ -222,6 +222,8 @@ class TR38901(Statistical, name="3gpp"):
                 fill(part[:, m], rays, m, gains[m], ends, band, is_near=self.near_field)
 
     def _squints(self, panel: Antenna, receivers: Receivers) -> bool:
+        if panel.budget == "coupled" or receivers._coupled:  # each subcarrier has its own coupling
+            return self._hop._band > 0
         radius = np.linalg.norm(receivers._at_start.offsets[0], axis=1).max()
         return bool((panel.aperture + 2 * radius) * self._hop._band > _MOST_SQUINT * SPEED_OF_LIGHT)
 

@@ -40,6 +40,9 @@ class Gridless(OnRings, name="gridless"):
         paths = dictionary.belief(heard, sources, sounder.rng)
         if heard.values.shape[1] < sounder.antenna.elements:
             return paths
+        explained = _energy(heard.values) - _energy(heard.values - heard.sense(paths.channel))
+        if explained < len(sources) * self._bar(dictionary, heard, self.paths + 1):
+            paths, sources = Belief(0 * paths.channel), sources[:0]  # they may all be noise
         gains = len(heard.values) * len(sounder.antenna.slant_masks)
         fitted = len(sources) * (gains + int(np.count_nonzero(dictionary.steps)))
         return _with_the_rest(heard, paths, fitted, sounder.rng.spawn(1)[0])
@@ -86,9 +89,13 @@ def _with_the_rest(
     freedom = max(rest.size - fitted, 1)
     excess = _energy(heard.sense(rest)) / freedom - heard.variance
     by_chance = heard.variance * min(_SIGNIFICANT / np.sqrt(freedom), _HARMLESS)
-    if excess <= by_chance + _ROUNDING * _energy(heard.values):
+    if fitted and excess <= by_chance + _ROUNDING * _energy(heard.values):
         return paths
-    power = excess * rest.size / (heard.values.size * heard.gain)
+    power = (
+        max(excess, heard.variance / np.sqrt(freedom))
+        * rest.size
+        / (heard.values.size * heard.gain)
+    )
     share = power / (power + noise)
     return Belief(paths.channel + share * rest, variance=share * noise)
 
