@@ -3,6 +3,8 @@
 import inspect
 from collections.abc import Iterable
 
+import attrs
+
 
 def defines(cls: type, *names: str) -> bool:
     """Tell whether a class's own body has any of these members."""
@@ -36,12 +38,17 @@ def disinherit(cls: type, base: type, names: Iterable[str]) -> None:
     default_to(cls, **{name: vars(base)[name] for name in names})
 
 
+def is_generated(cls: type, name: str) -> bool:
+    """Tell whether attrs gave a class one of its own members, which its body does not have."""
+    member = inspect.unwrap(vars(cls)[name])
+    if not (attrs.has(cls) and name.startswith("__") and inspect.isfunction(member)):
+        return False
+    return member.__code__.co_qualname.split(".")[-2:] != [cls.__name__, name]
+
+
 def keep_written_repr(cls: type) -> None:
     """Let an attrs class inherit a `__repr__` that someone wrote, in place of the generated one."""
-    own, inherited = vars(cls).get("__repr__"), super(cls, cls).__repr__  # type: ignore[arg-type]
-    if _is_generated(own) and inspect.isfunction(inherited) and not _is_generated(inherited):
-        delattr(cls, "__repr__")
-
-
-def _is_generated(member: object) -> bool:
-    return inspect.isfunction(member) and member.__code__.co_filename.startswith("<attrs")
+    if defines(cls, "__repr__") and is_generated(cls, "__repr__"):
+        parent = next(own for own in cls.__mro__[1:] if defines(own, "__repr__"))
+        if parent is not object and not is_generated(parent, "__repr__"):
+            delattr(cls, "__repr__")

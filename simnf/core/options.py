@@ -70,7 +70,13 @@ def locate(path: str | Path) -> Path:
 
 
 def _init_fields(cls: type) -> list[Any]:
-    return [field for field in getattr(cls, "__attrs_attrs__", ()) if field.init]
+    return [field for field in attrs.fields(cls) if field.init] if attrs.has(cls) else []
+
+
+def _is_decorated(cls: type) -> bool:
+    """Tell whether a class has fields of its own, and not only those of a parent."""
+    inherited = (attrs.fields(parent) for parent in cls.__bases__ if attrs.has(parent))
+    return attrs.has(cls) and not any(own is attrs.fields(cls) for own in inherited)
 
 
 def keys_of(cls: type) -> dict[str, inspect.Parameter]:
@@ -104,7 +110,7 @@ def build(cls: type[T], table: object) -> T:
     for key in table if not known else ():
         advice = "" if attrs.has(cls) else "; a plugin's fields need the decorator @attrs.frozen"
         raise InputError(f"is not a key, since {cls.__name__} takes none{advice}", str(key))
-    undecorated = () if "__attrs_attrs__" in vars(cls) else inspect.get_annotations(cls)
+    undecorated = () if _is_decorated(cls) else inspect.get_annotations(cls)
     for key in (key for key in table if key in undecorated and key not in known):
         raise InputError(f"is not a key, since {cls.__name__} lacks @attrs.frozen", key)
     check_keys(table, known)
@@ -127,7 +133,7 @@ def build(cls: type[T], table: object) -> T:
 
 
 def _unit_needed(converter: Any) -> str | None:
-    """Return the kind of quantity that a converter takes, also if attrs has made it optional."""
+    """Return the kind of quantity that a converter takes, or one that it wraps."""
     inner = [cell.cell_contents for cell in getattr(converter, "__closure__", None) or ()]
     return next(
         (NEEDS_UNIT[c] for c in (converter, *inner) if inspect.isfunction(c) and c in NEEDS_UNIT),

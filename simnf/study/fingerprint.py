@@ -15,6 +15,7 @@ from typing import Any
 
 import attrs
 
+from simnf.core import adapter
 from simnf.core.errors import shown
 from simnf.core.options import Options
 from simnf.core.registry import is_built_in
@@ -153,7 +154,7 @@ def _written(cls: type) -> dict[str, Any]:
         if name.startswith("__annotate"):  # Python 3.14 makes it, and it leads to line numbers
             return False
         if inspect.isfunction(member):
-            return not inspect.unwrap(member).__code__.co_filename.startswith("<attrs")
+            return not adapter.is_generated(cls, name)
         return not name.startswith(("__", "_abc"))
 
     return {name: member for name, member in sorted(vars(cls).items()) if is_written(name, member)}
@@ -222,7 +223,7 @@ def first_difference(old: Any, new: Any, key: str = "") -> str | None:
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         old, new = dict(enumerate(old)), dict(enumerate(new))
     if isinstance(old, dict) and isinstance(new, dict):
-        # Another release explains new keys too, and files come before the classes in them.
+        # Another version explains new keys too, and files come before the classes in them.
         names = sorted(new | old, key=lambda n: (n != "simnf", not str(n).endswith(".py")))
         for name in names:
             if found := first_difference(old.get(name), new.get(name), f"{key}{name}."):
