@@ -1,7 +1,6 @@
 """How kernels are compiled and threaded, and the sine and cosine that they share."""
 
 import gc
-import hashlib
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -18,7 +17,7 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from simnf.core.arrays import Array
-from simnf.core.kernel_cache import KernelCache
+from simnf.core.cache_folder import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -83,23 +82,20 @@ event.register("numba:compile", _SharedOperators())
 
 def _compiled(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk wherever that is possible."""
-    compiled = numba.njit(**_OPTIONS, **options)(function)
-    with suppress(RuntimeError, OSError):  # a read-only install, and no cache folder either
-        compiled._cache = KernelCache(compiled, _rules())
-    return cast(Function, compiled)
+    if folder := cache_folder():
+        with suppress(Exception), _caching_in(folder):  # no fault of the cache may stop a run
+            return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
-@cache
-def _rules() -> bytes:
-    """Return a digest of this file, which says how every kernel is compiled."""
-    return hashlib.sha256(Path(__file__).read_bytes()).digest()
-
-
-def is_compiled(function: Any) -> bool | None:
-    """Tell whether a kernel is loaded or cached; None if it cannot be cached."""
-    if function.signatures:
-        return True
-    return None if function.stats.cache_path is None else bool(function._cache.is_filled())
+@contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    """numba picks a function's folder as it decorates, so other code keeps its own."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = before
 
 
 def kernel(function: Function) -> Function:

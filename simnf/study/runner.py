@@ -12,7 +12,6 @@ from simnf.core.compiling import one_blas_thread
 from simnf.core.errors import RunError
 from simnf.results.notes import warn_once
 from simnf.results.record import Row
-from simnf.study.head_start import compile_side_by_side
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
 from simnf.study.tasks import BATCH_SECONDS, Batch, Task
 from simnf.study.work import Finished
@@ -63,8 +62,6 @@ class Runner:
         try:
             if workers.cluster is not None:
                 return self._run_on(workers.cluster)
-            if workers.local > 1:
-                compile_side_by_side()
             if workers.local == 1 or workers.only_if_worth_it:
                 with one_blas_thread():  # each drop would set and lift the limit again
                     self._run_here(hand_over=workers.local > 1)
@@ -178,8 +175,7 @@ class Runner:
         self._unwritten += [(task.case, row) for row in finished.rows]
         task.count(drops, finished.seconds)
         self._left -= drops
-        # A case's first drop is written at once, since a report's maps can be drawn from it.
-        if task.done == drops or time.monotonic() - self._written_at > BATCH_SECONDS:
+        if time.monotonic() - self._written_at > BATCH_SECONDS:
             self._write()
         self._progress(self._left)
         warn_once(finished.warnings, self.warned)

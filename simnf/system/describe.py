@@ -2,10 +2,9 @@
 
 import hashlib
 import platform
-import re
 from collections.abc import Callable, Mapping
 from functools import cache
-from importlib import metadata, resources
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,8 @@ import numpy as np
 from simnf.core.errors import InputError, PluginError
 from simnf.core.options import Options, values_of
 from simnf.core.registry import Plugin, name_of, title
+from simnf.core.sources import own_digest
 from simnf.core.version import __version__
-
-# All else in the package counts as numerical code, so that a new part can never be missed.
-_NOT_NUMERICAL = {"__init__", "__main__", "cli", "config", "plots", "report", "study", "testing"}
-_OWN_IMPORT = re.compile(rb"\nfrom simnf\S* import (\([^)]*\)|.*)(?=\n)")  # ^ would be slow
 
 
 def describe(value: object, meet: Callable[[object], None] = lambda _: None) -> Any:
@@ -90,22 +86,6 @@ def library_versions() -> dict[str, str]:
     return {"simnf": __version__, "python": platform.python_version(), **libraries}
 
 
-@cache
 def engine_version() -> str:
-    """Return simnf's version with a digest of the code that computes results.
-
-    An install from a repository can change without a new version number.
-    """
-    return f"{__version__}+{numerical_digest(Path(str(resources.files('simnf'))))}"
-
-
-def numerical_digest(package: Path) -> str:
-    """Return a digest of the numerical modules in a package's folder, whatever their places."""
-    digests = []
-    for path in package.rglob("*.py"):
-        names = path.relative_to(package).with_suffix("").parts
-        # An editor's copies, such as those in .ipynb_checkpoints, are no modules.
-        if names[0] not in _NOT_NUMERICAL and all(map(str.isidentifier, names)):
-            code = _OWN_IMPORT.sub(b"", b"\n" + path.read_bytes().replace(b"\r\n", b"\n"))
-            digests.append(hashlib.sha256(code).digest())
-    return hashlib.sha256(b"".join(sorted(digests))).hexdigest()[:8]
+    """Return simnf's version with a digest of the code that computes results."""
+    return f"{__version__}+{own_digest()}"

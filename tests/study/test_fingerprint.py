@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.core.sources import numerical_digest
 from simnf.study.fingerprint import Fingerprint, first_difference
-from simnf.system import describe
 from tests.support import scenario, station, write
 
 SCRIPT = """
@@ -132,7 +132,7 @@ def test_numerical_code_counts_wherever_it_lies_and_other_code_does_not(tmp_path
     def digest_with(name, text):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         write(tmp_path / name, text)
-        return describe.numerical_digest(tmp_path)
+        return numerical_digest(tmp_path)
 
     names = ["surfaces/cells.py", "channels/deep/er/rays.py", "core/units.py", "alone.py"]
     digests = [digest_with(name, f"x = {n}") for n, name in enumerate(names)]
