@@ -7,20 +7,14 @@ import sys
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from simnf.cli import terminal
-from simnf.cli.loading import loading_libraries
-from simnf.cli.painter import Painter
 from simnf.cli.quoting import command_line
 from simnf.core.errors import InputError, PluginError, RunError, SimnfWarning, suggestion
 from simnf.core.version import __version__
-
-if TYPE_CHECKING:
-    from simnf.report.pictures import Kept
-    from simnf.results import Results
 
 
 class _Commands(click.Group):
@@ -95,16 +89,12 @@ def run(
     replay: str | None,
 ) -> None:
     """Run or resume the .toml or .py scenario in FILE, and write its report."""
-    folder, draws = out or Path("results") / file.stem, not no_report and replay is None
+    folder = out or Path("results") / file.stem
     advice = "Finished drops are saved. Run the same command again to resume."
-    with terminal.Interruption(advice) as stop, Painter(folder, jobs if draws else 1) as painter:
-        if not os.path.exists(folder / "report.html"):  # noqa: PTH110  (which never raises)
-            painter.start()
-        with loading_libraries():
-            from simnf.config.scenario_file import parse_override, read_study
-            from simnf.core.limits import memory_judged_elsewhere
-            from simnf.report.pictures import kept_files
-            from simnf.study.study import replayed_by
+    with terminal.Interruption(advice) as stop:
+        from simnf.config.scenario_file import parse_override, read_study
+        from simnf.core.limits import memory_judged_elsewhere
+        from simnf.study.study import replayed_by
 
         with nullcontext() if cluster is None or replay else memory_judged_elsewhere():
             study = read_study(file, dict(map(parse_override, settings)), plugins)
@@ -114,14 +104,7 @@ def run(
         words += [word for setting in settings for word in ("--set", setting)]
         words += [word for plugin in plugins for word in ("--plugin", str(plugin))]
         study = replayed_by(study, command_line(words))
-        kept = kept_files(folder) if draws and not fresh else {}  # a run removes them
-        cases = len(study.scenarios)
-        with terminal.progress_bar(stop) as show:
-
-            def progress(done: int, total: int) -> None:
-                show(done, total)
-                painter.follow(done, total, cases)
-
+        with terminal.progress_bar(stop) as progress:
             results = study.run(
                 folder,
                 jobs=jobs,
@@ -130,30 +113,17 @@ def run(
                 fresh=fresh,
                 progress=progress,
             )
-        if draws:
-            terminal.show_end(results, folder, _show_and_draw(results, folder, painter, kept))
-        else:
-            terminal.show_results(results)
-            terminal.show_end(results, folder, None)
+        terminal.show_results(results)
+        terminal.show_end(results, folder, None if no_report else _reported(folder))
     if results._failure_rows:
         raise click.exceptions.Exit(1)
     return None
 
 
-def _show_and_draw(results: "Results", folder: Path, painter: Painter, kept: "Kept") -> Path:
-    """Print the tables while the figures are drawn, and return the page."""
-    from simnf.report.pictures import PAGE_NAME, is_up_to_date
-    from simnf.results.folder import open_folder
+def _reported(folder: Path) -> Path:
+    from simnf.report.page import write_report
 
-    with open_folder(folder) as opened:
-        if is_up_to_date(opened):
-            terminal.show_results(results)
-            return folder / PAGE_NAME
-        painter.ask(kept)
-        terminal.show_results(results)
-        from simnf.report.page import report_into
-
-        return report_into(results, opened, painter.answer(), kept)
+    return write_report(folder)
 
 
 @app.command()
@@ -238,6 +208,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Apple's Accelerate cannot be held to one thread once it is loaded, as other BLAS can.
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    os.environ["MPLBACKEND"] = "agg"  # a notebook exports its own, which may not be installed here
     terminal.prepare_streams()
     warnings.simplefilter("always", SimnfWarning)
     warnings.showwarning = terminal.show_warning

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -24,7 +24,6 @@ from simnf.report.emphasis import (
 )
 from simnf.report.footnotes import power_constraint_note
 from simnf.report.grids import coverage_maps, power_maps
-from simnf.report.inputs import Inputs, digest
 from simnf.report.names import metric_quantity, phrase
 from simnf.report.scales import is_nmse, is_throughput
 from simnf.report.spectra import spectrum
@@ -32,29 +31,6 @@ from simnf.report.style import new_figure, relabelled, styled, uncover, where
 from simnf.results import Results
 
 _MOST_METRICS, _MOST_SPECTRA = 12, 4
-_OF_MEANS = (curves.sweep, curves.comparison, curves.spread, curves.cdf, curves.convergence)
-
-
-@attrs.frozen(eq=False)
-class Sketch:
-    """How to draw a figure: `make(results, **options)`."""
-
-    make: Callable[..., Figure]
-    results: Results
-    options: dict[str, Any] = attrs.Factory(dict)
-    is_of_means: bool = False
-    """Whether it shows averages over the drops, rather than an observer's table."""
-
-    def draw(self) -> Figure:
-        """Return a new figure."""
-        return styled(self.make)(self.results, **self.options)
-
-    def key(self, inputs: Inputs) -> str:
-        """Return a digest of all that the figure depends on."""
-        named = {name: getattr(own, "__name__", own) for name, own in self.options.items()}
-        return digest(
-            [self.make.__name__, named, inputs.means if self.is_of_means else inputs.scenes]
-        )
 
 
 @attrs.frozen(eq=False)
@@ -63,17 +39,18 @@ class Drawing:
 
     stem: str
     caption: str
-    sketch: Sketch
+    _make: Callable[[], Figure]
 
     @cached_property
     def figure(self) -> Figure:
         """The figure, which is drawn when it is first asked for."""
-        return self.sketch.draw()
+        return styled(self._make)()
 
 
-def _single(plot: Callable[..., Any], results: Results, lines: int = 1, **options: Any) -> Sketch:
-    is_of_means = plot in _OF_MEANS
-    return Sketch(_on_one_axes, results, {"plot": plot, "lines": lines, **options}, is_of_means)
+def _single(
+    plot: Callable[..., Any], results: Results, lines: int = 1, **options: Any
+) -> Callable[[], Figure]:
+    return partial(_on_one_axes, results, plot, lines, **options)
 
 
 def _on_one_axes(
@@ -154,7 +131,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
         yield from _beams(results)
     if "coverage" in tables:
         caption = "The rate of a new user served by its best station, while the others interfere"
-        yield Drawing("coverage", caption, Sketch(coverage_maps, results))
+        yield Drawing("coverage", caption, partial(coverage_maps, results))
 
 
 def _spectra(results: Results) -> Iterator[Drawing]:
@@ -202,7 +179,7 @@ def _beams(results: Results) -> Iterator[Drawing]:
             f"The first users' beams in one drop{case}, with their rates. "
             "Normalised power is 1 where a beam is perfectly focused, however weak it is"
         )
-        yield Drawing("power_map", caption, Sketch(power_maps, results))
+        yield Drawing("power_map", caption, partial(power_maps, results))
 
 
 def _stem(prefix: str, name: str, index: int, used: set[str]) -> str:

@@ -4,7 +4,7 @@ import base64
 import json
 import re
 import struct
-from collections.abc import Sequence
+import warnings
 from functools import partial
 from importlib import resources
 from os import PathLike
@@ -12,13 +12,16 @@ from pathlib import Path
 
 import jinja2
 
+from simnf.core.errors import SimnfWarning
 from simnf.report import display
 from simnf.report.emphasis import has_rates
+from simnf.report.figures import Drawing, drawings
 from simnf.report.names import inside_a_sentence, quantity_of
-from simnf.report.pictures import PAGE_NAME, Kept, Picture, save
+from simnf.report.rendering import rendered
 from simnf.results import Results, load
 from simnf.results.folder import Folder, open_folder
 
+_PAGE_NAME = "report.html"
 _MOST_FAILURES, _MOST_SCENARIOS = 20, 100
 _WIDE_PIXELS = 1500  # between one column and two
 
@@ -30,33 +33,29 @@ def write_report(folder: str | PathLike[str]) -> Path:
         return report_into(results, opened)
 
 
-def report_into(
-    results: Results,
-    folder: Folder,
-    drawn: Sequence[Picture] | None = None,
-    kept: Kept | None = None,
-) -> Path:
-    """Write the figures and the page into an open folder.
-
-    Unless they are `drawn` already, the figures that are not `kept` are drawn here.
-    """
-    folder.refuse_foreign([PAGE_NAME])
-    if drawn is None:
-        from simnf.report.rendering import pictures
-
-        drawn = pictures(results, kept)
-    folder.remove_own(lambda name: name == PAGE_NAME)  # a page vouches for the figures beside it
-    save(drawn, folder)
-    page = _page(results, list(map(_embedded, drawn))).encode(errors="replace")
-    folder.write(PAGE_NAME, partial(Path.write_bytes, data=page))
-    return folder.path / PAGE_NAME
+def report_into(results: Results, folder: Folder) -> Path:
+    """Write the figures and the page into an open folder."""
+    folder.refuse_foreign([_PAGE_NAME])
+    folder.remove_own(lambda name: name == _PAGE_NAME or name.startswith("figures/"))
+    figures = [_saved(drawing, folder) for drawing in drawings(results)]
+    page = _page(results, figures).encode(errors="replace")
+    folder.write(_PAGE_NAME, partial(Path.write_bytes, data=page))
+    return folder.path / _PAGE_NAME
 
 
-def _embedded(picture: Picture) -> dict[str, object]:
-    width, height = struct.unpack_from(">II", picture.files.png, 16)
+def _saved(drawing: Drawing, folder: Folder) -> dict[str, object]:
+    """Write a figure's files, and return what the page needs of it."""
+    files = rendered(drawing.figure)
+    for suffix, content in files._asdict().items():
+        if folder.is_foreign(name := f"figures/{drawing.stem}.{suffix}"):
+            message = f"{name} was not written by a run, and is left as it is"
+            warnings.warn(message, SimnfWarning, stacklevel=2)
+        else:
+            folder.write(name, partial(Path.write_bytes, data=content))
+    width, height = struct.unpack_from(">II", files.png, 16)
     return {
-        "caption": picture.caption,
-        "png": base64.b64encode(picture.files.png).decode(),
+        "caption": drawing.caption,
+        "png": base64.b64encode(files.png).decode(),
         "width": width,
         "height": height,
         "wide": width > _WIDE_PIXELS,

@@ -250,11 +250,6 @@ class Store:
         for number, failure in self._drops(case, "number, failure", "failure IS NOT NULL"):
             yield number, json.loads(failure)
 
-    def note_drawn(self, drawn: dict[str, Any]) -> None:
-        """Remember what the folder's figures were drawn from, as `study()["drawn"]`."""
-        with self._transaction() as db:
-            db.execute("REPLACE INTO study VALUES ('drawn', ?)", (json.dumps(drawn),))
-
     def files(self) -> set[tuple[str, str]]:
         """Return the path and digest of each file that a run wrote beside the store."""
         return set(self._select("SELECT path, digest FROM files"))

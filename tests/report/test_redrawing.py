@@ -1,125 +1,57 @@
-"""What a run draws again, and what it keeps."""
+"""A report shows the results that its folder holds now."""
 
 import os
-import subprocess
-import sys
+from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import simnf as nf
-from simnf.cli.painter import Painter
-from simnf.report import rendering
-from simnf.report.page import report_into
-from simnf.report.pictures import Files, is_up_to_date, kept_files
-from simnf.results.folder import open_folder
+from simnf.cli.commands import app
+from simnf.report import page
+from simnf.report.rendering import Files
 from tests.support import SCENARIO, scenario, simnf, write
 
-_PNG = bytes(24)
+BACKOFF = """
+    from pathlib import Path
+    import simnf as nf
+
+    class Backoff(nf.Precoder, name="backoff"):
+        def solve(self, problem):
+            beams = nf.precoder("mrt").solve(problem).digital
+            return problem.solution(beams * float(Path("amplitude").read_text()), rescale=False)
+"""
 
 
-@pytest.fixture
-def run(here, monkeypatch):
-    """Runs a study as the command does, and returns the stems of the figures that it drew."""
-    stems = []
-
-    def finished(drawing):
-        stems.append(drawing.stem)
-        return Files(_PNG, drawing.stem.encode()), []
-
-    def running(drops=2, **options):
-        stems.clear()
-        kept = kept_files(here)
-        results = nf.Study(scenario(drops=drops), sweep={"users.count": [1, 2]}, **options)
-        results = results.run(here, jobs=1)
-        with open_folder(here) as folder:
-            if not is_up_to_date(folder):
-                report_into(results, folder, kept=kept)
-        return sorted(stems)
-
-    monkeypatch.setattr(rendering, "_finished", finished)
-    return running
-
-
-def test_only_the_figures_whose_inputs_changed_are_drawn_again(run, here):
-    assert run() == ["cdf", "layout", "power_map", "sum_rate"]
-    assert run() == []
-    assert run(3) == ["cdf", "sum_rate"]
-    assert run(3, plots=[{"y": "capacity"}]) == ["metric_capacity"]
-    assert run(3, plots=[{"y": "capacity", "xlabel": "M"}]) == ["metric_capacity"]
-    assert run(3) == []
-    assert not (here / "figures/metric_capacity.pdf").exists()
-    assert (here / "figures/layout.pdf").read_text() == "layout"
-
-
-def test_what_is_drawn_from_the_first_drops_serves_the_finished_run(run, here):
-    early = {}
-
-    def progress(done, total):
-        if done == 2:
-            early.update((key, files) for key, files, _ in rendering.scenes(nf.load(here)))
-
-    study = nf.Study(scenario(drops=3), sweep={"users.count": [1, 2]})
-    found = rendering.pictures(study.run(here, jobs=1, progress=progress))
-    assert {own.stem for own in found if own.key in early} == {"layout", "power_map"}
-
-
-def test_a_missing_file_comes_back_and_an_edited_one_is_not_reused(run, here):
-    run()
-    (here / "report.html").unlink()
-    assert run() == []
-    assert (here / "report.html").exists()
-    (here / "figures/cdf.pdf").unlink()
-    assert run() == ["cdf"]
+def test_a_new_report_removes_its_outdated_figures_and_leaves_an_edited_one(here, monkeypatch):
+    monkeypatch.setattr(page, "rendered", lambda figure: Files(bytes(24), b"drawn"))
+    monkeypatch.setattr(page.Drawing, "figure", None)
+    nf.Study(scenario(drops=2)).run(here)
+    nf.write_report(here)
     (here / "figures/cdf.pdf").write_text("mine")
     with pytest.warns(nf.SimnfWarning, match="left as it is"):
-        assert run() == ["cdf"]
-
-
-def test_a_run_that_changes_the_results_leaves_no_outdated_report(run, here):
-    run()
-    nf.Study(scenario(drops=1), sweep={"users.count": [1, 2]}).run(here, jobs=1)
-    assert not [*here.glob("report.html"), *here.glob("figures/*")]
+        nf.write_report(here)
+    nf.Study(scenario(drops=1)).run(here)
+    assert [*here.glob("report.html"), *here.glob("figures/*")] == [here / "figures/cdf.pdf"]
 
 
 @pytest.mark.slow
-def test_the_helper_draws_the_same_files_and_passes_on_its_warnings(here, monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
-    results = nf.Study(scenario(drops=2), plots=[{"y": "variant"}]).run(here, jobs=1)
-    with pytest.warns(nf.SimnfWarning, match="holds text"):
-        own = rendering.pictures(results)
-    with Painter(here, None) as painter:
-        for done in range(3):
-            painter.follow(done, 2, 1)
-        painter.ask({})
-        with pytest.warns(nf.SimnfWarning, match="holds text"):
-            assert painter.answer() == own
-    with Painter(here / "nothing", None) as painter:
-        painter.ask({})
-        assert painter.answer() is None
+def test_a_map_follows_rates_that_change_while_its_own_values_do_not(here):
+    def drawn(amplitude, out):
+        write("amplitude", amplitude)
+        words = ["run", "s.toml", "--set", "drops=1", "--overwrite", "--out", out]
+        assert CliRunner().invoke(app, words).exit_code == 0
+        return Path(out, "figures/power_map.png").read_bytes()
+
+    write("backoff.py", BACKOFF)
+    write("s.toml", 'plugins = ["backoff.py"]\n' + SCENARIO.replace('"rzf"', '"backoff"'))
+    assert drawn("1", "out") != drawn("0.0078125", "out") == drawn("0.0078125", "new")
 
 
 @pytest.mark.slow
-def test_no_report_and_a_finished_run_load_neither_pandas_nor_matplotlib(here):
-    code = (
-        "import atexit, sys; from simnf.cli import main; "
-        "atexit.register(lambda: print({'pandas', 'matplotlib'} & set(sys.modules))); main()"
-    )
-
-    def printed(*words):
-        command = [sys.executable, "-c", code, "run", write("s.toml", SCENARIO), "--jobs", "1"]
-        return subprocess.check_output([*command, *words], text=True)
-
-    assert printed("--no-report").endswith(f"Results: {os.path.join('results', 's')}\nset()\n")  # noqa: PTH118
-    assert [path.name for path in (here / "results/s").glob("[fr]*")] == ["results.sqlite"]
-    assert simnf("run", "s.toml").returncode == 0
-    assert printed().endswith("report.html\nset()\n")
-
-
-def test_the_tables_are_printed_before_anything_is_drawn(here, monkeypatch, capsys):
-    from simnf.cli.commands import _show_and_draw
-
-    results, seen = nf.Study(scenario()).run(here, jobs=1), []
-    monkeypatch.setattr(rendering, "pictures", lambda *_: seen.append(capsys.readouterr()) or [])
-    _show_and_draw(results, here, Painter(here, 1), {})
-    assert "sum rate" in seen[0].out
+def test_neither_a_notebooks_backend_nor_a_line_printed_at_start_up_stops_the_report(here):
+    write("sitecustomize.py", "print('hello')")
+    path = os.pathsep.join([str(here), os.environ.get("PYTHONPATH", "")])
+    environment = os.environ | {"MPLBACKEND": "not_installed", "PYTHONPATH": path}
+    assert simnf("run", write("s.toml", SCENARIO), "--out", "out", env=environment).returncode == 0
+    assert Path("out/report.html").exists()
