@@ -100,9 +100,9 @@ def run(
             study = read_study(file, dict(map(parse_override, settings)), plugins)
         if replay is not None:
             return terminal.replay(study, replay)
-        words = ["simnf", "run", str(file)]
+        words = ["simnf", "run", _relative(file)]
         words += [word for setting in settings for word in ("--set", setting)]
-        words += [word for plugin in plugins for word in ("--plugin", str(plugin))]
+        words += [word for plugin in plugins for word in ("--plugin", _relative(plugin))]
         study = replayed_by(study, command_line(words))
         with terminal.progress_bar(stop) as progress:
             results = study.run(
@@ -114,10 +114,16 @@ def run(
                 progress=progress,
             )
         terminal.show_results(results)
-        terminal.show_end(results, folder, None if no_report else _reported(folder))
+        draws = not no_report and not results._is_withdrawn
+        terminal.show_end(results, folder, _reported(folder) if draws else None)
     if results._failure_rows:
         raise click.exceptions.Exit(1)
     return None
+
+
+def _relative(path: Path) -> str:
+    """Return a path for a command that is stored, without the machine's folders."""
+    return os.path.relpath(path) if path.anchor == Path.cwd().anchor else str(path)
 
 
 def _reported(folder: Path) -> Path:
@@ -153,10 +159,10 @@ def export(folder: Path, file: Path, stacked: bool) -> None:
     """Export DIR's results to .npz or .mat, a data set to those or .h5, or the summary to .tex."""
     from simnf.results import load
     from simnf.results.dataset import export_dataset, is_dataset
+    from simnf.results.export import refuse_existing
     from simnf.results.store import snapshot_of
 
-    if file.exists():
-        raise InputError(f"{file}: exists already; remove it, or give another name")
+    refuse_existing(file)
     shapes = {}
     try:
         if is_dataset(file, stacked):

@@ -1,7 +1,6 @@
 """What the commands show, and how they stop."""
 
 import io
-import itertools
 import re
 import shutil
 import signal
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from simnf.study import Study
 
 _MOST_ROWS, _FEW_USERS = 60, 12
+_warned: set[str] = set()
 
 
 def prepare_streams() -> None:
@@ -45,8 +45,10 @@ def complain(text: str) -> None:
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    """Stand in for `warnings.showwarning`."""
-    complain(f"warning: {message}")
+    """Stand in for `warnings.showwarning`, and give each text once."""
+    if (text := str(message)) not in _warned:
+        _warned.add(text)
+        complain(f"warning: {text}")
 
 
 class Interruption:
@@ -141,6 +143,8 @@ def _show_notes(title: str, notes: Collection[str]) -> None:
 def show_results(results: "Results") -> None:
     """Print what the results assume, the summary, and the warnings."""
     from simnf.report import display
+    from simnf.report.cautions import cautions
+    from simnf.results.columns import FAILED_MARK, FAILED_NOTE
 
     _show_notes("Assumptions", results.assumptions)
     unit = "rates in bit/s/Hz; " * any(results._sending)
@@ -150,18 +154,21 @@ def show_results(results: "Results") -> None:
         _show("Users", display.users(results))
     elif (differences := display.differences(results)).rows:
         _show("Paired differences", differences)
-    _show_notes("Warnings", results._cautions.values())
+    if results._failed:
+        print(f"\n{FAILED_MARK} {FAILED_NOTE}")
+    _show_notes("Warnings", cautions(results))
     sys.stdout.flush()  # the figures come next, and a pipe would hold the tables back
-    if any(row["sum_rate"] == 0 for row in itertools.compress(results._rows, results._sending)):
-        complain("warning: in some cases nobody gets any rate; are the users behind the array?")
 
 
 def show_end(results: "Results", folder: Path, page: Path | None) -> None:
     """Print where the report or the results are, and any failures."""
-    print(f"\nReport: {page}" if page else f"\nResults: {folder}")
+    if not results._is_withdrawn:
+        print(f"\nReport: {page}" if page else f"\nResults: {folder}")
     if failures := results._failure_rows:
         first = failures[0]
-        complain(f"Failed drops: {len(failures)}; see {folder / 'failures.csv'}.")
+        see = f"see {folder / 'failures.csv'}"
+        kept = f"none succeeded, so {folder} keeps its earlier results"
+        complain(f"Failed drops: {len(failures)}; {kept if results._is_withdrawn else see}.")
         complain(
             f"The first is drop {first['drop']} of {shown(first['variant'])}: {first['error']}"
         )

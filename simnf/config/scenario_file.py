@@ -11,11 +11,12 @@ from typing import Any
 from simnf.config.code import load_plugins, run_file
 from simnf.core import fields
 from simnf.core.errors import InputError, SimnfWarning, from_source, shown, under_key
+from simnf.core.listening import keep_with, listening
 from simnf.core.options import check_keys, reading_file_in
 from simnf.formats.text import read_text
 from simnf.study import Study
 from simnf.study.cases import SCENARIO_KEYS
-from simnf.study.overrides import overridden, unfolded
+from simnf.study.overrides import flattened, overridden, unfolded
 from simnf.system import Scenario
 
 _STUDY_KEYS = ("compare", "sweep", "plots")
@@ -31,7 +32,13 @@ def read_study(
     `overrides` are dotted keys, as in a variant. One that is swept replaces its list, and
     `compare.…` and `sweep.…` reach into those tables. `plugins` are files to run first.
     """
-    path, extra = Path(path), [Path(plugin) for plugin in plugins]
+    with listening() as heard:
+        study = _read(Path(path), overrides or {}, [Path(plugin) for plugin in plugins])
+    keep_with(study, heard)
+    return study
+
+
+def _read(path: Path, overrides: Mapping[str, Any], extra: list[Path]) -> Study:
     if path.suffix.lower() == ".py":
         load_plugins(extra)
         table, folder = _read_python(path), None
@@ -44,13 +51,14 @@ def read_study(
                 named = fields.listed(table.pop("plugins", []), fields.path, "a list of files")
                 load_plugins([*named, *extra])
         parts = {key: table.pop(key) for key in _STUDY_KEYS if key in table}
-        for key, value in (overrides or {}).items():
+        for key, value in overrides.items():
             table = _override(table, parts, key, value)
         study = Study(table, name=path.stem, **parts)
-    for key in overrides or {}:
-        if study.compare and all(key in variant for variant in study.compare.values()):
-            message = f'every variant sets "{key}" itself, so overriding it changes nothing'
-            warnings.warn(message, SimnfWarning, stacklevel=2)
+        for key in overrides if study.compare else ():
+            if all(key in flattened(variant) for variant in study.compare.values()):
+                instead = f"compare.{next(iter(study.compare))}.{key}"
+                message = f"is set by every variant, which undoes the override; set {instead}"
+                raise InputError(message, key)
     return study
 
 

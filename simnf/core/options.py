@@ -12,6 +12,7 @@ import attrs
 
 from simnf.core import adapter, units
 from simnf.core.errors import InputError, shown, suggestion, under_key
+from simnf.core.listening import keep_with, listening, warnings_of
 
 T = TypeVar("T")
 
@@ -27,7 +28,10 @@ _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
 
 class Options:
-    """Base of the attrs classes that users configure: a bad value's error names its key."""
+    """Base of the attrs classes that users configure: a bad value's error names its key.
+
+    An instance also keeps the warnings that were given while it and its parts were built.
+    """
 
     __slots__ = ()
 
@@ -39,10 +43,12 @@ class Options:
         @functools.wraps(initialise)
         def naming_the_key(self: Any, *args: Any, **given: Any) -> None:
             try:
-                initialise(self, *args, **given)
+                with listening() as heard:
+                    initialise(self, *args, **given)
             except InputError as error:
                 failure = error
             else:
+                keep_with(self, [*warnings_of([args, given]), *heard])
                 return
             # attrs does not say which converter raised, so ask each in turn.
             for field in _init_fields(cls):

@@ -5,6 +5,7 @@ import struct
 import sys
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,17 @@ _CELL, _CHAR = 1, 4  # and its classes
 _MATLAB_CLASSES = {"float64": "double", "float32": "single", "bool": "logical"}
 
 
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """Yield a draft to fill, which then takes the file's place in one step, or else is removed."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def write_arrays(path: Path, arrays: Mapping[str, Array], *, compress: bool) -> None:
     """Write arrays under names that MATLAB accepts. The file appears only once it is whole.
 
@@ -31,8 +43,8 @@ def write_arrays(path: Path, arrays: Mapping[str, Array], *, compress: bool) -> 
     for key, array in arrays.items():
         name = re.sub(r"^(?=[^A-Za-z])", "v", re.sub(r"\W", "_", key, flags=re.ASCII))[:58]
         named[f"{name}_{len(named)}" if name in named else name] = array
-    suffix, draft = path.suffix.lower(), path.with_name(f".{path.name}.part")
-    try:
+    suffix = path.suffix.lower()
+    with written_whole(path) as draft:
         if suffix in HDF5_SUFFIXES:
             _write_hdf5(draft, named)
         elif suffix == ".npz":
@@ -42,9 +54,6 @@ def write_arrays(path: Path, arrays: Mapping[str, Array], *, compress: bool) -> 
             _write_v73(draft, named)
         else:
             _write_v5(draft, named, compress)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _blocks(array: Array) -> Iterator[slice]:

@@ -7,7 +7,8 @@ from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.core.arrays import Array
 from simnf.objectives import Objective
-from simnf.strategies import Placement
+from simnf.precoders import Precoder
+from simnf.strategies import Placement, Scheduler
 from simnf.strategies.user_array import UserArray
 from simnf.surfaces.base import Surface
 from simnf.surfaces.hops import Hops
@@ -20,6 +21,8 @@ class StationOutline(Protocol):
     def antenna(self) -> Antenna: ...
     @property
     def power(self) -> float: ...
+    @property
+    def precoder(self) -> Precoder: ...
 
 
 class Outline(Protocol):
@@ -59,6 +62,10 @@ class Outline(Protocol):
     def _objectives(self) -> Sequence[tuple[str, Objective, list[int]]]: ...
     @property
     def user_antennas(self) -> int: ...
+    @property
+    def streams(self) -> int: ...
+    @property
+    def scheduler(self) -> Scheduler: ...
     @property
     def surfaces(self) -> Sequence[Surface]: ...
     @property

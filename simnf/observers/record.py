@@ -1,13 +1,19 @@
 """Channels and beams, kept for export."""
 
+import math
+
 import attrs
 import numpy as np
 from attrs.converters import optional
 
 from simnf.core import fields
+from simnf.core.errors import InputError
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
-from simnf.results.record import LAST_POSITIONS
+from simnf.observers.outline import Outline
+from simnf.results.record import LAST_POSITIONS, MOST_BYTES
+
+_COMPLEX_BYTES = 16
 
 
 @attrs.frozen(kw_only=True)
@@ -16,6 +22,16 @@ class Recorder(Observer, name="record"):
 
     drops: int | None = attrs.field(default=None, converter=optional(fields.count))
     """Only the first so many drops; all by default."""
+
+    def check(self, scenario: Outline) -> None:
+        size = _COMPLEX_BYTES * scenario.subcarriers * _entries(scenario)
+        if size > MOST_BYTES:
+            fitting = int(scenario.subcarriers * MOST_BYTES / size)
+            advice = f"subcarriers = {fitting}, or " * bool(fitting)
+            raise InputError(
+                f'"record" would keep {size / 1e9:.2f} GB of a drop, and the store holds '
+                f"{MOST_BYTES / 1e9:g} GB; use {advice}fewer users or elements"
+            )
 
     def on_drop(self, drop: Drop) -> None:
         if self.drops is not None and drop.index >= self.drops:
@@ -47,3 +63,16 @@ class Recorder(Observer, name="record"):
             for name, array in arrays.items():
                 if array is not None:
                     drop.add_array(f"station{sent.station}_{name}", array)
+
+
+def _entries(scenario: Outline) -> int:
+    """Count the complex numbers of the channels and the beams on one subcarrier."""
+    users, entries = scenario.placement.size, 0
+    for station in scenario.stations:
+        antenna, load = station.antenna, math.ceil(users / len(scenario.stations))
+        served = min(load, scenario.scheduler._most_served(antenna, scenario.streams) or load)
+        each = antenna.rf_chains + antenna.elements * antenna.is_tunable
+        each = each if scenario.direction == "downlink" else scenario.user_antennas
+        entries += users * scenario.user_antennas * antenna.elements
+        entries += served * scenario.streams * each * station.precoder.sends
+    return entries

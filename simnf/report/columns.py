@@ -155,4 +155,4 @@ def over_drops(results: Results, y: str) -> Array:
     values = np.sort([metrics[stored] for _, metrics in drops if stored in metrics])
     if is_nmse(results, y):
         values = in_decibels(values, values)[0]
-    return np.asarray(values[np.isfinite(values)] / drawn_scale_of(results, y)[0])
+    return np.asarray(values / drawn_scale_of(results, y)[0])

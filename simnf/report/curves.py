@@ -19,6 +19,7 @@ from simnf.report.columns import (
     Columns,
     feasible_shares,
     finite,
+    has_infinity,
     known_column,
     label_of,
     misses_limits,
@@ -29,8 +30,8 @@ from simnf.report.columns import (
     values_of,
 )
 from simnf.report.emphasis import objective_types
-from simnf.report.footnotes import Footnote, power_constraint_note
-from simnf.report.scales import bit_rate_scale
+from simnf.report.footnotes import Footnote, SmallPrint, failure_note, small_print
+from simnf.report.scales import bit_rate_scale, prefixed
 from simnf.report.style import (
     add_footnote,
     add_legend,
@@ -47,6 +48,7 @@ from simnf.report.style import (
     with_unit,
 )
 from simnf.results import Results
+from simnf.results.columns import FAILED_MARK
 from simnf.results.statistics import distribution
 
 At = dict[str, Any] | None
@@ -93,7 +95,9 @@ def sweep(
     spots = dict(zip(values, np.arange(len(values)) if numbers is None else numbers, strict=True))
     # A column that is not swept takes the place of the first swept key.
     others = [key for key in results.keys if key != x][x not in results.keys :]
-    note = power_constraint_note(results, names[0], summary.index)
+    is_infinite = any(has_infinity(results, name) for name in names)
+    infinite = Footnote("Infinite values are left out." * is_infinite, sign="")
+    note = small_print(results, names[0], summary.index, more=infinite)
     entries: list[tuple[Artist, str]] = []
     parts = list(series(results, summary, ["variant"] * (x != "variant") + others))
     has_crosses = False
@@ -105,8 +109,15 @@ def sweep(
         means, low, high = map(finite, values_of(results, rows, column, names))
         is_off = (feasible_shares(results, rows) == 0) & (column != "feasible")
         (line,) = ax.plot(places, np.where(is_off, np.nan, means), **style)
-        name += note.mark(rows["variant"].iloc[0]) if index >= 0 and column == names[0] else ""
-        entries += [(line, name)] * bool(np.isfinite(means).any())
+        name += (
+            note.mark(rows["variant"].iloc[0]) if name and index >= 0 and column == names[0] else ""
+        )
+        for spot in np.c_[places, means][(rows["failed"] > 0) & np.isfinite(means)]:
+            ax.annotate(FAILED_MARK, spot, (3, 3), textcoords="offset points", color=style["color"])
+        if np.isfinite(means).any():
+            entries.append((line, name))
+        elif name and np.isinf(rows[column]).all():
+            entries.append((line, f"{name} (infinite)"))
         if column in results._metrics:
             ax.fill_between(places, low, high, color=style["color"], alpha=0.15, lw=0)
         if (missed := misses_limits(results, rows) & np.isfinite(means)).any():
@@ -124,14 +135,14 @@ def sweep(
     return finish(ax, across, label_of(results, names[0], names), entries)
 
 
-def _note_on_rates(results: Results, frame: pd.DataFrame) -> Footnote:
-    """Return the footnote for a plot of the rates of the cases that a table holds."""
+def _note_on(results: Results, frame: pd.DataFrame, column: str = "sum_rate") -> SmallPrint:
+    """Return the footnotes for a plot of the cases that a table holds."""
     cases = results.summary.reset_index().merge(frame[["variant", *results.keys]].drop_duplicates())
-    return power_constraint_note(results, "sum_rate", cases["index"])
+    return small_print(results, column, cases["index"].tolist())
 
 
-def _add_note(ax: Axes, note: Footnote) -> None:
-    if note.text:
+def _add_note(ax: Axes, note: SmallPrint) -> None:
+    if note.sentences:
         add_footnote(ax, note.lines(_NOTE_LETTERS))
 
 
@@ -221,12 +232,16 @@ def comparison(
         )
         for bar, is_missed in zip(bars, missed, strict=True):
             bar.set_hatch(_HATCH * int(is_missed))
-        ax.bar_label(bars, _bar_labels(values), padding=2)
+        ax.bar_label(bars, _bar_labels(drawn), padding=2)
+        for bar, value in zip(bars, values, strict=True):
+            if np.isinf(value):  # at the edge, since a logarithmic axis has no zero
+                middle = bar.get_center()[1]
+                ax.text(0.02, middle, f"{value:g}", va="center", transform=ax.get_yaxis_transform())
         called = name_and_unit(results, name, names).name * (len(names) > 1)
         entries.append((Patch(fc=to_rgba("0.2", shade), ec="black", lw=0.5), called))
     entries += [(Patch(fc="white", ec="black", lw=0.5, hatch=_HATCH), _MISSED)] * bool(missed.any())
     add_legend(ax, entries, above=True)
-    note = power_constraint_note(results, names[0], rows.index)
+    note = small_print(results, names[0], rows.index)
     ax.set_yticks(places, [literal(name) + note.mark(name) for name in rows["variant"]])
     ax.set(xlabel=label_of(results, names[0], names), ylim=(len(rows) - 0.4, -0.6))
     ax.margins(x=0.16)
@@ -249,7 +264,15 @@ def _bar_labels(values: Array) -> list[str]:
 def spread(results: Results, ax: Axes | None = None, *, y: str = "sum_rate") -> Axes:
     """Plot the distribution of a metric over the drops of a run's only case, and its average."""
     ax, values = axes_or_new(ax), over_drops(results, y)
-    steps = _steps(ax, *distribution(values, _MOST_STEPS), line_style(0))
+    points, shares = distribution(values, _MOST_STEPS)
+    is_finite = np.isfinite(points)
+    start = shares[np.isneginf(points)].max(initial=0)
+    steps = _steps(ax, points[is_finite], shares[is_finite], line_style(0), start)
+    infinite = int(np.isinf(values).sum())
+    note = Footnote(
+        f"The value is infinite in {infinite:,} of {len(values):,} drops." * bool(infinite), sign=""
+    )
+    _add_note(ax, SmallPrint(note, failure_note(results, [0])))
     mean = values_of(results, results.summary, y)[0][0]
     average = ax.axvline(mean, color="0.35", linestyle="--", linewidth=0.8)
     entries = [
@@ -259,10 +282,12 @@ def spread(results: Results, ax: Axes | None = None, *, y: str = "sum_rate") -> 
     return finish(ax, label_of(results, y), _CDF, entries[: 1 + bool(np.isfinite(mean))])
 
 
-def _steps(ax: Axes, values: Array, shares: Array, style: dict[str, Any]) -> Line2D:
+def _steps(
+    ax: Axes, values: Array, shares: Array, style: dict[str, Any], start: float = 0
+) -> Line2D:
     ax.set_ylim(0, 1.02)
     marked = np.unique(np.linspace(1, len(values), min(len(values), 7)).round().astype(int))
-    x, y = np.r_[values[:1], values], np.r_[0, shares][: len(values) * 2]
+    x, y = np.r_[values[:1], values], np.r_[start, shares][: len(values) * 2]
     return ax.step(x, y, where="post", markevery=marked[len(marked) > 6 :].tolist(), **style)[0]
 
 
@@ -278,13 +303,13 @@ def cdf(results: Results, ax: Axes | None = None, *, at: At = None, of: str = "r
     elif of != "rate":
         raise InputError(f'expected "rate" or "throughput", got {shown(of)}', "of")
     ax, frame = axes_or_new(ax), where(frame, at, results.keys)
-    note = _note_on_rates(results, frame)
+    note = _note_on(results, frame)
     entries: list[tuple[Artist, str]] = []
     for name, part in series(results, frame, ["variant"]):
         variant = part["variant"].iloc[0] if len(part) else results.variants[0]
         rates, shares = part["rate"].to_numpy(), part["probability"].to_numpy()
         line = _steps(ax, rates, shares, variant_style(results, variant))
-        entries.append((line, name + note.mark(variant)))
+        entries.append((line, name and name + note.mark(variant)))
     _add_note(ax, note)
     return finish(ax, label, _CDF, entries)
 
@@ -306,14 +331,14 @@ def _lines(
 ) -> list[tuple[Artist, str]]:
     """Draw a line for each value of the columns `by`, in its variant's colour and marker."""
     entries: list[tuple[Artist, str]] = []
-    note = _note_on_rates(results, frame) if y == "rate" else Footnote()
+    note = _note_on(results, frame, "sum_rate" if y == "rate" else "")
     parts, seen = list(series(results, frame, by)), Counter[str]()
     for index, (name, part) in enumerate(parts):
         variant = part["variant"].iloc[0]
         first = results.variants.index(variant) if len(results.variants) > 1 else index
         dashes = seen[variant] if len(parts) > frame["variant"].nunique() else first
         style = paired_style(first, dashes, markevery=(index % 5 / 40, 0.15))
-        entries.append((ax.plot(part[x], part[y], **style)[0], name + note.mark(variant)))
+        entries.append((ax.plot(part[x], part[y], **style)[0], name and name + note.mark(variant)))
         seen[variant] += 1
     _add_note(ax, note)
     return entries
@@ -330,12 +355,15 @@ def convergence(results: Results, ax: Axes | None = None, *, at: At = None) -> A
         frame = results._convergence
     entries: list[tuple[Artist, str]] = []
     frame = where(frame, at, [*results.keys, "station"])
+    note = _note_on(results, frame, "")
     for name, part in series(results, frame, ["variant"]):
-        style = variant_style(results, part["variant"].iloc[0], markevery=[len(part) - 1])
+        variant = part["variant"].iloc[0]
+        style = variant_style(results, variant, markevery=[len(part) - 1])
         steps, values = part["iteration"].to_numpy(), part["objective"].to_numpy()
         if len(part) == 1:  # a level, against which the others are read
             steps, values = np.r_[steps, frame["iteration"].max()], np.r_[values, values]
-        entries.append((ax.plot(steps, values, **style)[0], name))
+        entries.append((ax.plot(steps, values, **style)[0], name and name + note.mark(variant)))
+    _add_note(ax, note)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter("{x:g}")
     is_rate = objective_types(results) <= _RATE_OBJECTIVES
@@ -361,15 +389,12 @@ def timeline(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes
     ax = axes_or_new(ax)
     if at and "metric" in at:
         frame = where(table(results, "metric_timeline"), at, results.keys)
-        lines = _lines(results, ax, frame, "time", "value", ["variant"])
         unit, label, _ = results._description(at["metric"])
-        return finish(
-            ax, "Time (s)", (with_unit if label else axis_label)(label or at["metric"], unit), lines
-        )
-    frame = where(table(results, "timeline"), at, results.keys)
-    slots = frame.groupby(["variant", *results.keys, "time"], sort=False)
-    totals = slots["rate"].sum().reset_index()
-    entries = _lines(results, ax, totals, "time", "rate", ["variant"])
-    return finish(
-        ax, "Time (s)", axis_label("sum_rate" if frame["user"].nunique() > 1 else "rate"), entries
-    )
+        y, name = "value", (with_unit if label else axis_label)(label or at["metric"], unit)
+    else:
+        frame = where(table(results, "timeline"), at, results.keys)
+        y, name = "rate", axis_label("sum_rate" if frame["user"].nunique() > 1 else "rate")
+        frame = frame.groupby(["variant", *results.keys, "time"], sort=False)[y].sum().reset_index()
+    scale, seconds = prefixed(frame["time"].max(), "s")
+    entries = _lines(results, ax, frame.assign(time=frame["time"] / scale), "time", y, ["variant"])
+    return finish(ax, with_unit("Time", seconds), name, entries)

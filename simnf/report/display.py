@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from simnf.report.emphasis import compared_metrics, has_rates, leading_metric, shown_metrics
 from simnf.report.scales import in_decibels, is_nmse, is_throughput, scale_of
 from simnf.results import Results
+from simnf.results.columns import FAILED_MARK
+from simnf.results.digits import with_interval
 
 Cells = dict[str, Callable[[Any], str]]
 Rows = list[dict[Any, Any]]
@@ -38,19 +40,8 @@ class Display(NamedTuple):
             yield Display(header, rows, self.labels)
 
 
-def _fixed(value: float) -> str:
-    return (
-        ""
-        if math.isnan(value)
-        else f"{value:z.2f}"
-        if not 5e-5 < abs(value) < 0.1
-        else f"{value:.4f}"
-    )
-
-
 def _with_interval(row: Any, column: str) -> str:
-    half = row[f"{column}_high"] - row[column]
-    return _fixed(row[column]) + ("" if math.isnan(half) else f" ± {half:.2f}")
+    return with_interval(row[column], row[f"{column}_high"] - row[column])
 
 
 def _any_size(value: float, below: float, above: float) -> str:
@@ -81,7 +72,7 @@ def _metric_cells(results: Results, name: str, column: str, low: str, high: str)
 
 def _decibels(ratio: float, high: float = math.nan) -> str:
     value, half = map(float, in_decibels(ratio, high))
-    return "" if math.isnan(value) else f"{value:.2f}" + f" ± {half:.2f}" * math.isfinite(half)
+    return with_interval(value, half)
 
 
 def _mean_cells(results: Results, name: str) -> Cells:
@@ -101,15 +92,21 @@ def _of_senders(results: Results, cells: Cells) -> Cells:
 
 
 def _display(results: Results, table: Rows, more: list[str], *groups: Cells) -> Display:
-    """Show a table's variant, swept keys and `more` labels, and then the groups of cells."""
+    """Show a table's variant, swept keys and `more` variants, and then the groups of cells."""
     labels = ["variant", *results.keys]
-    cases = (tuple(str(row[key]) for key in labels) for row in results._rows)
+    cases = [tuple(str(row[key]) for key in labels) for row in results._rows]
+    failed = {case for case, row in zip(cases, results._rows, strict=True) if row["failed"]}
     sends = dict(zip(cases, results._sending, strict=True))
+
+    def marked(case: tuple[str, ...]) -> str:
+        return case[0] + f" {FAILED_MARK}" * (case in failed)
+
     numbers, rows = [cell for group in groups for cell in group.items()], []
     for own in table:
         case = tuple(str(own[key]) for key in labels)
         row = own | {_SENDS: sends.get(case, True)}
-        rows.append([*case, *(str(row[key]) for key in more), *(show(row) for _, show in numbers)])
+        others = [marked((str(row[key]), *case[1:])) for key in more]
+        rows.append([marked(case), *case[1:], *others, *(show(row) for _, show in numbers)])
     header = [*labels, *more, *(heading for heading, _ in numbers)]
     return Display(header, rows, len(labels) + len(more))
 
@@ -118,8 +115,8 @@ def summary(results: Results) -> Display:
     """Return the summary, with ± for its 95% intervals."""
     rate: Cells = {"sum rate": lambda row: _with_interval(row, "sum_rate")}
     standard: Cells = {
-        "capacity": lambda row: _fixed(row["capacity"]),
-        "5% rate": lambda row: _fixed(row["rate_p5"]),
+        "capacity": lambda row: with_interval(row["capacity"]),
+        "5% rate": lambda row: with_interval(row["rate_p5"]),
         "fairness": lambda row: "" if math.isnan(row["fairness"]) else f"{row['fairness']:.2f}",
         "ms": lambda row: "" if math.isnan(row["seconds"]) else f"{row['seconds'] * 1e3:.1f}",
     }
@@ -153,7 +150,7 @@ def differences(results: Results) -> Display:
 
 
 def _coordinate(axis: str) -> Callable[[Any], str]:
-    return lambda row: _fixed(row[axis])
+    return lambda row: with_interval(row[axis])
 
 
 def users(results: Results) -> Display:
@@ -163,8 +160,8 @@ def users(results: Results) -> Display:
         **{f"{axis} (m)": _coordinate(axis) for axis in "xyz"},
     }
     rate: Cells = {
-        "SINR (dB)": lambda row: _fixed(row["sinr_db"]),
-        "rate": lambda row: _fixed(row["rate"]),
+        "SINR (dB)": lambda row: with_interval(row["sinr_db"]),
+        "rate": lambda row: with_interval(row["rate"]),
     }
     groups = [place, _of_senders(results, rate)]
     if results._has_standard_user_column("nmse") and "nmse" not in results.keys:

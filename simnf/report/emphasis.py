@@ -4,8 +4,8 @@ import numpy as np
 
 from simnf.report.scales import is_nmse
 from simnf.results import Results
+from simnf.results.columns import OBJECTIVE_COLUMNS
 
-_OBJECTIVES = ("secrecy_rate", "delivered_power", "position_bound", "transmit_power")
 ERROR_AND_BOUND = ["position_rmse", "position_crb"]
 
 
@@ -42,7 +42,11 @@ def leading_metric(results: Results) -> str | None:
     names = compared_metrics(results)
     types = objective_types(results)
     # The efficiency is also that objective's value, and has the better name.
-    leading = [*_OBJECTIVES, *["energy_efficiency"] * ("energy-efficiency" in types), "objective"]
+    leading = [
+        *OBJECTIVE_COLUMNS,
+        *["energy_efficiency"] * ("energy-efficiency" in types),
+        "objective",
+    ]
     return next((name for name in leading * has_rates(results) + names if name in names), None)
 
 

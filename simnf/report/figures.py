@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import attrs
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
@@ -22,7 +23,7 @@ from simnf.report.emphasis import (
     leading_metric,
     objective_types,
 )
-from simnf.report.footnotes import power_constraint_note
+from simnf.report.footnotes import small_print
 from simnf.report.grids import coverage_maps, power_maps
 from simnf.report.names import metric_quantity, phrase
 from simnf.report.scales import is_nmse, is_throughput
@@ -224,8 +225,8 @@ def _caption(results: Results, ys: list[str], is_curve: bool) -> str:
         caption += f". {marks} at which some drops missed the constraints"
     if is_curve and any(columns.has_infinity(results, y) for y in ys):
         caption += ". Infinite values are left out"
-    if (note := power_constraint_note(results, ys[0], results.summary.index)).text:
-        caption += f". † {note.text.removesuffix('.')}"
+    for sentence in small_print(results, ys[0], results.summary.index).sentences:
+        caption += f". {sentence.removesuffix('.')}"
     return caption
 
 
@@ -284,7 +285,7 @@ def _spread(results: Results, stem: str, y: str, look: dict[str, Any]) -> Iterat
     if len(results._cases) > 1:
         return
     values = columns.over_drops(results, y)
-    if len(values) > 1 and not math.isclose(values[0], values[-1]):
+    if len(values) > 1 and not math.isclose(values[0], values[-1]) and np.isfinite(values).any():
         label = columns.label_of(results, y).replace(r"\$", "$")
         caption = f"{label}: its distribution over the drops"
         yield Drawing(stem, caption, _single(curves.spread, results, y=y, **look))

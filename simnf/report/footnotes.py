@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from simnf.report.emphasis import objective_types
 from simnf.report.style import literal
 from simnf.results import Results
+from simnf.results.columns import FAILED_MARK, FAILED_NOTE
 
 _RATES = {"sum-rate", "max-min", "proportional-fair"}
 # The metrics that more radiated power improves: the sign of that, and the objectives that seek it
@@ -19,7 +20,7 @@ _IMPROVES = dict.fromkeys(("sum_rate", "rate_p5", "throughput"), (1, _RATES)) | 
 }
 _NEAR_OPTIMAL = ("auto", "direct", "paper", "wmmse")  # on a fully digital array
 _TIE = 1e-3
-# The stored assumptions of a power constraint, in any release's words, and what a figure says
+# The words of the stored assumptions of a power constraint, and what a figure says
 _REASONS = {
     "ignores (mutual )?coupling": "ignores mutual coupling, which favours arrays denser than λ/2",
     '"fed" .* more than it is fed': "lets the analog network radiate more than it is fed",
@@ -27,18 +28,51 @@ _REASONS = {
 
 
 class Footnote(NamedTuple):
-    """A sentence, and the variants that carry its dagger."""
+    """A sentence, and the variants that carry its sign."""
 
     text: str = ""
     variants: Collection[str] = ()
+    sign: str = "†"
+
+
+class SmallPrint:
+    """The footnotes of one figure."""
+
+    def __init__(self, *notes: Footnote) -> None:
+        self._notes = [note for note in notes if note.text]
+        self.sentences = [f"{note.sign} {note.text}".strip() for note in self._notes]
 
     def mark(self, variant: object) -> str:
         """Return what follows a variant's name."""
-        return " †" * (variant in self.variants)
+        return "".join(f" {note.sign}" for note in self._notes if variant in note.variants)
 
     def lines(self, width: int) -> str:
         """Return the text for a figure, in lines of at most `width` letters."""
-        return "\n".join(literal(line, width) for line in textwrap.wrap(f"† {self.text}", width))
+        lines = (line for text in self.sentences for line in textwrap.wrap(text, width))
+        return "\n".join(literal(line, width) for line in lines)
+
+
+def failure_note(results: Results, rows: Iterable[int]) -> Footnote:
+    """Name the variants that have failed drops, in these rows of the summary."""
+    cases = (results._cases[row] for row in rows)
+    variants = {case.variant for case in cases if case.key in results._failed}
+    sign = FAILED_MARK * (len(results.variants) > 1 or bool(results.keys))
+    return Footnote(FAILED_NOTE * bool(variants), variants, sign)
+
+
+def small_print(
+    results: Results,
+    column: str,
+    rows: Collection[int],
+    given: Mapping[int, float] | None = None,
+    more: Footnote | None = None,
+) -> SmallPrint:
+    """Return what a figure of some rows must say. See `power_constraint_note`."""
+    return SmallPrint(
+        power_constraint_note(results, column, rows, given),
+        failure_note(results, rows),
+        more or Footnote(),
+    )
 
 
 def power_constraint_note(
@@ -58,7 +92,11 @@ def power_constraint_note(
     }
     sign, objectives = _IMPROVES.get(column, (0, set()))
     # Of a single drop, it is not known here whether it met the constraints.
-    if not objective_types(results) <= objectives or (given and "feasible" in results._metrics):
+    if (
+        not sign
+        or not objective_types(results) <= objectives
+        or (given and "feasible" in results._metrics)
+    ):
         return Footnote()
     shown = given or {row: results._rows[row][column] for row in rows}
     values = {row: sign * value for row, value in shown.items() if _counts(results, row, value)}
@@ -110,6 +148,7 @@ def _is_no_weaker(rival: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
 
 
 def _counts(results: Results, row: int, value: float) -> bool:
-    """Tell whether a row has a value, and met its constraints."""
+    """Tell whether a row has a value over all its drops, and met its constraints."""
     missed = results._is_standard("feasible", "feasible") and results._rows[row]["feasible"] < 1
-    return results._sending[row] and value == value and not missed
+    has_failed = results._cases[row].key in results._failed
+    return results._sending[row] and value == value and not missed and not has_failed

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simnf.report import planes
-from simnf.report.footnotes import power_constraint_note
+from simnf.report.footnotes import SmallPrint, failure_note, small_print
 from simnf.report.names import short_phrase
-from simnf.report.style import POWER_LABEL, literal, new_figure, where
+from simnf.report.style import POWER_LABEL, add_footnote, literal, new_figure, where
 from simnf.results import Results
 
 _MOST_CASES, _MOST_BEAMS = 6, 4
@@ -74,7 +74,7 @@ def power_maps(results: Results) -> Figure:
     grid = figure.subplots(max(len(own) for _, own in columns), len(cases), squeeze=False)
     labels = [case.labels for case in results._cases]
     rates = {labels.index(case): total for case, (total, _) in zip(cases, columns, strict=True)}
-    note, tallest = power_constraint_note(results, "sum_rate", rates, rates), 1
+    note, tallest = small_print(results, "sum_rate", rates, rates), 1
     for case, (total, panels), axes in zip(cases, columns, grid.T, strict=True):
         _draw_column(results, axes, panels)
         name = _title(results, case, cases) + note.mark(case["variant"])
@@ -91,10 +91,10 @@ def power_maps(results: Results) -> Figure:
     images = [image for ax in grid.flat for image in ax.images]
     for image in images if len(cases) > 1 else ():  # or one bright case leaves the others black
         image.set_norm(PowerNorm(0.5, *image.get_clim()))
-    small_print = note.lines(70 * min(len(cases), 2)) if note.text else ""
-    bar = _arrange(figure, grid, tallest, len(small_print.splitlines()))
+    text = note.lines(70 * min(len(cases), 2))
+    bar = _arrange(figure, grid, tallest, len(text.splitlines()))
     figure.colorbar(images[0], bar, label=POWER_LABEL)
-    _explain_marks(figure, grid, small_print)
+    _explain_marks(figure, grid, text)
     return figure
 
 
@@ -149,7 +149,7 @@ def _room_left_of(ax: Axes) -> float:
     return 0.17 + 0.05 * max(map(len, numbers)) + 0.13 * bool(ax.get_ylabel())
 
 
-def _explain_marks(figure: Figure, grid: Any, small_print: str) -> None:
+def _explain_marks(figure: Figure, grid: Any, note: str) -> None:
     """Add a legend of the marks that the maps have, above any small print."""
     drawn = {line.get_marker() for ax in grid.flat for line in ax.lines if len(line.get_xdata())}
     look: Any = {
@@ -159,19 +159,23 @@ def _explain_marks(figure: Figure, grid: Any, small_print: str) -> None:
         "markeredgewidth": 0.7,
     }
     marks = [Line2D([], [], marker=m, label=text, ms=5, **look) for m, text in _MARKS if m in drawn]
-    height = 0.11 * len(small_print.splitlines()) / figure.get_figheight()
+    height = 0.11 * len(note.splitlines()) / figure.get_figheight()
     if marks:
         place: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, height), "borderaxespad": 0}
         figure.legend(handles=marks, ncols=len(marks), frameon=False, handlelength=1, **place)
-    figure.text(0.5, 0.01, small_print, ha="center", va="bottom", fontsize=6.5)
+    figure.text(0.5, 0.01, note, ha="center", va="bottom", fontsize=6.5)
 
 
 def coverage_maps(results: Results) -> Figure:
     """Draw each case's coverage, one below the other."""
     cases = _cases(results, "coverage")
-    figure = new_figure(2.2 * len(cases))
+    figure, labels = new_figure(2.2 * len(cases)), [case.labels for case in results._cases]
     for case, ax in zip(cases, figure.subplots(len(cases), squeeze=False)[:, 0], strict=True):
-        planes.coverage(results, ax, at=case).set_title(_title(results, case, cases))
+        note = SmallPrint(failure_note(results, [labels.index(case)]))
+        title = _title(results, case, cases) + note.mark(case["variant"])
+        planes.coverage(results, ax, at=case).set_title(title)
+        if note.sentences:
+            add_footnote(ax, note.lines(70))
     users = Line2D([], [], linestyle="", marker="x", color="0.15", markeredgewidth=0.7)
     figure.legend([users], ["users"], loc="outside lower center", frameon=False)
     return figure

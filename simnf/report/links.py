@@ -61,16 +61,17 @@ def draw_station(
     ax.update_datalim([tip])
 
 
-def explain(ax: Axes, hops: Collection[str]) -> None:
-    """Name above the plan each mark that has a `gid`, and the links if there are several kinds."""
+def explain(ax: Axes, hops: Collection[str], has_cells: bool = False) -> None:
+    """Name above the plan each mark that has a `gid`, and the links unless they are plain."""
     marks = {own.get_gid(): own for own in reversed([*ax.lines, *ax.patches]) if own.get_gid()}
     entries: list[tuple[Artist, str]] = [(marks[name], name) for name in sorted(map(str, marks))]
     kinds = [hop for hop in ("direct", "reflected", "transmitted") if hop in hops]
-    for hop in kinds if kinds != ["direct"] else ():
+    names = {"direct": "serving link"} if kinds == ["direct"] else {}
+    for hop in kinds if has_cells or not names else ():
         style = line_style(0, **_LINES[hop])
         if hop == "transmitted":
             style |= _BEHIND | {"markerfacecolor": style["color"]}
         elif hop == "direct" or "transmitted" not in hops:
             style["marker"] = ""
-        entries.append((Line2D([], [], **style), hop))
+        entries.append((Line2D([], [], **style), names.get(hop, hop)))
     add_legend(ax, entries, above=True)

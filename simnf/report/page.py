@@ -13,12 +13,15 @@ from pathlib import Path
 import jinja2
 
 from simnf.core.errors import SimnfWarning
+from simnf.core.listening import listening
 from simnf.report import display
+from simnf.report.cautions import cautions
 from simnf.report.emphasis import has_rates
 from simnf.report.figures import Drawing, drawings
 from simnf.report.names import inside_a_sentence, quantity_of
 from simnf.report.rendering import rendered
 from simnf.results import Results, load
+from simnf.results.columns import FAILED_MARK, FAILED_NOTE
 from simnf.results.folder import Folder, open_folder
 
 _PAGE_NAME = "report.html"
@@ -37,8 +40,9 @@ def report_into(results: Results, folder: Folder) -> Path:
     """Write the figures and the page into an open folder."""
     folder.refuse_foreign([_PAGE_NAME])
     folder.remove_own(lambda name: name == _PAGE_NAME or name.startswith("figures/"))
-    figures = [_saved(drawing, folder) for drawing in drawings(results)]
-    page = _page(results, figures).encode(errors="replace")
+    with listening() as heard:
+        figures = [_saved(drawing, folder) for drawing in drawings(results)]
+    page = _page(results, figures, heard).encode(errors="replace")
     folder.write(_PAGE_NAME, partial(Path.write_bytes, data=page))
     return folder.path / _PAGE_NAME
 
@@ -62,7 +66,7 @@ def _saved(drawing: Drawing, folder: Folder) -> dict[str, object]:
     }
 
 
-def _page(results: Results, figures: list[dict[str, object]]) -> str:
+def _page(results: Results, figures: list[dict[str, object]], heard: list[str]) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     summary = display.summary(results)
     scenarios = [
@@ -73,7 +77,8 @@ def _page(results: Results, figures: list[dict[str, object]]) -> str:
     return template.render(
         name=results.name,
         assumptions=results.assumptions,
-        cautions=results._cautions.values(),
+        cautions=dict.fromkeys([*cautions(results), *heard]),
+        failed_note=f"{FAILED_MARK} {FAILED_NOTE}" * bool(results._failed),
         summary=_in_words(results, summary),
         has_rates=has_rates(results),
         differences=_in_words(results, _without_baseline(display.differences(results))),

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Polygon
 
 from simnf.core.arrays import Array
+from simnf.core.geometry import ground_axes
 from simnf.report.style import literal
+from simnf.strategies.sites import Grid, Hexagonal, Sites, along
 
 _STYLES: dict[str, dict[str, Any]] = {
     "track": {"linewidth": 0.6, "alpha": 0.7, "gid": "range of movement"},
@@ -19,6 +21,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "point": {"linestyle": "", "marker": "*", "markersize": 7, "markeredgewidth": 0},
 }
 _OBSTACLE: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.6", "lw": 0.5, "gid": "obstacle"}
+_BORDER: dict[str, Any] = {"fill": False, "edgecolor": "0.7", "lw": 0.5, "gid": "cell border"}
+_SITES: dict[str, type[Sites]] = {"hexagonal": Hexagonal, "grid": Grid}
 
 
 def draw_places(ax: Axes, places: pd.DataFrame, axes: Sequence[str], colour: str) -> None:
@@ -62,3 +66,15 @@ def draw_obstacles(ax: Axes, channel: dict[str, Any], plane: list[int]) -> None:
         ax.add_patch(Circle(centre, obstacle["radius"], **_OBSTACLE))
     if isinstance(base := channel.get("base"), dict):
         draw_obstacles(ax, base, plane)
+
+
+def draw_cells(ax: Axes, scenario: dict[str, Any], stations: Array, plane: list[int]) -> None:
+    """Draw the border round each site of a described scenario, if it has a built-in layout."""
+    sites = scenario.get("sites") or {}
+    if (kind := _SITES.get(sites.get("type", ""))) is None:
+        return
+    bearings = kind.first_neighbour + np.pi * (2 * np.arange(kind.sides) + 1) / kind.sides
+    radius = sites["distance"] / 2 / np.cos(np.pi / kind.sides)
+    corners = radius * along(bearings) @ ground_axes(tuple(scenario["vertical"]))[:2]
+    for site in np.unique(stations, axis=0):
+        ax.add_patch(Polygon((site + corners)[:, plane], **_BORDER))

@@ -12,7 +12,7 @@ from simnf.core.arrays import Array
 from simnf.core.geometry import widest_axes
 from simnf.report.curves import At, table
 from simnf.report.links import STARTS, draw_station, draw_users, explain
-from simnf.report.places import draw_obstacles, draw_places
+from simnf.report.places import draw_cells, draw_obstacles, draw_places
 from simnf.report.style import POWER_LABEL, axes_or_new, axis_label, styled, where
 from simnf.results import Results
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from simnf.precoders import Solution
 
 _XYZ = ["x", "y", "z"]
+_VISIBLE = 0.005  # the share of a plan from which a path reaches beyond its user's mark
 
 
 def _same_case(results: Results, name: str, frame: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +57,7 @@ def _owners(parts: pd.DataFrame) -> Array:
 
 
 def _links(results: Results, frame: pd.DataFrame, stations: Array, is_direct: bool) -> pd.DataFrame:
-    """Return a case's links. Results of older releases have none, and get the direct ones."""
+    """Return a case's links. Stores that have none get the direct ones."""
     links = _rows_of_case(results, "layout_links", frame, [])
     starts = dict(zip(STARTS, stations[frame["station"].to_numpy()].T, strict=True))
     return links if len(links) else frame.assign(hop="direct", **starts)[: None if is_direct else 0]
@@ -87,9 +88,11 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     scenario = results.scenarios[_same_case(results, "summary", frame).index[0]]
     links = _links(results, frame, stations, scenario.get("direct_path", True))
     draw_obstacles(ax, scenario["channel"], plane)
+    draw_cells(ax, scenario, stations, plane)
     if scenario["slots"] > 1:
         tracks = _same_case(results, "timeline", frame)[_XYZ].to_numpy().reshape(-1, len(users), 3)
-        ax.plot(*np.moveaxis(tracks[..., plane], 2, 0), color="0.4", lw=0.8, gid="user's path")
+        if np.ptp(tracks[..., plane], axis=0).max() > _VISIBLE * np.ptp(everything, axis=0).max():
+            ax.plot(*np.moveaxis(tracks[..., plane], 2, 0), color="0.4", lw=0.8, gid="user's path")
     reach = 0.08 * np.ptp(everything, axis=0).max()
     is_behind = frame["user"].isin(links["user"][links["hop"] == "transmitted"]).to_numpy()
     with_parts = set(_owners(places[places["kind"].isin(["element", "panel"])]))
@@ -98,7 +101,7 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
         arrow = reach * facing / np.linalg.norm(facing)
         draw_station(ax, station, arrow, links[links["station"] == s], plane, s, s in with_parts)
     draw_places(ax, places, [_XYZ[axis] for axis in plane], "0.15")
-    explain(ax, set(links["hop"]))
+    explain(ax, set(links["hop"]), len(stations) > 1)
     ax.margins(0.08)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(xlabel=f"{_XYZ[plane[0]]} (m)", ylabel=f"{_XYZ[plane[1]]} (m)")

@@ -31,8 +31,8 @@ class Average:
 
     def difference(self, own: Array, base: Array) -> Interval:
         """Return one average less another, with its 95% interval, from paired values."""
-        gaps = np.subtract(own, base, out=np.zeros(own.size), where=own != base)  # ∞ equals ∞
-        return mean_with_interval(gaps)
+        with np.errstate(invalid="ignore"):  # ∞ less ∞ is unknown
+            return mean_with_interval(own - base)
 
 
 @attrs.frozen
@@ -59,7 +59,7 @@ class PowerAverage(Average):
 
     def difference(self, own: Array, base: Array) -> Interval:
         first, second = self.of(own)[0], self.of(base)[0]
-        gap = 0.0 if first == second else first - second
+        gap = first - second
         if not (math.isfinite(first) and math.isfinite(second)):
             return gap, math.nan, math.nan
         # The delta method: to first order, each side is the mean of these terms.

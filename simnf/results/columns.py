@@ -18,6 +18,16 @@ PEAK_SINR = f"{STANDARD}peak_sinr_db"
 NOTE = "note:"
 # The values that a standard metric can take, which its interval must not leave.
 RANGES = {f"{STANDARD}feasible": (0.0, 1.0), f"{STANDARD}nmse": (0.0, math.inf)}
+# The built-in objectives' own columns, with their units
+OBJECTIVE_COLUMNS = {
+    "secrecy_rate": "bit/s/Hz",
+    "delivered_power": "W",
+    "position_bound": "m",
+    "transmit_power": "W",
+}
+# Follows the name of a variant with failed drops, in tables and figures.
+FAILED_MARK = "‡"
+FAILED_NOTE = "Some drops failed, and are left out."
 
 
 class Metric(NamedTuple):

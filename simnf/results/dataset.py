@@ -132,7 +132,7 @@ def _of_station(
         return {}
     subcarriers, elements = len(channel) if channel.ndim > 2 else 1, channel.shape[-1]
     found = {"channels": channel.reshape(subcarriers, users, -1, elements)}
-    if not sends or ("settings" in own and "weights" not in own):  # as earlier releases stored it
+    if not sends or ("settings" in own and "weights" not in own):  # a store without its weights
         return found
     weights = own.get("weights", own.get("digital", np.zeros((subcarriers, elements, 0))))
     rows = weights.reshape(subcarriers, elements, weights.shape[-1]).swapaxes(1, 2)

@@ -46,9 +46,8 @@ def _series(store: Store, digest: Digest) -> dict[str, Array]:
     """Return each metric's drop numbers and values, (2, drops that have it)."""
     pairs: dict[str, array[float]] = defaultdict(lambda: array("d"))
     for number, metrics in store.metrics(digest.case):
-        if number < digest.paired.size and digest.paired[number]:
-            for name, value in metrics.items():
-                pairs[name].extend((number, value))
+        for name, value in metrics.items():
+            pairs[name].extend((number, value))
     return {name: np.asarray(flat).reshape(-1, 2).T for name, flat in pairs.items()}
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from simnf.core.errors import InputError
 from simnf.formats.tables import latex_table, latex_text
-from simnf.formats.writing import write_arrays
+from simnf.formats.writing import write_arrays, written_whole
+from simnf.results.columns import FAILED_NOTE, OBJECTIVE_COLUMNS
+from simnf.results.digits import with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +34,12 @@ class Exportable(Protocol):
     def _all_differences(self) -> "pd.DataFrame": ...
 
 
+def refuse_existing(path: Path) -> None:
+    """Refuse to export over a file."""
+    if path.exists():
+        raise InputError(f"{path}: exists already; remove it, or give another name")
+
+
 def export(results: Exportable, path: Path) -> None:
     """Write the file that the suffix asks for.
 
@@ -39,7 +47,8 @@ def export(results: Exportable, path: Path) -> None:
     `case<row of the summary>_drop<drop>_<name>`.
     """
     if path.suffix.lower() == ".tex":
-        path.write_text(_latex_summary(results), encoding="utf-8")
+        with written_whole(path) as draft:
+            write_latex(results, draft)
         return
     if path.suffix.lower() not in (".npz", ".mat"):
         raise InputError(f"{path}: expected a name that ends in .npz, .mat, .h5 or .tex")
@@ -59,18 +68,26 @@ def _plain(column: "pd.Series") -> np.ndarray:
     return values.astype(str) if values.dtype == object else values
 
 
-def _latex_summary(results: Exportable) -> str:
+def write_latex(results: Exportable, path: Path) -> None:
+    """Write the summary's main columns as a table."""
     labels = ["variant", *results.keys]
+    aims = {name: unit for name, unit in OBJECTIVE_COLUMNS.items() if name in results._rows[0]}
     header = [*map(latex_text, labels), "drops", "sum rate (bit/s/Hz)", "capacity", "time (ms)"]
+    header += [f"{name.replace('_', ' ')} ({unit})" for name, unit in aims.items()]
     rows = []
     for row in results._rows:
-        rate = _number(row["sum_rate"])
-        if not math.isnan(row["sum_rate_high"]):
-            rate += rf" $\pm$ {row['sum_rate_high'] - row['sum_rate']:.2f}"
-        numbers = [str(row["drops"]), rate, _number(row["capacity"]), _number(row["seconds"] * 1e3)]
-        rows.append([*(latex_text(row[key]) for key in labels), *numbers])
-    return latex_table(header, rows, len(labels))
+        names = [latex_text(row[key]) for key in labels]
+        names[0] += r"$^\ddagger$" * bool(row["failed"])
+        rate = with_interval(row["sum_rate"], row["sum_rate_high"] - row["sum_rate"])
+        numbers = [rate, with_interval(row["capacity"]), with_interval(row["seconds"] * 1e3)]
+        numbers += ["" if math.isnan(row[name]) else f"{row[name]:.4g}" for name in aims]
+        rows.append([*names, str(row["drops"]), *map(_typeset, numbers)])
+    table = latex_table(header, rows, len(labels))
+    if any(row["failed"] for row in results._rows):
+        note = rf"\multicolumn{{{len(header)}}}{{l}}{{$^\ddagger${FAILED_NOTE}}} \\"
+        table = table.replace("\\bottomrule\n", f"\\bottomrule\n{note}\n")
+    path.write_text(table, encoding="utf-8")
 
 
-def _number(value: float) -> str:
-    return "--" if math.isnan(value) else f"{value:.2f}"
+def _typeset(number: str) -> str:
+    return number.replace("±", r"$\pm$").replace("inf", r"$\infty$") or "--"

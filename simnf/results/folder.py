@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from simnf.core.errors import InputError, RunError, from_source
+from simnf.formats.writing import written_whole
 from simnf.results.locks import locked
 from simnf.results.store import STORE_NAME, Store
 
@@ -18,8 +19,7 @@ OUTPUTS = (
     "summary.tex",
     "report.html",
 )
-_PRIVATE_PREFIX = ".simnf-"
-_LOCK_NAME = f"{_PRIVATE_PREFIX}lock"
+_LOCK_NAME = ".simnf-lock"
 
 
 class Folder:
@@ -50,21 +50,23 @@ class Folder:
         """Have `writer` fill a temporary file, and put that in place in one step."""
         self.refuse_foreign([name])
         path = self.path / name
-        draft = self.path / f"{_PRIVATE_PREFIX}draft{path.suffix}"
-        try:
-            with _reporting_failure(path):
-                path.parent.mkdir(exist_ok=True)
+        with _reporting_failure(path):
+            path.parent.mkdir(exist_ok=True)
+            with written_whole(path) as draft:
                 writer(draft)
                 # Noted first, so that the file is ours whenever the process is killed.
                 if (name, digest := _digest(draft)) not in self._written:
                     self.store.note_file(name, digest)
                     self._written.add((name, digest))
-                draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
     def remove_own(self, is_stale: Callable[[str], bool]) -> None:
         """Delete outdated files, if a run wrote them and nobody has edited them."""
+        for path in self.removable(is_stale):
+            with _reporting_failure(path):
+                path.unlink(missing_ok=True)
+
+    def removable(self, is_stale: Callable[[str], bool]) -> list[Path]:
+        """Return the files that `remove_own` would delete, or raise if one of them is in use."""
         paths = []
         for name in sorted({name for name, _ in self._written if is_stale(name)}):
             path = self.path / name
@@ -74,9 +76,7 @@ class Folder:
                 with _reporting_failure(path):
                     path.replace(path)  # Windows refuses if it is open, and then none is deleted
                 paths.append(path)
-        for path in paths:
-            with _reporting_failure(path):
-                path.unlink(missing_ok=True)
+        return paths
 
 
 @contextmanager

@@ -55,6 +55,14 @@ def _partial_means(reduced: Sequence[Digest]) -> dict[str, list[Digest]]:
     return notes
 
 
+def given_warnings(reduced: Sequence[Digest], stored: Mapping[str, list[int]]) -> dict[str, str]:
+    """Return the warnings from outside the drops, naming the rows stored with each, if any."""
+    return {
+        text: text + (_scope([reduced[row] for row in rows], reduced) if rows else "")
+        for text, rows in stored.items()
+    }
+
+
 def warning_notes(reduced: Sequence[Digest]) -> dict[str, str]:
     """Return the drops' warnings by topic, each in the words of the first drop that gave it."""
     applying: dict[str, list[Digest]] = defaultdict(list)

@@ -8,11 +8,13 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
+from simnf.core.errors import InputError
 from simnf.formats.numpy_files import unpacked
 from simnf.results.averages import Description
 
 Table = dict[str, Array]
 LAST_POSITIONS = "last_slot_positions"
+MOST_BYTES = 990_000_000  # of a drop's details: SQLite holds 10⁹ in a row
 
 
 class Row(NamedTuple):
@@ -63,6 +65,12 @@ class Record:
             entries += [([name, c], np.concatenate([p[c] for p in parts])) for c in parts[0]]
         if not entries:
             return None
+        if (size := sum(array.nbytes for _, array in entries)) > MOST_BYTES:
+            raise InputError(
+                f"a drop's tables and arrays take {size / 1e9:.2f} GB, and the store holds "
+                f"{MOST_BYTES / 1e9:g} GB of each; keep less, or write them to files of your own",
+                "observers",
+            )
         # Names are users' text, so they are data in the archive and never its file names.
         names = np.array(json.dumps([name for name, _ in entries]))
         buffer = io.BytesIO()

@@ -1,7 +1,6 @@
 """The results of a run, as pandas frames."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -24,11 +23,11 @@ from simnf.results.columns import (
 from simnf.results.convergence import LATER_TRACE, TRACED_DROPS, mean_convergence
 from simnf.results.dataset import export_dataset, is_dataset
 from simnf.results.differences import Difference, paired_differences
-from simnf.results.export import export
-from simnf.results.notes import assumption_notes, warning_notes
+from simnf.results.export import export, refuse_existing
+from simnf.results.notes import assumption_notes, given_warnings, warning_notes
 from simnf.results.record import Table, read_details
-from simnf.results.store import STORE_NAME, Case, Store
-from simnf.results.summary import Digest, digests
+from simnf.results.store import Case, Store, snapshot_of
+from simnf.results.summary import Digest, digest_of
 from simnf.results.swept import number_columns
 
 if TYPE_CHECKING:
@@ -55,6 +54,7 @@ class Results:
 
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._is_withdrawn = False  # no drop succeeded, and the folder went back to earlier results
         self._cases = store.cases()
         self._study = store.study()
         self._differences: dict[str, dict[Case, dict[str, Difference]]] = {}
@@ -91,7 +91,7 @@ class Results:
 
     @cached_property
     def _digests(self) -> list[Digest]:
-        return digests(self._store, self._cases)
+        return [digest_of(self._store, case) for case in self._cases]
 
     @cached_property
     def _stored_metrics(self) -> dict[str, None]:
@@ -145,7 +145,7 @@ class Results:
 
     @property
     def _cautions(self) -> dict[str, str]:
-        """The warnings of the stored drops by topic, and those about columns' names."""
+        """Every warning by topic: of the scenarios, of the stored drops, and of columns' names."""
         names = [*clashes(self._stored_metrics, self._metrics)]
         names += clashes(self._stored_user_columns, {})
         names += [
@@ -153,7 +153,9 @@ class Results:
             for name, found in self._descriptions.items()
             if len({(own.unit, own.average) for own in found}) > 1
         ]
-        return warning_notes(self._digests) | {text: text for text in names}
+        stored = self._study.get("warnings", {}) | self._study.get("later_warnings", {})
+        given = given_warnings(self._digests, stored)
+        return given | warning_notes(self._digests) | {text: text for text in names}
 
     @cached_property
     def _numbers(self) -> dict[Case, dict[str, float]]:
@@ -172,7 +174,7 @@ class Results:
 
     @cached_property
     def summary(self) -> "pd.DataFrame":
-        """A row for each variant and sweep point, over the drops that all variants finished."""
+        """A row for each variant and sweep point, over its own finished drops."""
         return _frame(self._rows)
 
     @cached_property
@@ -215,7 +217,7 @@ class Results:
         """Return each variant's `metric` minus the baseline's, paired by drop, with 95% intervals.
 
         Unless named, the baseline is the first variant that has any result. `drops` counts the
-        drops in which both have the metric.
+        drops in which both have the metric. If any drop has failed, `failed` counts those of both.
         """
         baseline = self._baseline if baseline is None else baseline
         if baseline not in self.variants:
@@ -227,12 +229,30 @@ class Results:
             hint = suggestion(metric, stored)
             raise InputError(f"{shown(metric)} is not a metric of each drop; {hint}", "metric")
         rows = [
-            (*case.labels.values(), baseline, *found[stored[metric]], *self._numbers[case].values())
+            (
+                *case.labels.values(),
+                baseline,
+                *found[stored[metric]],
+                *self._failed_beside(case, baseline).values(),
+                *self._numbers[case].values(),
+            )
             for case, found in self._differences_from(baseline).items()
             if stored[metric] in found
         ]
         numbers = self._numbers[self._cases[0]]
-        return _frame(rows, ["variant", *self.keys, "baseline", *Difference._fields, *numbers])
+        failed = ["failed"] * bool(self._failed)
+        columns = ["variant", *self.keys, "baseline", *Difference._fields, *failed, *numbers]
+        return _frame(rows, columns)
+
+    def _failed_beside(self, case: Case, baseline: str) -> dict[str, int]:
+        """Count the drops that a case and its baseline have failed, in a study with failures."""
+        keys = (case.key, (baseline, case.key[1]))
+        return {"failed": sum(self._failed.get(key, 0) for key in keys)} if self._failed else {}
+
+    @cached_property
+    def _failed(self) -> dict[tuple[str, str], int]:
+        """The number of failed drops of each case that has any, by its key."""
+        return {d.case.key: int(d.totals["failed"]) for d in self._digests if d.totals["failed"]}
 
     def _all_differences(self) -> "pd.DataFrame":
         """Return `differences()`, and beside it each other metric's, as `<metric>_…`."""
@@ -247,7 +267,7 @@ class Results:
                 if metric.stored in found:
                     prefix = "" if name == "sum_rate" else f"{name}_"
                     row |= {prefix + k: v for k, v in found[metric.stored]._asdict().items()}
-            rows |= {case: row} if found else {}
+            rows |= {case: row | self._failed_beside(case, baseline)} if found else {}
         return list(map(self._with_numbers, rows, _filled(list(rows.values()))))
 
     def _differences_from(self, baseline: str) -> dict[Case, dict[str, Difference]]:
@@ -299,13 +319,12 @@ class Results:
 
     @cached_property
     def _convergence(self) -> "pd.DataFrame | None":
-        """The mean of the traces, over drops that all variants finished; None without any."""
+        """The mean of each case's traces; None without any."""
         parts = []
         for digest in self._digests:
             traces = (
                 read_details(packed)[0].get(LATER_TRACE if drop else "trace")
                 for drop, packed in self._store.details(digest.case, before=TRACED_DROPS)
-                if drop < digest.paired.size and digest.paired[drop]
             )
             if mean := mean_convergence(filter(None, traces)):
                 parts.append((digest.case, dict[str, int](), mean))
@@ -330,7 +349,9 @@ class Results:
         """Write all tables and arrays to `.npz` or `.mat`, or the summary to `.tex`.
 
         With `stacked`, and always in `.h5`, write the recorded drops as a data set instead.
+        A file that exists is refused, since it may be a study's input.
         """
+        refuse_existing(Path(path))
         if is_dataset(Path(path), stacked):
             export_dataset(self._store, Path(path))
         else:
@@ -351,13 +372,7 @@ class Results:
 
 def load(folder: str | PathLike[str]) -> Results:
     """Read the results in a folder, whether its run is finished, interrupted or still going."""
-    path = Path(folder) if Path(folder).name == STORE_NAME else Path(folder) / STORE_NAME
-    if not path.is_file():
-        raise InputError(f"{folder}: holds no {STORE_NAME}; expected a folder that a run wrote")
-    with closing(Store(path)) as store:
-        if not store.cases():
-            raise InputError(f"{folder}: holds no results yet")
-        return Results(store.snapshot())
+    return Results(snapshot_of(folder))
 
 
 def _frame(rows: list[Any], columns: list[str] | None = None) -> "pd.DataFrame":

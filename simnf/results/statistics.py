@@ -11,12 +11,10 @@ from simnf.core.arrays import Array
 def mean_with_interval(values: Array) -> tuple[float, float, float]:
     """Return the mean and its 95% Student-t interval; NaN for what too few values leave open.
 
-    Infinite values leave no interval. They count as equally large, so opposite ones cancel.
+    Infinite values give an infinite mean without an interval, and opposite ones NaN.
     """
-    if (is_infinite := np.isinf(values)).any():
-        surplus = float(np.sign(values[is_infinite]).sum())
-        rest = float(values[~is_infinite].sum()) / values.size
-        return math.copysign(math.inf, surplus) if surplus else rest, math.nan, math.nan
+    if not (is_finite := np.isfinite(values)).all():
+        return sum(values[~is_finite].tolist()), math.nan, math.nan
     mean = float(values.mean()) if values.size else math.nan
     if values.size < 2 or not math.isfinite(mean):
         return mean, math.nan, math.nan

@@ -22,6 +22,11 @@ from simnf.results.record import Row
 FORMAT_VERSION = 3
 STORE_NAME = "results.sqlite"
 _APPLICATION_ID = int.from_bytes(b"SMNF", "big")
+# Begins the variant of a case whose outdated drops wait for a new one to succeed
+_ASIDE = "simnf:outdated:"
+_IS_ASIDE = f"variant GLOB '{_ASIDE}*'"
+_SUCCESSOR = f"""SELECT new.id FROM cases AS new
+    WHERE new.variant = substr(cases.variant, {len(_ASIDE) + 1}) AND new.point = cases.point"""
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
@@ -154,12 +159,16 @@ class Store:
         return {key: json.loads(value) for key, value in self._select("SELECT * FROM study")}
 
     def cases(self, *, retired: bool = False) -> list[Case]:
-        """Return the cases of the latest run in order, and with `retired` the earlier ones too."""
+        """Return the cases of the latest run in order, and with `retired` the earlier ones too.
+
+        Last come those that were set aside, under the keys that they had.
+        """
         query = "SELECT variant, point, scenario, drops, id FROM cases WHERE position >= 0 OR ?"
         keys = self.study().get("keys", [])
         cases = []
-        for variant, point, scenario, *rest in self._select(f"{query} ORDER BY position", retired):
-            values = json.loads(point)
+        query += f" ORDER BY {_IS_ASIDE}, position"
+        for variant, point, scenario, *rest in self._select(query, retired):
+            variant, values = variant.removeprefix(_ASIDE), json.loads(point)
             ordered = {key: values[key] for key in keys if key in values} | values
             cases.append(Case(variant, ordered, json.loads(scenario), *rest))
         return cases
@@ -167,12 +176,24 @@ class Store:
     def begin(
         self, study: dict[str, Any], cases: Sequence[Case], discard: Iterable[int] = ()
     ) -> list[Case]:
-        """Make `cases` the current ones, after deleting the drops of the ids in `discard`."""
+        """Make `cases` the current ones, and set aside the drops of the ids in `discard`.
+
+        Those go once `add` gets a drop that replaces them. Until then, the next call restores them.
+        """
         self._migrate()
         with self._transaction() as db:
-            db.executemany("DELETE FROM drops WHERE case_id = ?", [(id_,) for id_ in discard])
+            aside = db.execute(f"SELECT id, ({_SUCCESSOR}) FROM cases WHERE {_IS_ASIDE}").fetchall()
+            _delete(db, [successor for _, successor in aside])
+            db.execute(
+                f"UPDATE cases SET variant = substr(variant, {len(_ASIDE) + 1}) WHERE {_IS_ASIDE}"
+            )
             db.executemany(
-                "REPLACE INTO study VALUES (?, ?)", [(k, json.dumps(v)) for k, v in study.items()]
+                "UPDATE cases SET variant = ? || variant WHERE id = ?",
+                [(_ASIDE, id_) for id_ in discard],
+            )
+            db.execute("DELETE FROM study")
+            db.executemany(
+                "INSERT INTO study VALUES (?, ?)", [(k, json.dumps(v)) for k, v in study.items()]
             )
             db.execute("UPDATE cases SET position = NULL")
             db.executemany(
@@ -183,23 +204,33 @@ class Store:
             )
         return self.cases()
 
-    def add(self, rows: Iterable[tuple[int, Row]]) -> None:
+    def note(self, key: str, value: object) -> None:
+        """Add to what `study` returns."""
+        with self._transaction() as db:
+            db.execute("REPLACE INTO study VALUES (?, ?)", (key, json.dumps(value)))
+
+    def add(self, rows: Sequence[tuple[int, Row]]) -> None:
         """Write finished drops, each with its case's id, all or none."""
         with self._transaction() as db:
             values = ((case, *row) for case, row in rows)
             db.executemany("REPLACE INTO drops VALUES (?, ?, ?, ?, ?, ?, ?, ?)", values)
+            if succeeded := {case for case, row in rows if not row.failure}:
+                aside = db.execute(f"SELECT id, ({_SUCCESSOR}) FROM cases WHERE {_IS_ASIDE}")
+                _delete(db, [old for old, new in aside if new is None or new in succeeded])
 
     def has_results(self, case: Case) -> bool:
         """Tell whether any drop of a case has succeeded."""
         query = "SELECT 1 FROM drops WHERE case_id = ? AND failure IS NULL LIMIT 1"
         return bool(list(self._select(query, case.id)))
 
-    def first_result(self, case: Case) -> Row | None:
-        """Return the first drop of a case that has succeeded, without its warnings."""
+    def spread_results(self, case: Case, count: int) -> Iterator[Row]:
+        """Yield up to `count` drops that succeeded, evenly from the last to the first."""
+        where = "FROM drops WHERE case_id = ? AND failure IS NULL"
+        found = [n for (n,) in self._select(f"SELECT number {where} ORDER BY number", case.id)]
         columns = "number, metrics, users, NULL, details, NULL"
-        where = "case_id = ? AND failure IS NULL ORDER BY number LIMIT 1"
-        found = list(self._select(f"SELECT {columns} FROM drops WHERE {where}", case.id))
-        return Row(*found[0]) if found else None
+        for at in np.linspace(len(found) - 1, 0, min(count, len(found))).round().astype(int):
+            (row,) = self._select(f"SELECT {columns} {where} AND number = ?", case.id, found[at])
+            yield Row(*row)
 
     def succeeded(self, case: Case) -> Array:
         """Mark the drops of a case that are done, (drops,)."""
@@ -258,6 +289,11 @@ class Store:
         """Remember that a run wrote this content under this path."""
         with self._transaction() as db:
             db.execute("REPLACE INTO files VALUES (?, ?)", (path, digest))
+
+
+def _delete(db: sqlite3.Connection, cases: Sequence[int]) -> None:
+    for table, column in (("drops", "case_id"), ("cases", "id")):
+        db.executemany(f"DELETE FROM {table} WHERE {column} = ?", [(id_,) for id_ in cases])
 
 
 def snapshot_of(folder: str | os.PathLike[str]) -> Store:

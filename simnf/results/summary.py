@@ -1,9 +1,8 @@
-"""From the drops of each case to the paired summary."""
+"""From the drops of each case to the summary."""
 
 import math
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -21,11 +20,9 @@ _UNKNOWN = (math.nan,) * 3
 
 @attrs.frozen(eq=False)
 class Digest:
-    """A case, reduced over the drops that every variant at its sweep point has finished."""
+    """A case, reduced over the drops that it has finished."""
 
     case: Case
-    paired: Array
-    """Marks those drops."""
     totals: dict[str, float]
     """The columns that are not means over the drops."""
     means: dict[str, tuple[float, float, float]]
@@ -54,27 +51,17 @@ class Digest:
         return self.case.labels | row | {k: n for k, n in counts.items() if k not in row}
 
 
-def digests(store: Store, cases: Sequence[Case]) -> list[Digest]:
-    """Reduce every case. A variant without a single result does not hold back the others."""
-    paired: dict[str, Array] = {}
-    for case in cases:
-        if (done := store.succeeded(case)).any():
-            others = paired.get(case.key[1], done)
-            paired[case.key[1]] = others[: done.size] & done[: others.size]
-    return [_digest(store, case, paired.get(case.key[1], np.zeros(0))) for case in cases]
-
-
-def _digest(store: Store, case: Case, paired: Array) -> Digest:
+def digest_of(store: Store, case: Case) -> Digest:
+    """Reduce a case."""
     values: dict[str, array[float]] = defaultdict(lambda: array("d"))
     columns: dict[str, None] = {}
     rates, highest = array("d"), -math.inf
-    for number, metrics, users in store.outcomes(case):
+    for _, metrics, users in store.outcomes(case):
         columns.update(dict.fromkeys(users))
-        if number < paired.size and paired[number]:
-            rates.extend(users["rate"])
-            highest = max(highest, metrics.pop(PEAK_SINR, highest), *users["sinr_db"])
-            for name, value in metrics.items():
-                values[name].append(value)
+        rates.extend(users["rate"])
+        highest = max(highest, metrics.pop(PEAK_SINR, highest), *users["sinr_db"])
+        for name, value in metrics.items():
+            values[name].append(value)
     ordered = np.asarray(rates)
     ordered.sort()  # in place, since these are the largest thing that a summary holds
     cdf = distribution(ordered, _CDF_POINTS)
@@ -88,7 +75,6 @@ def _digest(store: Store, case: Case, paired: Array) -> Digest:
         descriptions.setdefault(name, []).append(description)
     return Digest(
         case,
-        paired,
         totals,
         {
             name: _mean(name, np.asarray(found), _average(descriptions, name))

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from simnf.formats.tables import write_csv
+from simnf.results.export import write_latex
 from simnf.results.folder import Folder
 from simnf.results.results import Results
 
@@ -22,7 +23,7 @@ def write_tables(results: Results, folder: Folder) -> None:
         if own:
             values = ([row[column] for column in own[0]] for row in own)
             folder.write(name, partial(_csv, list(own[0]), values))
-    folder.write("summary.tex", results.export)
+    folder.write("summary.tex", partial(write_latex, results))
     folder.remove_own(lambda name: name in tables and not tables[name])
 
 

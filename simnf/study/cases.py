@@ -63,7 +63,7 @@ def _on_the_same_drops(plans: list[Plan]) -> list[Plan]:
             held[repr(plan.point)].add(plan.scenario._propagation.drops)
     for counts in (counts for counts in held.values() if len(counts) > 1):
         message = f"the variants' files have {min(counts):,} to {max(counts):,} drops"
-        advice = f"all run the first {min(counts):,}, to stay paired; give drops to silence this"
+        advice = f"all run the first {min(counts):,}, as drops = {min(counts)} would"
         warnings.warn(f"{message}, so {advice}", SimnfWarning, stacklevel=2)
     paired, anywhere = [], set().union(*held.values())
     for plan in plans:

@@ -18,7 +18,7 @@ import attrs
 from simnf.core import adapter
 from simnf.core.errors import shown
 from simnf.core.options import Options
-from simnf.core.registry import is_built_in
+from simnf.core.registry import Plugin, is_built_in
 from simnf.study.libraries import is_library
 from simnf.system import Scenario
 from simnf.system.describe import describe, engine_version
@@ -37,27 +37,42 @@ class Fingerprint:
     such as the number of drops, can change.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._plugins: list[Plugin] = []
         self.modules: dict[str, ModuleType] = {}
         self.has_plugin = False
         self._code: dict[str, list[str]] = {}
         self._files: set[Path] = set()
         self._seen: dict[int, object] = {}
-        self.data: dict[str, Any] = describe(scenario, self._meet)
+        self.data: dict[str, Any] = describe(scenario, self._meet, self._folder)
         del self.data["drops"]
         if array := scenario._user_array:  # a table names its plugins, but hides what they hold
-            self.data["user_antenna"] = describe(array.antenna, self._meet)
+            self.data["user_antenna"] = describe(array.antenna, self._meet, self._folder)
         code = {name: _digest("".join(sorted(parts))) for name, parts in sorted(self._code.items())}
         code = _before_running.get(json.dumps(code), code)
         self.data |= {"code": code, "simnf": engine_version()}
 
+    @property
+    def names_all_contents(self) -> bool:
+        """Whether each plugin says, by its own `contents()`, what it reads."""
+        modules = [type(plugin).contents.__module__ for plugin in self._plugins]
+        return bool(modules) and not any(name.startswith("simnf.") for name in modules)
+
+    @property
+    def shapes_drops(self) -> bool:
+        """Whether any plugin does more than observe."""
+        return any(plugin.plugin_kind != "observer" for plugin in self._plugins)
+
     def forgive_own_changes(self, scenario: Scenario) -> None:
         """After a run: what the plugins did to their own caches is no change by the user."""
         if self.data["code"]:
-            _before_running[json.dumps(Fingerprint(scenario).data["code"])] = self.data["code"]
+            _before_running[json.dumps(Fingerprint(scenario, self._folder).data["code"])] = (
+                self.data["code"]
+            )
 
     def _note(self, name: str, content: object) -> None:
-        text = json.dumps(describe(content, self._meet))
+        text = json.dumps(describe(content, self._meet, self._folder))
         self._code.setdefault(name, []).append(text)
 
     def _meet(self, thing: Any) -> None:
@@ -77,6 +92,8 @@ class Fingerprint:
 
     def _meet_instance(self, thing: object) -> None:
         self._meet(type(thing))
+        if isinstance(thing, Plugin) and not is_built_in(type(thing)):
+            self._plugins.append(thing)
         wrapped = (getattr(thing, name, None) for name in _WRAPPERS)
         if functions := [function for function in wrapped if inspect.isfunction(function)]:
             self._note(type(thing).__qualname__, [functions, getattr(thing, "__self__", None)])

@@ -1,28 +1,39 @@
-"""Computes a stored drop again, since no fingerprint sees all that a plugin may read."""
+"""Computes stored drops again, since no fingerprint sees all that a plugin may read."""
 
 import json
+import pickle
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.core.errors import SimnfWarning, shown
+from simnf.core.errors import InputError, SimnfWarning
+from simnf.core.registry import is_built_in
 from simnf.results.columns import PEAK_SINR, STANDARD
 from simnf.results.convergence import LATER_TRACE
 from simnf.results.record import Row, read_details
 from simnf.results.store import Case, Store
+from simnf.study.fingerprint import Fingerprint
+from simnf.study.pools import Pool
 from simnf.study.runner import Runner, Workers
 from simnf.study.tasks import Task
 from simnf.study.work import Finished, Job
 
 _TOLERANCE = 1e-4  # of a figure's largest value: single precision passes
+_SAMPLED_DROPS = 6
 _TRIES = 3  # two throws of a coin agree too often
 _MOST_VALUES = 1000
 # The time, the solver's path, and decibels, which magnify the rounding of a rate near zero
 _IGNORED = ("seconds", "trace", LATER_TRACE, "sinr_db", PEAK_SINR)
+_DEPENDENT = (
+    "a drop comes out differently when it is computed alone, so a plugin's drops depend on each "
+    "other, by state that it keeps, or it is unseeded"
+)
 
 
 @attrs.frozen(eq=False)
@@ -85,49 +96,105 @@ def _agree(old: Array, new: Array) -> bool:
 class _Again(Job):
     """Repeats a drop while it differs from the stored one, and agrees with itself."""
 
-    stored: _Figures = attrs.field(kw_only=True)
+    stored: dict[int, _Figures] = attrs.field(kw_only=True)
 
     def run(self, drops: Iterable[int]) -> Finished:
-        """Return the first try, and the one that differs from it, if one does."""
-        first = super().run(drops := list(drops))
-        figures, rows = _Figures.of(first.rows[0]), first.rows
-        for _ in range(_TRIES - 1 if figures.change_from(self.stored) else 0):
-            other = super().run(drops).rows[0]
-            if _Figures.of(other).change_from(figures):
-                return Finished([*rows, other], first.seconds, {})
-        return Finished(rows, first.seconds, {})
+        """Return each drop's first try, and the one that differs from it, if one does."""
+        rows, seconds = list[Row](), 0.0
+        for drop in drops:
+            (row,), spent, _ = super().run([drop])
+            rows, seconds, figures = [*rows, row], seconds + spent, _Figures.of(row)
+            for _ in range(_TRIES - 1 if figures.change_from(self.stored[drop]) else 0):
+                if _Figures.of(other := super().run([drop]).rows[0]).change_from(figures):
+                    return Finished([*rows, other], seconds, {})
+        return Finished(rows, seconds, {})
+
+
+class Change(NamedTuple):
+    """How a stored case now comes out."""
+
+    text: str
+    is_unsteady: bool
+    """Whether it also differs from one try to the next, so that nothing can be told."""
 
 
 def changed_cases(
     store: Store, work: Sequence[tuple[Case, Job]], workers: Workers
-) -> dict[int, str]:
-    """Return, by id, how stored cases now come out differently. Warn if that cannot be told.
+) -> dict[int, Change]:
+    """Return, by id, the cases in which the first, the last or a few other drops now differ.
 
     The drops are run where the study's are, since a plugin may work only there.
     """
-    stored, tasks = {}, []
+    stored, tasks = dict[int, dict[int, _Figures]](), []
     for case, job in work:
-        if (row := store.first_result(case)) is not None:
-            stored[case.id] = _Figures.of(row)
-            again = _Again(job.scenario, (), job.replay, job.modules, stored=stored[case.id])
-            tasks.append(Task(case.id, again, iter([row.drop]), 1))
-    tried: set[int] = set()
-    unsteady: set[int] = set()
-    changes = {}
+        rows = store.spread_results(case, _SAMPLED_DROPS)
+        own = stored[case.id] = {row.drop: _Figures.of(row) for row in rows}
+        again = _Again(job.scenario, (), job.replay, job.modules, stored=own)
+        tasks.append(Task(case.id, again, iter(sorted(own)), len(own)))
+    tries: Counter[tuple[int, int]] = Counter()
+    texts: dict[int, str] = {}
 
     def judge(rows: Iterable[tuple[int, Row]]) -> None:
         for case, row in rows:
-            (unsteady if case in tried else tried).add(case)
-            if change := _Figures.of(row).change_from(stored[case]):
-                changes[case] = f"drop {row.drop}, computed again, {change}"
+            tries[case, row.drop] += 1
+            if change := _Figures.of(row).change_from(stored[case][row.drop]):
+                texts.setdefault(case, f"drop {row.drop}, computed again, {change}")
 
     Runner(tasks, judge).run(workers)
-    if variants := dict.fromkeys(shown(case.variant) for case, _ in work if case.id in unsteady):
-        warnings.warn(
-            f"a plugin of variant {', '.join(variants)} gives other results each time, so its "
-            "stored drops cannot be checked, and are kept; seed it, or discard them with "
-            "--fresh (fresh=True)",
-            SimnfWarning,
-            stacklevel=4,
-        )
-    return {case: change for case, change in changes.items() if case not in unsteady}
+    unsteady = {case for (case, _), count in tries.items() if count > 1}
+    return {case: Change(text, case in unsteady) for case, text in texts.items()}
+
+
+class Witnesses:
+    """Copies of the plugins from before a run, in which no drop can have left anything.
+
+    There is one for the last case that has each variant's plugins.
+    """
+
+    def __init__(
+        self, cases: Sequence[Case], work: Sequence[Job], prints: Sequence[Fingerprint]
+    ) -> None:
+        rows: dict[str, list[int]] = defaultdict(list)
+        for row, (case, own) in enumerate(zip(cases, prints, strict=True)):
+            if own.shapes_drops and case.drops > 1:
+                rows[json.dumps([case.variant, own.data["code"]])].append(row)
+        self._jobs = [(alike, job) for alike in rows.values() if (job := _packed(work[alike[-1]]))]
+
+    def warnings(
+        self, store: Store, cases: Sequence[Case], cluster: Pool | None
+    ) -> dict[str, list[int]]:
+        """Return a warning with its rows, if a last drop differs when a copy computes it alone."""
+        rows = [
+            row
+            for alike, job in self._jobs
+            if _differs_alone(store, cases[alike[-1]], job, cluster)
+            for row in alike
+        ]
+        return {_DEPENDENT: sorted(rows)} if rows else {}
+
+
+def _packed(job: Job) -> Job | None:
+    """Pack a job now, without the user's observers, which would hear of a drop twice."""
+    scenario = job.scenario
+    own = tuple(observer for observer in scenario.observers if is_built_in(type(observer)))
+    with suppress(InputError):  # a plugin that cannot be copied
+        if len(own) < len(scenario.observers):
+            with warnings.catch_warnings(action="ignore", category=SimnfWarning):  # given already
+                scenario = attrs.evolve(scenario, observers=own)
+        if (copy := Job(scenario, (), job.replay, job.modules)).packed:
+            return copy
+    return None
+
+
+def _differs_alone(store: Store, case: Case, job: Job, cluster: Pool | None) -> bool:
+    found: list[tuple[int, Row]] = []
+    for row in store.spread_results(case, 1):
+        with suppress(Exception):  # a copy that does not work here tells nothing
+            copy = job if cluster else pickle.loads(job.packed.content)
+            task = Task(case.id, copy, iter([row.drop]), 1)
+            with warnings.catch_warnings(action="ignore"):  # the stored drop has given them
+                Runner([task], found.extend).run(Workers(1, False, cluster))
+        for _, alone in found:
+            now, old = _Figures.of(alone).columns, _Figures.of(row).columns
+            return not all(_agree(old[name], now[name]) for name in now.keys() & old.keys())
+    return False

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 from simnf.core.compiling import one_blas_thread
 from simnf.core.errors import RunError
+from simnf.core.listening import listening
 from simnf.results.notes import warn_once
 from simnf.results.record import Row
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
+from simnf.study.privacy import without_folders
 from simnf.study.tasks import BATCH_SECONDS, Batch, Task
 from simnf.study.work import Finished
 from simnf.study.worker import Lacking
@@ -88,7 +90,9 @@ class Runner:
             if not batch.task.done or batch.task.seconds_each > BATCH_SECONDS:
                 self._write()  # nothing that has finished waits behind a slow drop
             for drop in batch.drops:
-                finished = batch.task.job.run([drop])
+                with listening() as heard:
+                    finished = batch.task.job.run([drop])
+                self.warned.update(map(without_folders, heard))
                 self._accept(batch.task, 1, finished)
                 spent, count = spent + finished.seconds, count + 1
             if hand_over and spent > 0.5 and self._left > 1:

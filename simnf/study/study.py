@@ -1,8 +1,9 @@
 """The Study: a scenario's variants over a sweep, stored, resumed and spread over workers."""
 
 import copy
+import multiprocessing
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,8 @@ import attrs
 
 from simnf.core import fields, limits, summaries
 from simnf.core.errors import InputError, SimnfWarning, shown, under_key
-from simnf.core.options import Options, build
+from simnf.core.listening import keep_with, listening, warnings_of
+from simnf.core.options import Options, build, locate
 from simnf.observers import Observer
 from simnf.observers.record import Recorder
 from simnf.results import Results
@@ -28,6 +30,8 @@ from simnf.study.fingerprint import Fingerprint
 from simnf.study.overrides import unfolded
 from simnf.study.overview import overview_maps
 from simnf.study.pools import cores
+from simnf.study.privacy import without_folders
+from simnf.study.recheck import Witnesses
 from simnf.study.resuming import Resumption
 from simnf.study.runner import Runner, Workers
 from simnf.study.tasks import Task
@@ -108,6 +112,7 @@ class Study(Options):
     name: str = attrs.field(default="study", kw_only=True)
     """The title of the results and of the report."""
     _command: str = attrs.field(default="", init=False, repr=False)
+    _folder: Path = attrs.field(factory=lambda: locate(""), init=False, repr=False)
     _plans: list[Plan] = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -158,10 +163,32 @@ class Study(Options):
         with ExitStack() as stack:
             if cluster is not None:
                 stack.enter_context(limits.memory_judged_elsewhere())
-            warn_of_unused_keys(self.scenarios)
-            prints = [Fingerprint(scenario) for scenario in self.scenarios]
             pool = None if cluster is None else stack.enter_context(closing(ClusterPool(cluster)))
-            workers = Workers(local, jobs is None, pool)
+            results, warned = self._run(
+                stack, out, Workers(local, jobs is None, pool), overwrite, fresh, progress
+            )
+        for observer in (own for scenario in self.scenarios for own in scenario.observers):
+            observer.on_run_end(results)
+        warn_once(results._cautions, warned)  # such as those of an earlier run's drops
+        if (failures := results._failure_rows) and not self._command:
+            message = f"{len(failures)} drops failed, the first with {failures[0]['error']}"
+            message += f", so {out} keeps its earlier results" * results._is_withdrawn
+            warnings.warn(f"{message}; see results.failures", SimnfWarning, stacklevel=2)
+        return results
+
+    def _run(
+        self,
+        stack: ExitStack,
+        out: str | PathLike[str] | None,
+        workers: Workers,
+        overwrite: bool,
+        fresh: bool,
+        progress: Callable[[int, int], None] | None,
+    ) -> tuple[Results, set[str]]:
+        """Return the results, and the topics that have been warned of."""
+        with listening() as heard:
+            warn_of_unused_keys(self.scenarios)
+            prints = [Fingerprint(scenario, self._folder) for scenario in self.scenarios]
             folder = None if out is None else stack.enter_context(open_folder(Path(out)))
             if folder is not None:
                 folder.refuse_foreign(OUTPUTS)
@@ -171,30 +198,32 @@ class Study(Options):
                 for plan, fingerprint in zip(self._plans, prints, strict=True)
             ]
             work = [self._job(n, fingerprint) for n, fingerprint in enumerate(prints)]
-            resumption = Resumption(store, out, overwrite=overwrite, fresh=fresh)
+            resumption = Resumption(store, folder, overwrite=overwrite, fresh=fresh)
             resumption.compare(cases)
-            watching = [(o, s) for s in self.scenarios for o in s.observers]
-            for observer, scenario in watching:
-                observer.on_run_start(scenario)
             for fingerprint, scenario in zip(prints, self.scenarios, strict=True):
                 stack.callback(fingerprint.forgive_own_changes, scenario)
-            with_plugins = [n for n, fingerprint in enumerate(prints) if fingerprint.has_plugin]
-            resumption.recheck([(cases[n], work[n]) for n in with_plugins], workers)
-            about = self._about()
-            if folder is not None and resumption.changes_anything(about, cases):
-                folder.remove_own(lambda name: True)  # they describe an earlier run
-            cases = store.begin(about, cases, resumption.outdated)
-            warned = _complete(store, list(zip(cases, work, strict=True)), workers, progress)
-            results = Results(store if folder is None else store.snapshot())
-            if folder is not None:
-                write_tables(results, folder)
-        for observer, _ in watching:
-            observer.on_run_end(results)
-        warn_once(results._cautions, warned)  # such as those of an earlier run's drops
-        if (failures := results._failure_rows) and not self._command:
-            message = f"{len(failures)} drops failed, the first with {failures[0]['error']}"
-            warnings.warn(f"{message}; see results.failures", SimnfWarning, stacklevel=2)
-        return results
+                for observer in scenario.observers:
+                    observer.on_run_start(scenario)
+            about = self._about(heard)
+        witnesses = Witnesses(cases, work, prints)
+        checked = zip(cases, work, prints, strict=True)
+        resumption.recheck([own for own in checked if own[2].has_plugin], workers)
+        cases = resumption.begin(about, cases)
+        stack.callback(resumption.end)
+        tasks = [
+            Task.lacking(case.id, job, store.succeeded(case))
+            for case, job in zip(cases, work, strict=True)
+        ]
+        total, tell = sum(case.drops for case in cases), progress or (lambda done, total: None)
+        runner = Runner(tasks, resumption.keep, lambda left: tell(total - left, total))
+        runner.run(workers)
+        if found := witnesses.warnings(store, cases, workers.cluster):
+            store.note("later_warnings", found)
+        results = Results(store if folder is None else store.snapshot())
+        results._is_withdrawn = resumption.is_pending
+        if folder is not None and not resumption.is_pending:
+            write_tables(results, folder)
+        return results, runner.warned | about["warnings"].keys()
 
     def replay(self, case: int, drop: int) -> dict[str, float]:
         """Run one drop of one row of the summary in this process, letting its error through.
@@ -213,6 +242,11 @@ class Study(Options):
         if jobs is not None and cluster is not None:
             raise InputError("cannot be given beside a cluster, which has its own workers", "jobs")
         needed = max(map(memory_needed, self.scenarios)) + 3e8
+        if multiprocessing.current_process().daemon:  # which Python allows no children
+            if jobs not in (None, 1):
+                message = "cannot start processes inside a worker of another pool; use jobs=1"
+                raise InputError(message, "jobs")
+            return 1
         if jobs is None:
             return max(1, int(min(cores(), limits.machine_memory() / needed)))
         with under_key("jobs"):
@@ -220,12 +254,19 @@ class Study(Options):
             limits.check_memory(needed * workers * (workers > 1), f"{workers} jobs")
         return workers
 
-    def _about(self) -> dict[str, Any]:
+    def _about(self, heard: list[str]) -> dict[str, Any]:
+        """Return what the store says of the study, with the warnings `heard` as it starts."""
+        notes = assumptions(self.scenarios)
+        rows: dict[str, list[int]] = {text: [] for text in (*warnings_of(self), *heard)}
+        for row, scenario in enumerate(self.scenarios):
+            for text in warnings_of(scenario):
+                rows.setdefault(text, []).append(row)
         return {
             "name": self.name,
             "keys": list(self.sweep),
             "plots": [attrs.asdict(curve) for curve in self.plots],
-            "assumptions": assumptions(self.scenarios),
+            "assumptions": {without_folders(text): own for text, own in notes.items()},
+            "warnings": {without_folders(text): own for text, own in rows.items()},
             "versions": library_versions(),
         }
 
@@ -247,22 +288,9 @@ class Study(Options):
         return (*overview_maps(scenario, _OVERVIEW_WORK), *[Recorder()] * is_small)
 
 
-def _complete(
-    store: Store,
-    work: Sequence[tuple[Case, Job]],
-    workers: Workers,
-    progress: Callable[[int, int], None] | None,
-) -> set[str]:
-    """Compute the drops that the store lacks, and return the topics that were warned of."""
-    tasks = [Task.lacking(case.id, job, store.succeeded(case)) for case, job in work]
-    total, tell = sum(case.drops for case, _ in work), progress or (lambda done, total: None)
-    runner = Runner(tasks, store.add, lambda left: tell(total - left, total))
-    runner.run(workers)
-    return runner.warned
-
-
 def replayed_by(study: Study, command: str) -> Study:
     """Return a copy that knows its command, so that its failures can say how to replay them."""
     told = copy.copy(study)  # evolving would build every case again
     object.__setattr__(told, "_command", command)
+    keep_with(told, warnings_of(study))
     return told

@@ -10,9 +10,11 @@ import attrs
 
 from simnf.core.compiling import solver_clock
 from simnf.core.errors import InputError
+from simnf.core.listening import listening
 from simnf.observers import Observer
 from simnf.results.record import Row
 from simnf.study.packing import Packed, pack
+from simnf.study.privacy import without_folders
 from simnf.system import Scenario
 from simnf.system.engine import run_drop
 
@@ -40,7 +42,11 @@ class Job:
         warnings: dict[str, str] = {}
         for drop in drops:
             try:
-                record = run_drop(self.scenario, drop, () if drop else self.first_drop_observers)
+                with listening() as heard:
+                    extra = () if drop else self.first_drop_observers
+                    record = run_drop(self.scenario, drop, extra)
+                given = record.warnings | {text: text for text in heard}
+                record.warnings = {without_folders(k): without_folders(v) for k, v in given.items()}
                 rows.append(record.row(drop))
                 warnings = record.warnings | warnings
             except (Exception, SystemExit) as error:
@@ -52,6 +58,7 @@ class Job:
     def failed(self, drop: int, error: str, trace: str = "") -> Row:
         """Return the row of a failed drop."""
         before, _, after = self.replay.rpartition("{drop}")
+        error, _, trace = without_folders(f"{error}\0{trace}").partition("\0")
         return Row.failed(drop, error, trace, f"{before}{drop}{after}")
 
     @cached_property

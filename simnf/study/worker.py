@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections import OrderedDict, deque
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simnf.core.compiling import set_threads
-from simnf.core.errors import InputError, RunError
+from simnf.core.errors import InputError, RunError, SimnfWarning
 from simnf.core.limits import machine_memory
 from simnf.formats.files import COPY_FOLDERS, MissingFileError
 from simnf.study.work import Finished, Job
@@ -126,6 +127,7 @@ def start_local_worker(parent: int, lifeline: Connection, copies: Path) -> None:
     `lifeline`. That alone would not do, since a process that it forks holds it too.
     """
     COPY_FOLDERS.add(copies)
+    warnings.simplefilter("ignore", SimnfWarning)  # they go back with their drops
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

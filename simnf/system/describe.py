@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 
 from simnf.core.errors import InputError, PluginError
-from simnf.core.options import Options, values_of
+from simnf.core.options import Options, locate, values_of
 from simnf.core.registry import Plugin, name_of, title
 from simnf.core.sources import own_digest
 from simnf.core.version import __version__
 
 
-def describe(value: object, meet: Callable[[object], None] = lambda _: None) -> Any:
+def describe(
+    value: object, meet: Callable[[object], None] = lambda _: None, folder: Path | None = None
+) -> Any:
     """Return JSON data with every option of `value` and of its parts.
 
     `meet` is called with each object and function found, whose code the data cannot show.
+    Paths start at `folder`: by default that of the scenario file being read, or the working one.
     """
     if isinstance(value, np.generic):
         value = value.item()
@@ -28,7 +31,9 @@ def describe(value: object, meet: Callable[[object], None] = lambda _: None) -> 
         return value
     if isinstance(value, float):
         return value if np.isfinite(value) else repr(value)
-    if isinstance(value, complex | Path | range):
+    if isinstance(value, Path):
+        return _relative(value, folder or locate(""))
+    if isinstance(value, complex | range):
         return str(value)
     if isinstance(value, bytes | bytearray | memoryview):
         return f"bytes {hashlib.sha256(bytes(value)).hexdigest()[:16]}"
@@ -37,18 +42,29 @@ def describe(value: object, meet: Callable[[object], None] = lambda _: None) -> 
         return f"array {value.shape} {hashlib.sha256(content).hexdigest()[:16]}"
     if isinstance(value, Mapping):
         items = list(value.items())  # `meet` may add to it, if it is a namespace
-        return {str(getattr(k, "__qualname__", k)): describe(item, meet) for k, item in items}
+        return {
+            str(getattr(k, "__qualname__", k)): describe(item, meet, folder) for k, item in items
+        }
     if isinstance(value, list | tuple):
-        return [describe(item, meet) for item in value]
+        return [describe(item, meet, folder) for item in value]
     if isinstance(value, set | frozenset):
-        return sorted(repr(describe(item, meet)) for item in value)
+        return sorted(repr(describe(item, meet, folder)) for item in value)
     meet(value)
     if not isinstance(value, Options):
         return getattr(value, "__qualname__", type(value).__qualname__)
     options = values_of(value) | getattr(value, "_in_effect", {})
     if isinstance(value, Plugin):
         options = {"type": name_of(type(value)), **options, **_contents(value)}
-    return describe(options, meet)
+    return describe(options, meet, folder)
+
+
+def _relative(path: Path, folder: Path) -> str:
+    """Return a path without the machine's folders. A digest tells those elsewhere apart."""
+    if path.is_relative_to(folder) and folder.name:
+        return path.relative_to(folder).as_posix()
+    if not path.is_absolute():
+        return path.as_posix()
+    return f"<folder {hashlib.sha256(bytes(path.parent)).hexdigest()[:8]}>/{path.name}"
 
 
 def _contents(plugin: Plugin) -> dict[str, object]:

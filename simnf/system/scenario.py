@@ -7,6 +7,7 @@ import attrs
 
 from simnf.core import summaries
 from simnf.core.errors import InputError
+from simnf.core.listening import listening, warnings_of
 from simnf.core.options import values_of
 from simnf.results import Results
 from simnf.results.notes import warn_once
@@ -76,16 +77,20 @@ class Scenario(Setup):
 
     def run(self) -> Results:
         """Run every drop here and now, raising any error. A `Study` stores, resumes and spreads."""
-        warn_of_unused_keys([self])
-        store = Store()
-        about: dict[str, Any] = {"name": "scenario", "versions": library_versions()}
-        about["assumptions"] = assumptions([self])
+        with listening() as heard:
+            warn_of_unused_keys([self])
+            about: dict[str, Any] = {"name": "scenario", "versions": library_versions()}
+            about["assumptions"] = assumptions([self])
+            for observer in self.observers:
+                observer.on_run_start(self)
+        about["warnings"] = {text: [0] for text in (*warnings_of(self), *heard)}
+        store, warned = Store(), set(about["warnings"])
         (case,) = store.begin(about, [Case(DEFAULT_VARIANT, {}, describe(self), self.drops)])
-        for observer in self.observers:
-            observer.on_run_start(self)
-        warned: set[str] = set()
         for index in range(self.drops):
-            record = run_drop(self, index)
+            with listening() as heard:
+                record = run_drop(self, index)
+            record.warnings |= {text: text for text in heard}
+            warned.update(heard)
             store.add([(case.id, record.row(index))])
             warn_once(record.warnings, warned)
         results = Results(store)

@@ -140,9 +140,9 @@ def test_overrides_from_the_command_line(here):
     assert only.stations[0].precoder == nf.precoder("zf")
 
 
-def test_an_override_that_a_variant_would_undo_is_not_lost(here):
+def test_an_override_that_a_variant_would_undo_is_refused(here):
     path = write("s.toml", SCENARIO + '[compare.a]\n"station.precoder" = "zf"\n')
-    with pytest.warns(nf.SimnfWarning, match='every variant sets "station.precoder"'):
+    with pytest.raises(nf.InputError, match=r"every variant.*set compare\.a\.station\.precoder"):
         nf.read_study(path, {"station.precoder": "mrt"})
 
 

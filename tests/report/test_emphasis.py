@@ -4,13 +4,17 @@ import math
 
 import attrs
 import numpy as np
+import pandas as pd
 import pytest
 
 import simnf as nf
 from simnf.cli.terminal import show_results
 from simnf.report import display
 from simnf.report.figures import drawings
+from simnf.results.digits import with_interval
+from simnf.results.folder import open_folder
 from simnf.results.statistics import mean_with_interval
+from simnf.results.tables import write_tables
 from tests.support import scenario, station
 
 
@@ -80,8 +84,8 @@ def test_a_goal_leads_the_report():
     ("values", "mean"),
     [
         ([1, math.inf], math.inf),
-        ([-math.inf, math.inf, -math.inf], -math.inf),
-        ([math.inf, 6, -math.inf], 2),
+        ([-math.inf, 3, -math.inf], -math.inf),
+        ([math.inf, 6, -math.inf], math.nan),
     ],
 )
 def test_infinite_values_have_a_mean_and_no_interval(values, mean):
@@ -93,7 +97,8 @@ def test_infinite_metrics_reach_tables_and_figures(sweep):
     variants = (1, math.inf, 2), (2, math.inf, 4), (1, 2, 3)
     results = giving("position_bound", *variants, sweep=sweep)
     assert set(results.summary["position_bound"]) == {math.inf, 2}
-    assert set(results.differences(metric="position_bound")["difference"]) == {1, -math.inf}
+    gaps = results.differences(metric="position_bound")["difference"]
+    assert set(map(str, gaps)) == {"nan", "-inf"}  # ∞ less ∞ is unknown
     table = display.summary(results)
     assert (table.header[table.labels + 1], table.rows[0][table.labels + 1]) == (
         "position_bound",
@@ -126,3 +131,48 @@ def test_different_objectives_are_listed_but_never_subtracted_or_drawn_together(
     assert "objective" in display.summary(results).header
     assert "objective" not in display.differences(results).header
     assert not {"metric_objective", "convergence"} & {own.stem for own in drawings(results)}
+
+
+@pytest.mark.parametrize("sweep", [False, True])
+def test_a_least_power_that_is_infinite_in_one_drop_is_so_in_every_table(here, sweep):
+    results = giving("transmit_power", (1, math.inf, 2), (math.inf, 1, 2), (1, 2, 6), sweep=sweep)
+    assert set(results.summary["transmit_power"]) == {math.inf, 3}
+    assert not np.isfinite(results.differences(metric="transmit_power")["difference"]).any()
+    with open_folder(here) as folder:
+        write_tables(results, folder)
+    assert set(pd.read_csv("summary.csv")["transmit_power"]) == {math.inf, 3}
+    assert (here / "summary.tex").read_text().count(r"$\infty$") == 2 * (1 + sweep)
+    texts = {text.get_text() for text in next(drawings(results)).figure.axes[0].texts}
+    assert ("Infinite values are left out." if sweep else "inf") in texts
+
+
+def test_a_distribution_ends_at_the_share_of_the_drops_with_a_finite_value():
+    results = giving("transmit_power", (1, math.inf, 2), sweep=False)
+    (ax,) = next(drawings(results)).figure.axes
+    assert ax.lines[0].get_xydata()[-1] == pytest.approx([2, 2 / 3])
+
+
+@pytest.mark.parametrize(
+    ("value", "half", "text"),
+    [
+        (0.00071, 0.00023, "0.0007 ± 0.0002"),
+        (12.3456, 0.003, "12.346 ± 0.003"),
+        (3e-6, 1.2e-6, "0.000003 ± 0.000001"),
+        (12.3456, 0.789, "12.35 ± 0.79"),
+        (12.3456, 1e-15, "12.35 ± 0.00"),
+    ],
+)
+def test_a_rate_has_the_digits_that_show_its_interval(value, half, text):
+    assert with_interval(value, half) == text
+
+
+@pytest.mark.parametrize("is_behind", [False, True])
+def test_users_without_a_rate_are_said_to_be_behind_the_array_only_if_they_are(is_behind, capsys):
+    class Mute(nf.Precoder):
+        def solve(self, problem):
+            return problem.solution(0 * problem.channel.T, rescale=False)
+
+    show_results(scenario([[0, 0, 1 - 2 * is_behind]], [station(precoder=Mute())]).run())
+    printed = "".join(capsys.readouterr())
+    assert "nobody gets any rate" in printed
+    assert ("behind the array" in printed) == is_behind

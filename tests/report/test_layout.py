@@ -74,3 +74,18 @@ def test_no_mark_or_arrow_is_cut_by_the_frame():
         corners = mark.get_window_extent().get_points()
         assert all(frame.contains(*corner) for corner in corners)
     assert ax.get_ylim()[1] > ax.texts[1].xy[1] > 2
+
+
+def test_sites_have_borders_halfway_to_their_neighbours_and_their_links_a_name():
+    sites = {"distance": 100, "height": 10, "sectors": 1}
+    results = scenario([[20, 1.5, 5]], sites=sites, slots=3, slot_duration="1 ms").run()
+    ax = plan(results)
+    assert legend(ax) == ["base station", "cell border", "user", "serving link"]
+    corners = np.array([own.get_xy()[:6] for own in ax.patches])
+    centres = corners.mean(axis=1)
+    is_central = np.linalg.norm(centres, axis=1) < 1
+    distances = np.sort(np.linalg.norm(corners[is_central][0][:, None] - centres, axis=2))
+    assert distances[:, :3] == pytest.approx(100 / np.sqrt(3))  # three cells meet at each corner
+    timeline = nf.plots.timeline(results, Figure().subplots())
+    assert timeline.get_xlabel() == "Time (ms)"
+    assert timeline.lines[0].get_xdata() == pytest.approx([0, 1, 2])

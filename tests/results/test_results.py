@@ -1,6 +1,8 @@
 import csv
+import errno
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -133,3 +135,46 @@ def test_an_edited_table_is_never_overwritten(here):
     with pytest.raises(nf.InputError, match="has been edited"):
         nf.Study(scenario(drops=2)).run("out")
     assert (here / "out/summary.csv").read_text() == "my notes"
+
+
+def test_an_export_never_replaces_a_file_such_as_the_studys_input(here):
+    np.savez("H.npz", H=np.eye(2, 16, dtype=complex))
+    channel = {"type": "file", "path": "H.npz", "axes": ["user", "element"], "real": True}
+    results, before = scenario(None, channel=channel).run(), (here / "H.npz").read_bytes()
+    with pytest.raises(nf.InputError, match=r"H\.npz: exists already"):
+        results.export("H.npz")
+    assert (here / "H.npz").read_bytes() == before
+
+
+def test_a_latex_export_on_a_full_disk_leaves_no_file(here, monkeypatch):
+    def full(path, *_, **__):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    results = scenario().run()
+    monkeypatch.setattr(Path, "write_text", full)
+    with pytest.raises(OSError, match="No space"):
+        results.export("summary.tex")
+    assert not [*here.iterdir()]
+
+
+@pytest.mark.parametrize("antenna", ["digital", "hybrid", "dma"])
+def test_a_record_that_the_store_cannot_hold_is_refused_before_the_run(monkeypatch, antenna):
+    def recording(subcarriers):
+        keys = {"bandwidth": 1e6, "subcarriers": subcarriers, "observers": ["record"]}
+        return scenario(2, [station(ARCHITECTURES[antenna])], **keys)
+
+    size = sum(array.nbytes for array in recording(64).run().arrays[0, 0].values())
+    monkeypatch.setattr("simnf.observers.record.MOST_BYTES", size * 0.51)
+    with pytest.raises(nf.InputError, match=r'"record" would keep .* subcarriers = 3[23],'):
+        recording(64)
+
+
+def test_a_drop_that_a_plugin_makes_too_large_for_the_store_says_so(monkeypatch):
+    class Keeps(nf.Observer):
+        def on_drop(self, drop):
+            drop.add_array("large", np.zeros(10_000))
+
+    monkeypatch.setattr("simnf.results.record.MOST_BYTES", 50_000)
+    with pytest.raises(nf.InputError, match=r"observers: a drop's tables and arrays take"):
+        scenario(observers=[Keeps()]).run()

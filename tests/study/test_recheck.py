@@ -77,21 +77,75 @@ def test_every_kind_of_output_is_compared_but_not_its_rounding(here, name):
         reading(OUTPUTS[name], 2).run("out")
 
 
-def test_an_unseeded_plugin_gets_a_warning_and_resumes_until_asked_to_start_afresh(here):
-    def noise(drop, _):
-        drop.add_metric("noise", np.random.default_rng().normal(size=2)[0])
-        drop.add_user_column("draw", np.random.default_rng().normal(size=2))
+def noise(drop, _):
+    drop.add_user_column("draw", np.random.default_rng().normal(size=2))
 
+
+def test_an_unseeded_plugin_does_not_resume(here):
     first = reading(noise, 1, drops=2).run("out").users["draw"].tolist()
-    with pytest.warns(nf.SimnfWarning, match="gives other results each time") as caught:
-        assert computed(reading(noise, 1, drops=3), overwrite=True) == 1
-    assert len(caught) == 1
-    assert nf.load("out").users["draw"].tolist()[:4] == first
-    assert computed(reading(noise, 1, drops=3), fresh=True) == 3
+    with pytest.raises(nf.InputError, match=r"other results each time.*contents\(\).*--overwrite"):
+        computed(reading(noise, 1, drops=3))
+    assert computed(reading(noise, 1, drops=3), overwrite=True) == 3
     assert not set(first) & set(nf.load("out").users["draw"])
 
 
-def test_only_a_case_with_a_plugin_costs_a_drop_and_the_order_of_variants_is_no_change(
+def test_an_unseeded_plugin_resumes_by_its_contents(here):
+    class Declares(Reads):
+        def contents(self):
+            return Path("number")
+
+    def study(number, drops):
+        write("number", str(number))
+        return nf.Study(scenario(observers=[Declares(noise)], drops=drops))
+
+    study(1, 2).run("out")
+    assert computed(study(1, 3)) == 1
+    with pytest.raises(nf.InputError, match="contents was"):
+        computed(study(2, 3))
+
+
+@pytest.mark.parametrize("changed", [[0], [19], range(7, 12)])
+def test_a_change_in_the_first_the_last_or_some_middle_drops_is_noticed(here, changed):
+    def add(drop, number):
+        drop.add_metric("x", number if drop.index in changed else 0)
+
+    reading(add, 1, drops=20).run("out")
+    with pytest.raises(nf.InputError, match="gives x = 2, not 1"):
+        reading(add, 2, drops=20).run("out")
+
+
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("weight", [0.5, 1], ids=["smooths", "keeps the first"])
+def test_a_plugin_that_carries_state_from_drop_to_drop_is_warned_of(weight, jobs):
+    kept = {}
+
+    class Remembers(nf.Knowledge):
+        def estimate(self, sounding):
+            now = sounding.channels
+            kept["h"] = (1 - weight) * now + weight * kept.get("h", now)
+            return nf.Estimate(kept["h"])
+
+    compare = {"plain": {}, "mine": {"station.knowledge": Remembers()}}
+    with pytest.warns(nf.SimnfWarning, match='depend on each other.*only "mine"'):
+        nf.Study(scenario(drops=8), compare=compare).run(jobs=jobs)
+
+
+def test_a_plugins_cache_is_no_dependence_and_observers_hear_of_each_drop_once(here):
+    cache = {}
+
+    class Caches(nf.Precoder):
+        def solve(self, problem):
+            return cache.setdefault("zf", nf.precoder("zf")).solve(problem)
+
+    def log(drop, _):
+        with Path("log").open("a") as file:
+            file.write(str(drop.index))
+
+    reading(log, 1, stations=[station(precoder=Caches())], drops=3).run(jobs=1)
+    assert Path("log").read_text() == "012"
+
+
+def test_only_a_case_with_a_plugin_costs_drops_and_the_order_of_variants_is_no_change(
     here, monkeypatch
 ):
     (study := learned([1, 1], drops=2)).run("out")
@@ -99,9 +153,10 @@ def test_only_a_case_with_a_plugin_costs_a_drop_and_the_order_of_variants_is_no_
     monkeypatch.setattr(work, "run_drop", lambda *given: ran.append(given) or run_drop(*given))
     others = {f"v{n}": {"station.precoder": "zf"} for n in range(6)}  # "net" now gets no map
     nf.Study(study.scenario, compare={**others, **study.compare}).run("out", jobs=1)
-    assert len(ran) == 6 * 2 + 1
+    assert len(ran) == 6 * 2 + 2 + 1  # the new variants, two stored drops, and one alone
 
 
+@pytest.mark.slow
 def test_fresh_on_the_command_line_discards_earlier_runs_cases_too(here):
     def run(*words):
         return CliRunner().invoke(app, ["run", "s.toml", "--out", "out", *words]).output

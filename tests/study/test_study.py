@@ -103,7 +103,7 @@ class FailsOn(nf.Observer):
             raise ZeroDivisionError("unlucky")
 
 
-def test_a_failed_drop_is_stored_counted_and_left_out_of_every_variant(here):
+def test_a_failed_drop_is_stored_counted_and_left_out_of_its_own_variant_alone(here):
     compare = {
         "sound": {},
         "flaky": {"observers": [FailsOn((1,))]},
@@ -112,7 +112,7 @@ def test_a_failed_drop_is_stored_counted_and_left_out_of_every_variant(here):
     study = nf.Study(scenario(drops=4), compare=compare)
     with pytest.warns(nf.SimnfWarning, match="5 drops failed"):
         results = study.run("out")
-    assert results.summary[["drops", "failed"]].to_numpy().tolist() == [[3, 0], [3, 1], [0, 4]]
+    assert results.summary[["drops", "failed"]].to_numpy().tolist() == [[4, 0], [3, 1], [0, 4]]
     assert results.differences()[["drops", "difference"]].to_numpy().tolist() == [[3, 0]]
     assert len(results.users) == 2 * (4 + 3)
     failure = results.failures.iloc[0]
