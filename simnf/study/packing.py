@@ -1,16 +1,14 @@
 """Pickles that carry the user's own code, and that leave it alone wherever they are opened."""
 
+import enum
 import io
+import types
 from collections.abc import Iterable
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 from simnf.formats.files import DataFile
-
-# What rebuilds a class. The last argument but one is an id, by which it finds a living one.
-_CLASS_MAKERS = ("_make_skeleton_class", "_make_skeleton_enum")
 
 
 class Packed(NamedTuple):
@@ -29,15 +27,30 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(thing, DataFile):
             self.files.append(thing)
         parts = super().reducer_override(thing)
-        if parts is not NotImplemented and getattr(parts[0], "__name__", "") in _CLASS_MAKERS:
-            # With the id, loading would give the living class new methods, which see a frozen
-            # copy of their globals. That class may be the script's own, or another study's.
-            make, (*arguments, _, extra), *rest = parts
-            return make, (*arguments, None, extra), *rest
+        if isinstance(thing, type) and parts is not NotImplemented and len(parts) > 2:
+            # A class with a state goes by value. cloudpickle would look for a living one where it
+            # is loaded, and give that new methods, which see a frozen copy of their globals.
+            # It may be the script's own, or another study's.
+            body: dict[str, object] = {
+                "__module__": thing.__module__,
+                "__qualname__": thing.__qualname__,
+            }
+            if issubclass(thing, enum.Enum):
+                body |= {name: member.value for name, member in thing.__members__.items()}
+            bases = vars(thing).get("__orig_bases__", thing.__bases__)
+            return _new_class, (type(thing), thing.__name__, bases, body), *parts[2:]
         return parts
 
 
-def pack(thing: object, modules: Iterable[ModuleType] = ()) -> Packed:
+def _new_class(kind: type, name: str, bases: tuple[type, ...], body: dict[str, object]) -> type:
+    def fill(space: dict[str, object]) -> None:
+        for key, value in body.items():
+            space[key] = value
+
+    return types.new_class(name, bases, {"metaclass": kind}, fill)
+
+
+def pack(thing: object, modules: Iterable[types.ModuleType] = ()) -> Packed:
     """Pickle something with the code of a script, and of `modules` that a worker cannot import."""
     new = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     try:
