@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import filelock
+
 from simnf.core.errors import InputError, RunError, from_source
 from simnf.formats.writing import written_whole
-from simnf.results.locks import locked
-from simnf.results.store import STORE_NAME, Store
+from simnf.results.store import STORE_NAME, Store, lacks_locks
 
 OUTPUTS = (
     "users.csv",
@@ -89,7 +90,18 @@ def open_folder(path: Path) -> Iterator[Folder]:
             raise InputError(f"cannot be used as a results folder: {error.strerror}") from None
         if not os.access(path, os.W_OK):
             raise InputError("is read-only; use another folder")
-    with locked(path / _LOCK_NAME), closing(Store(path / STORE_NAME, create=True)) as store:
+        if lacks_locks(path):
+            raise InputError(
+                "its file system has no file locks, which a run needs; use a folder on a local "
+                "disk, such as --out $TMPDIR/results, and copy it here afterwards"
+            )
+        with _reporting_failure(path):
+            try:
+                lock = filelock.FileLock(path / _LOCK_NAME).acquire(timeout=0.5)
+            except filelock.Timeout:
+                message = "is in use by another run; wait for it, or use another folder"
+                raise InputError(message) from None
+    with lock, closing(Store(path / STORE_NAME, create=True)) as store:
         yield Folder(path, store)
 
 

@@ -1,8 +1,11 @@
 """The SQLite store. Its format is described in docs/studies.md."""
 
+import errno
 import json
 import os
 import sqlite3
+import sys
+import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -16,7 +19,6 @@ import numpy as np
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, RunError, from_source
 from simnf.results.averages import Description
-from simnf.results.locks import lacks_locks
 from simnf.results.record import Row
 
 FORMAT_VERSION = 3
@@ -49,6 +51,23 @@ _MIGRATIONS = {
     1: "ALTER TABLE drops ADD COLUMN warnings TEXT",
     2: "ALTER TABLE drops ADD COLUMN descriptions TEXT",
 }
+
+
+def lacks_locks(folder: Path) -> bool:
+    """Tell whether a folder's file system refuses SQLite's locks, as NFS and Lustre can be set to.
+
+    SQLite would report that as a busy database, or as a disk error.
+    """
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+    return False
 
 
 def file_uri(path: PurePath) -> str:

@@ -1,10 +1,8 @@
-"""On copies of the files that Linux shows, and on a stand-in for the call that Windows has."""
+"""On copies of the files that Linux shows."""
 
-import ctypes
-import os
-import struct
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from simnf.core import memory
@@ -15,8 +13,7 @@ measured = memory.machine_memory.__wrapped__
 
 @pytest.fixture(autouse=True)
 def machine(tmp_path, monkeypatch):
-    sizes = {"SC_PHYS_PAGES": 16_000_000, "SC_PAGE_SIZE": 4000}
-    monkeypatch.setattr(os, "sysconf", sizes.get, raising=False)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=64e9))
     monkeypatch.setattr(memory, "_ROOT", tmp_path)
 
 
@@ -55,17 +52,4 @@ def test_the_least_limit_above_the_process_counts(tmp_path, groups, files, expec
     for name, text in (files | {"proc/self/cgroup": groups}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert measured() == expected
-
-
-@pytest.mark.parametrize(("answers", "expected"), [(True, 16e9), (False, float("inf"))])
-def test_windows_is_asked_in_its_own_way(monkeypatch, answers, expected):
-    def status(pointer):
-        assert ctypes.string_at(pointer, 4) == struct.pack("I", 64)
-        filled = struct.pack("2I7Q", 64, 50, 16 * 10**9, *range(6))
-        return answers and ctypes.memmove(pointer, filled, 64)
-
-    windows = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=status))
-    monkeypatch.delattr(os, "sysconf")
-    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
     assert measured() == expected
