@@ -116,7 +116,7 @@ def run(
         terminal.show_results(results)
         draws = not no_report and not results._is_withdrawn
         terminal.show_end(results, folder, _reported(folder) if draws else None)
-    if results._failure_rows:
+    if results._failed:
         raise click.exceptions.Exit(1)
     return None
 

@@ -150,7 +150,7 @@ def show_results(results: "Results") -> None:
     unit = "rates in bit/s/Hz; " * any(results._sending)
     _show(f"Summary ({unit}± is the 95% interval)", display.summary(results))
     users = sum(digest.cdf[0].size for digest in results._digests)
-    if max(row["drops"] for row in results._rows) == 1 and users <= _FEW_USERS:
+    if results.summary["drops"].max() == 1 and users <= _FEW_USERS:
         _show("Users", display.users(results))
     elif (differences := display.differences(results)).rows:
         _show("Paired differences", differences)
@@ -164,8 +164,8 @@ def show_end(results: "Results", folder: Path, page: Path | None) -> None:
     """Print where the report or the results are, and any failures."""
     if not results._is_withdrawn:
         print(f"\nReport: {page}" if page else f"\nResults: {folder}")
-    if failures := results._failure_rows:
-        first = failures[0]
+    if len(failures := results.failures):
+        first = failures.iloc[0]
         see = f"see {folder / 'failures.csv'}"
         kept = f"none succeeded, so {folder} keeps its earlier results"
         complain(f"Failed drops: {len(failures)}; {kept if results._is_withdrawn else see}.")

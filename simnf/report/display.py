@@ -1,5 +1,6 @@
 """Tables as people read them, in the terminal and on the page."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -94,8 +95,8 @@ def _of_senders(results: Results, cells: Cells) -> Cells:
 def _display(results: Results, table: Rows, more: list[str], *groups: Cells) -> Display:
     """Show a table's variant, swept keys and `more` variants, and then the groups of cells."""
     labels = ["variant", *results.keys]
-    cases = [tuple(str(row[key]) for key in labels) for row in results._rows]
-    failed = {case for case, row in zip(cases, results._rows, strict=True) if row["failed"]}
+    cases = [tuple(map(str, case.labels.values())) for case in results._cases]
+    failed = set(itertools.compress(cases, results.summary["failed"]))
     sends = dict(zip(cases, results._sending, strict=True))
 
     def marked(case: tuple[str, ...]) -> str:
@@ -122,7 +123,7 @@ def summary(results: Results) -> Display:
     }
     before: list[Cells] = [{"drops": lambda row: str(row["drops"])}, _of_senders(results, rate)]
     after = [_of_senders(results, standard)]
-    if any(row["failed"] for row in results._rows):
+    if results._failed:
         after.append({"failed": lambda row: str(row["failed"])})
     lead = leading_metric(results)
     for name in (name for name in shown_metrics(results) if name != "sum_rate"):
@@ -131,19 +132,19 @@ def summary(results: Results) -> Display:
         else:
             side = before if is_throughput(results, name) or is_nmse(results, name) else after
             side.append(_mean_cells(results, name))
-    return _display(results, results._rows, [], *before, *after)
+    return _display(results, results._records(results.summary), [], *before, *after)
 
 
 def differences(results: Results) -> Display:
     """Return the paired differences from the baseline, in each metric that has any."""
-    rows, metrics = results._difference_rows(), []
+    rows, metrics = results._records(results._all_differences()), []
     for name in compared_metrics(results):
         column = f"{name}_difference"
         if any(abs(row.get(column, 0)) > 0 for row in rows):
             cells = _metric_cells(results, name, column, f"{column}_low", f"{column}_high")
             metrics.append({"NMSE (ratio)": cells[name]} if is_nmse(results, name) else cells)
     rate: Cells = {"sum rate": lambda row: _with_interval(row, "difference")}
-    variants = [row["variant"] for row in results._rows]
+    variants = [case.variant for case in results._cases]
     baseline_sends = results._sending[variants.index(results._baseline)]
     groups = [_of_senders(results, rate)] * baseline_sends + metrics
     return _display(results, rows if groups else [], ["baseline"], *groups)
@@ -166,5 +167,4 @@ def users(results: Results) -> Display:
     groups = [place, _of_senders(results, rate)]
     if results._has_standard_user_column("nmse") and "nmse" not in results.keys:
         groups.append({"NMSE (dB)": lambda row: _decibels(row["nmse"])})
-    header, rows = results._user_rows()
-    return _display(results, [dict(zip(header, row, strict=True)) for row in rows], [], *groups)
+    return _display(results, results._records(results.users), [], *groups)

@@ -53,6 +53,6 @@ def leading_metric(results: Results) -> str | None:
 def _repeats_sum_rate(results: Results, name: str) -> bool:
     if not results._is_standard(name, "objective"):
         return False
-    own, rates = np.array([[row[name], row["sum_rate"]] for row in results._rows]).T
+    own, rates = results.summary[[name, "sum_rate"]].to_numpy(float).T
     known = np.array(results._sending) & ~np.isnan(own)
     return bool(np.allclose(own[known], rates[known], rtol=1e-9, atol=0))

@@ -98,7 +98,7 @@ def power_constraint_note(
         or (given and "feasible" in results._metrics)
     ):
         return Footnote()
-    shown = given or {row: results._rows[row][column] for row in rows}
+    shown = given or {row: results.summary[column][row] for row in rows}
     values = {row: sign * value for row, value in shown.items() if _counts(results, row, value)}
     digital = [row for row in values if _is_fully_digital(results, row) and row not in reasons]
     ahead = [
@@ -149,6 +149,6 @@ def _is_no_weaker(rival: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
 
 def _counts(results: Results, row: int, value: float) -> bool:
     """Tell whether a row has a value over all its drops, and met its constraints."""
-    missed = results._is_standard("feasible", "feasible") and results._rows[row]["feasible"] < 1
+    missed = results._is_standard("feasible", "feasible") and results.summary["feasible"][row] < 1
     has_failed = results._cases[row].key in results._failed
     return results._sending[row] and value == value and not missed and not has_failed

@@ -84,8 +84,8 @@ def _page(results: Results, figures: list[dict[str, object]], heard: list[str]) 
         differences=_in_words(results, _without_baseline(display.differences(results))),
         baseline=results._baseline,
         figures=figures,
-        failures=results._failure_rows[:_MOST_FAILURES],
-        failure_count=len(results._failure_rows),
+        failures=results.failures.head(_MOST_FAILURES).to_dict("records"),
+        failure_count=len(results.failures),
         scenarios=scenarios,
         versions=results.versions,
     )
@@ -96,7 +96,7 @@ def _in_words(results: Results, table: display.Display) -> display.Display:
     names = []
     for key in results.keys:
         name, unit = quantity_of(results, key)
-        is_plain = not any(isinstance(row[key], str) for row in results._rows)
+        is_plain = not any(isinstance(case.point[key], str) for case in results._cases)
         names.append(inside_a_sentence(name) + f" ({unit})" * bool(unit and is_plain))
     if len(set(names)) < len(names):
         return table

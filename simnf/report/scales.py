@@ -29,7 +29,7 @@ def scale_of(results: Results, column: str) -> tuple[float, str]:
     """Return what to divide a column by, and its unit then: 1 and its own for most."""
     if not is_throughput(results, column):
         return 1.0, results._description(column).unit
-    return bit_rate_scale(np.fmax.reduce([row[column] for row in results._rows]))
+    return bit_rate_scale(results.summary[column].max())
 
 
 def bit_rate_scale(largest: float) -> tuple[float, str]:

@@ -24,13 +24,12 @@ class Exportable(Protocol):
     @property
     def summary(self) -> "pd.DataFrame": ...
     @property
-    def _rows(self) -> list[dict[str, Any]]: ...
-    @property
     def users(self) -> "pd.DataFrame": ...
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]: ...
     @property
     def arrays(self) -> dict[tuple[int, int], dict[str, np.ndarray]]: ...
+    def _records(self, frame: "pd.DataFrame") -> list[dict[Any, Any]]: ...
     def _all_differences(self) -> "pd.DataFrame": ...
 
 
@@ -71,11 +70,11 @@ def _plain(column: "pd.Series") -> np.ndarray:
 def write_latex(results: Exportable, path: Path) -> None:
     """Write the summary's main columns as a table."""
     labels = ["variant", *results.keys]
-    aims = {name: unit for name, unit in OBJECTIVE_COLUMNS.items() if name in results._rows[0]}
+    aims = {name: unit for name, unit in OBJECTIVE_COLUMNS.items() if name in results.summary}
     header = [*map(latex_text, labels), "drops", "sum rate (bit/s/Hz)", "capacity", "time (ms)"]
     header += [f"{name.replace('_', ' ')} ({unit})" for name, unit in aims.items()]
     rows = []
-    for row in results._rows:
+    for row in results._records(results.summary):
         names = [latex_text(row[key]) for key in labels]
         names[0] += r"$^\ddagger$" * bool(row["failed"])
         rate = with_interval(row["sum_rate"], row["sum_rate_high"] - row["sum_rate"])
@@ -83,7 +82,7 @@ def write_latex(results: Exportable, path: Path) -> None:
         numbers += ["" if math.isnan(row[name]) else f"{row[name]:.4g}" for name in aims]
         rows.append([*names, str(row["drops"]), *map(_typeset, numbers)])
     table = latex_table(header, rows, len(labels))
-    if any(row["failed"] for row in results._rows):
+    if results.summary["failed"].any():
         note = rf"\multicolumn{{{len(header)}}}{{l}}{{$^\ddagger${FAILED_NOTE}}} \\"
         table = table.replace("\\bottomrule\n", f"\\bottomrule\n{note}\n")
     path.write_text(table, encoding="utf-8")

@@ -167,15 +167,20 @@ class Results:
         return columns | {k: n for k, n in self._numbers[case].items() if k not in columns}
 
     @cached_property
-    def _rows(self) -> list[dict[str, Any]]:
-        """The rows of `summary`. The files and the terminal use these, and so need no pandas."""
-        rows = _filled([digest.row(self._metrics) for digest in self._digests])
-        return list(map(self._with_numbers, self._cases, rows))
-
-    @cached_property
     def summary(self) -> "pd.DataFrame":
         """A row for each variant and sweep point, over its own finished drops."""
-        return _frame(self._rows)
+        return self._of_cases({own.case: own.row(self._metrics) for own in self._digests})
+
+    def _of_cases(self, rows: dict[Case, dict[str, Any]]) -> "pd.DataFrame":
+        """Return a frame with a row for each of some cases, and last their swept numbers."""
+        frame, numbers = _frame([*rows.values()]), _frame([self._numbers[case] for case in rows])
+        return frame.join(numbers.drop(columns=frame.columns, errors="ignore"))
+
+    def _records(self, frame: "pd.DataFrame") -> list[dict[Any, Any]]:
+        """Return a frame's rows, with swept values as they were typed: 1, and not pandas' 1.0."""
+        typed = {k: {case.point[k]: case.point[k] for case in self._cases} for k in self.keys}
+        rows = frame.to_dict("records")
+        return [row | {key: own[row[key]] for key, own in typed.items()} for row in rows]
 
     @cached_property
     def users(self) -> "pd.DataFrame":
@@ -256,10 +261,6 @@ class Results:
 
     def _all_differences(self) -> "pd.DataFrame":
         """Return `differences()`, and beside it each other metric's, as `<metric>_…`."""
-        rows = self._difference_rows()
-        return _frame(rows) if rows else self.differences()
-
-    def _difference_rows(self) -> list[dict[str, Any]]:
         baseline, rows = self._baseline, dict[Case, dict[str, Any]]()
         for case, found in self._differences_from(baseline).items():
             row = case.labels | {"baseline": baseline}
@@ -268,7 +269,7 @@ class Results:
                     prefix = "" if name == "sum_rate" else f"{name}_"
                     row |= {prefix + k: v for k, v in found[metric.stored]._asdict().items()}
             rows |= {case: row | self._failed_beside(case, baseline)} if found else {}
-        return list(map(self._with_numbers, rows, _filled(list(rows.values()))))
+        return self._of_cases(rows) if rows else self.differences()
 
     def _differences_from(self, baseline: str) -> dict[Case, dict[str, Difference]]:
         if baseline not in self._differences:
@@ -285,16 +286,12 @@ class Results:
     @cached_property
     def failures(self) -> "pd.DataFrame":
         """A row for each drop that raised: its `error`, `traceback`, and how to `replay` it."""
-        columns = ["variant", *self.keys, "drop", "error", "traceback", "replay"]
-        return _frame(self._failure_rows, columns)
-
-    @cached_property
-    def _failure_rows(self) -> list[dict[str, Any]]:
-        return [
+        rows = [
             case.labels | {"drop": drop} | failure
             for case in self._cases
             for drop, failure in self._store.failures(case)
         ]
+        return _frame(rows, ["variant", *self.keys, "drop", "error", "traceback", "replay"])
 
     def _details(self) -> Iterator[tuple[Case, int, dict[str, Table], dict[str, Array]]]:
         for case in self._cases:
@@ -379,9 +376,3 @@ def _frame(rows: list[Any], columns: list[str] | None = None) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(rows, columns=columns)
-
-
-def _filled(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Give every row the columns of all, with NaN for those that it lacks."""
-    blank = {name: np.nan for row in rows for name in row}
-    return [blank | row for row in rows]

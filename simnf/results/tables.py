@@ -15,16 +15,23 @@ def write_tables(results: Results, folder: Folder) -> None:
     header, rows = results._user_rows()
     folder.write("users.csv", partial(_csv, header, rows))
     tables = {
-        "summary.csv": results._rows,
-        "differences.csv": results._difference_rows(),
-        "failures.csv": results._failure_rows,
+        "summary.csv": results.summary,
+        "differences.csv": results._all_differences(),
+        "failures.csv": results.failures,
     }
-    for name, own in tables.items():
-        if own:
-            values = ([row[column] for column in own[0]] for row in own)
-            folder.write(name, partial(_csv, list(own[0]), values))
+    for name, frame in tables.items():
+        if len(frame):
+            values = ([*map(_counted, row, row.values())] for row in results._records(frame))
+            folder.write(name, partial(_csv, list(frame.columns), values))
     folder.write("summary.tex", partial(write_latex, results))
-    folder.remove_own(lambda name: name in tables and not tables[name])
+    folder.remove_own(lambda name: name in tables and tables[name].empty)
+
+
+def _counted(column: str, value: object) -> object:
+    """Return a count of drops whole, which pandas holds as a float if another row lacks it."""
+    if column.endswith("drops") and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]], path: Path) -> None:

@@ -170,8 +170,9 @@ class Study(Options):
         for observer in (own for scenario in self.scenarios for own in scenario.observers):
             observer.on_run_end(results)
         warn_once(results._cautions, warned)  # such as those of an earlier run's drops
-        if (failures := results._failure_rows) and not self._command:
-            message = f"{len(failures)} drops failed, the first with {failures[0]['error']}"
+        if results._failed and not self._command:
+            failures = results.failures
+            message = f"{len(failures)} drops failed, the first with {failures['error'][0]}"
             message += f", so {out} keeps its earlier results" * results._is_withdrawn
             warnings.warn(f"{message}; see results.failures", SimnfWarning, stacklevel=2)
         return results

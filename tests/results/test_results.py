@@ -178,3 +178,11 @@ def test_a_drop_that_a_plugin_makes_too_large_for_the_store_says_so(monkeypatch)
     monkeypatch.setattr("simnf.results.record.MOST_BYTES", 50_000)
     with pytest.raises(nf.InputError, match=r"observers: a drop's tables and arrays take"):
         scenario(observers=[Keeps()]).run()
+
+
+def test_swept_numbers_stand_in_the_tables_as_they_were_typed(here):
+    sweep = {"station.antenna.exponent": [1, 2.5]}
+    nf.Study(scenario(drops=2), compare=COMPARE, sweep=sweep).run("out")
+    for name in ("summary", "differences", "users"):
+        column = pd.read_csv(f"out/{name}.csv", dtype=str)["station.antenna.exponent"]
+        assert set(column) == {"1", "2.5"}
