@@ -1,5 +1,6 @@
 """Tables as people read them, in the terminal and on the page."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -7,6 +8,8 @@ from typing import Any, NamedTuple
 from simnf.report.emphasis import compared_metrics, has_rates, leading_metric, shown_metrics
 from simnf.report.scales import in_decibels, is_nmse, is_throughput, scale_of
 from simnf.results import Results
+from simnf.results.columns import FAILED_MARK
+from simnf.results.digits import with_interval
 
 Cells = dict[str, Callable[[Any], str]]
 Rows = list[dict[Any, Any]]
@@ -38,19 +41,8 @@ class Display(NamedTuple):
             yield Display(header, rows, self.labels)
 
 
-def _fixed(value: float) -> str:
-    return (
-        ""
-        if math.isnan(value)
-        else f"{value:z.2f}"
-        if not 5e-5 < abs(value) < 0.1
-        else f"{value:.4f}"
-    )
-
-
 def _with_interval(row: Any, column: str) -> str:
-    half = row[f"{column}_high"] - row[column]
-    return _fixed(row[column]) + ("" if math.isnan(half) else f" ± {half:.2f}")
+    return with_interval(row[column], row[f"{column}_high"] - row[column])
 
 
 def _any_size(value: float, below: float, above: float) -> str:
@@ -81,7 +73,7 @@ def _metric_cells(results: Results, name: str, column: str, low: str, high: str)
 
 def _decibels(ratio: float, high: float = math.nan) -> str:
     value, half = map(float, in_decibels(ratio, high))
-    return "" if math.isnan(value) else f"{value:.2f}" + f" ± {half:.2f}" * math.isfinite(half)
+    return with_interval(value, half)
 
 
 def _mean_cells(results: Results, name: str) -> Cells:
@@ -101,15 +93,21 @@ def _of_senders(results: Results, cells: Cells) -> Cells:
 
 
 def _display(results: Results, table: Rows, more: list[str], *groups: Cells) -> Display:
-    """Show a table's variant, swept keys and `more` labels, and then the groups of cells."""
+    """Show a table's variant, swept keys and `more` variants, and then the groups of cells."""
     labels = ["variant", *results.keys]
-    cases = (tuple(str(row[key]) for key in labels) for row in results._rows)
+    cases = [tuple(map(str, case.labels.values())) for case in results._cases]
+    failed = set(itertools.compress(cases, results.summary["failed"]))
     sends = dict(zip(cases, results._sending, strict=True))
+
+    def marked(case: tuple[str, ...]) -> str:
+        return case[0] + f" {FAILED_MARK}" * (case in failed)
+
     numbers, rows = [cell for group in groups for cell in group.items()], []
     for own in table:
         case = tuple(str(own[key]) for key in labels)
         row = own | {_SENDS: sends.get(case, True)}
-        rows.append([*case, *(str(row[key]) for key in more), *(show(row) for _, show in numbers)])
+        others = [marked((str(row[key]), *case[1:])) for key in more]
+        rows.append([marked(case), *case[1:], *others, *(show(row) for _, show in numbers)])
     header = [*labels, *more, *(heading for heading, _ in numbers)]
     return Display(header, rows, len(labels) + len(more))
 
@@ -118,14 +116,14 @@ def summary(results: Results) -> Display:
     """Return the summary, with ± for its 95% intervals."""
     rate: Cells = {"sum rate": lambda row: _with_interval(row, "sum_rate")}
     standard: Cells = {
-        "capacity": lambda row: _fixed(row["capacity"]),
-        "5% rate": lambda row: _fixed(row["rate_p5"]),
+        "capacity": lambda row: with_interval(row["capacity"]),
+        "5% rate": lambda row: with_interval(row["rate_p5"]),
         "fairness": lambda row: "" if math.isnan(row["fairness"]) else f"{row['fairness']:.2f}",
         "ms": lambda row: "" if math.isnan(row["seconds"]) else f"{row['seconds'] * 1e3:.1f}",
     }
     before: list[Cells] = [{"drops": lambda row: str(row["drops"])}, _of_senders(results, rate)]
     after = [_of_senders(results, standard)]
-    if any(row["failed"] for row in results._rows):
+    if results._failed:
         after.append({"failed": lambda row: str(row["failed"])})
     lead = leading_metric(results)
     for name in (name for name in shown_metrics(results) if name != "sum_rate"):
@@ -134,26 +132,26 @@ def summary(results: Results) -> Display:
         else:
             side = before if is_throughput(results, name) or is_nmse(results, name) else after
             side.append(_mean_cells(results, name))
-    return _display(results, results._rows, [], *before, *after)
+    return _display(results, results._records(results.summary), [], *before, *after)
 
 
 def differences(results: Results) -> Display:
     """Return the paired differences from the baseline, in each metric that has any."""
-    rows, metrics = results._difference_rows(), []
+    rows, metrics = results._records(results._all_differences()), []
     for name in compared_metrics(results):
         column = f"{name}_difference"
         if any(abs(row.get(column, 0)) > 0 for row in rows):
             cells = _metric_cells(results, name, column, f"{column}_low", f"{column}_high")
             metrics.append({"NMSE (ratio)": cells[name]} if is_nmse(results, name) else cells)
     rate: Cells = {"sum rate": lambda row: _with_interval(row, "difference")}
-    variants = [row["variant"] for row in results._rows]
+    variants = [case.variant for case in results._cases]
     baseline_sends = results._sending[variants.index(results._baseline)]
     groups = [_of_senders(results, rate)] * baseline_sends + metrics
     return _display(results, rows if groups else [], ["baseline"], *groups)
 
 
 def _coordinate(axis: str) -> Callable[[Any], str]:
-    return lambda row: _fixed(row[axis])
+    return lambda row: with_interval(row[axis])
 
 
 def users(results: Results) -> Display:
@@ -163,11 +161,10 @@ def users(results: Results) -> Display:
         **{f"{axis} (m)": _coordinate(axis) for axis in "xyz"},
     }
     rate: Cells = {
-        "SINR (dB)": lambda row: _fixed(row["sinr_db"]),
-        "rate": lambda row: _fixed(row["rate"]),
+        "SINR (dB)": lambda row: with_interval(row["sinr_db"]),
+        "rate": lambda row: with_interval(row["rate"]),
     }
     groups = [place, _of_senders(results, rate)]
     if results._has_standard_user_column("nmse") and "nmse" not in results.keys:
         groups.append({"NMSE (dB)": lambda row: _decibels(row["nmse"])})
-    header, rows = results._user_rows()
-    return _display(results, [dict(zip(header, row, strict=True)) for row in rows], [], *groups)
+    return _display(results, results._records(results.users), [], *groups)

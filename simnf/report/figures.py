@@ -5,10 +5,11 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
@@ -22,9 +23,8 @@ from simnf.report.emphasis import (
     leading_metric,
     objective_types,
 )
-from simnf.report.footnotes import power_constraint_note
+from simnf.report.footnotes import small_print
 from simnf.report.grids import coverage_maps, power_maps
-from simnf.report.inputs import Inputs, digest
 from simnf.report.names import metric_quantity, phrase
 from simnf.report.scales import is_nmse, is_throughput
 from simnf.report.spectra import spectrum
@@ -32,29 +32,6 @@ from simnf.report.style import new_figure, relabelled, styled, uncover, where
 from simnf.results import Results
 
 _MOST_METRICS, _MOST_SPECTRA = 12, 4
-_OF_MEANS = (curves.sweep, curves.comparison, curves.spread, curves.cdf, curves.convergence)
-
-
-@attrs.frozen(eq=False)
-class Sketch:
-    """How to draw a figure: `make(results, **options)`."""
-
-    make: Callable[..., Figure]
-    results: Results
-    options: dict[str, Any] = attrs.Factory(dict)
-    is_of_means: bool = False
-    """Whether it shows averages over the drops, rather than an observer's table."""
-
-    def draw(self) -> Figure:
-        """Return a new figure."""
-        return styled(self.make)(self.results, **self.options)
-
-    def key(self, inputs: Inputs) -> str:
-        """Return a digest of all that the figure depends on."""
-        named = {name: getattr(own, "__name__", own) for name, own in self.options.items()}
-        return digest(
-            [self.make.__name__, named, inputs.means if self.is_of_means else inputs.scenes]
-        )
 
 
 @attrs.frozen(eq=False)
@@ -63,17 +40,18 @@ class Drawing:
 
     stem: str
     caption: str
-    sketch: Sketch
+    _make: Callable[[], Figure]
 
     @cached_property
     def figure(self) -> Figure:
         """The figure, which is drawn when it is first asked for."""
-        return self.sketch.draw()
+        return styled(self._make)()
 
 
-def _single(plot: Callable[..., Any], results: Results, lines: int = 1, **options: Any) -> Sketch:
-    is_of_means = plot in _OF_MEANS
-    return Sketch(_on_one_axes, results, {"plot": plot, "lines": lines, **options}, is_of_means)
+def _single(
+    plot: Callable[..., Any], results: Results, lines: int = 1, **options: Any
+) -> Callable[[], Figure]:
+    return partial(_on_one_axes, results, plot, lines, **options)
 
 
 def _on_one_axes(
@@ -154,7 +132,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
         yield from _beams(results)
     if "coverage" in tables:
         caption = "The rate of a new user served by its best station, while the others interfere"
-        yield Drawing("coverage", caption, Sketch(coverage_maps, results))
+        yield Drawing("coverage", caption, partial(coverage_maps, results))
 
 
 def _spectra(results: Results) -> Iterator[Drawing]:
@@ -202,7 +180,7 @@ def _beams(results: Results) -> Iterator[Drawing]:
             f"The first users' beams in one drop{case}, with their rates. "
             "Normalised power is 1 where a beam is perfectly focused, however weak it is"
         )
-        yield Drawing("power_map", caption, Sketch(power_maps, results))
+        yield Drawing("power_map", caption, partial(power_maps, results))
 
 
 def _stem(prefix: str, name: str, index: int, used: set[str]) -> str:
@@ -247,8 +225,8 @@ def _caption(results: Results, ys: list[str], is_curve: bool) -> str:
         caption += f". {marks} at which some drops missed the constraints"
     if is_curve and any(columns.has_infinity(results, y) for y in ys):
         caption += ". Infinite values are left out"
-    if (note := power_constraint_note(results, ys[0], results.summary.index)).text:
-        caption += f". † {note.text.removesuffix('.')}"
+    for sentence in small_print(results, ys[0], results.summary.index).sentences:
+        caption += f". {sentence.removesuffix('.')}"
     return caption
 
 
@@ -307,7 +285,7 @@ def _spread(results: Results, stem: str, y: str, look: dict[str, Any]) -> Iterat
     if len(results._cases) > 1:
         return
     values = columns.over_drops(results, y)
-    if len(values) > 1 and not math.isclose(values[0], values[-1]):
+    if len(values) > 1 and not math.isclose(values[0], values[-1]) and np.isfinite(values).any():
         label = columns.label_of(results, y).replace(r"\$", "$")
         caption = f"{label}: its distribution over the drops"
         yield Drawing(stem, caption, _single(curves.spread, results, y=y, **look))

@@ -4,7 +4,7 @@ import base64
 import json
 import re
 import struct
-from collections.abc import Sequence
+import warnings
 from functools import partial
 from importlib import resources
 from os import PathLike
@@ -12,13 +12,19 @@ from pathlib import Path
 
 import jinja2
 
+from simnf.core.errors import SimnfWarning
+from simnf.core.listening import listening
 from simnf.report import display
+from simnf.report.cautions import cautions
 from simnf.report.emphasis import has_rates
+from simnf.report.figures import Drawing, drawings
 from simnf.report.names import inside_a_sentence, quantity_of
-from simnf.report.pictures import PAGE_NAME, Kept, Picture, save
+from simnf.report.rendering import rendered
 from simnf.results import Results, load
+from simnf.results.columns import FAILED_MARK, FAILED_NOTE
 from simnf.results.folder import Folder, open_folder
 
+_PAGE_NAME = "report.html"
 _MOST_FAILURES, _MOST_SCENARIOS = 20, 100
 _WIDE_PIXELS = 1500  # between one column and two
 
@@ -30,40 +36,37 @@ def write_report(folder: str | PathLike[str]) -> Path:
         return report_into(results, opened)
 
 
-def report_into(
-    results: Results,
-    folder: Folder,
-    drawn: Sequence[Picture] | None = None,
-    kept: Kept | None = None,
-) -> Path:
-    """Write the figures and the page into an open folder.
-
-    Unless they are `drawn` already, the figures that are not `kept` are drawn here.
-    """
-    folder.refuse_foreign([PAGE_NAME])
-    if drawn is None:
-        from simnf.report.rendering import pictures
-
-        drawn = pictures(results, kept)
-    folder.remove_own(lambda name: name == PAGE_NAME)  # a page vouches for the figures beside it
-    save(drawn, folder)
-    page = _page(results, list(map(_embedded, drawn))).encode(errors="replace")
-    folder.write(PAGE_NAME, partial(Path.write_bytes, data=page))
-    return folder.path / PAGE_NAME
+def report_into(results: Results, folder: Folder) -> Path:
+    """Write the figures and the page into an open folder."""
+    folder.refuse_foreign([_PAGE_NAME])
+    folder.remove_own(lambda name: name == _PAGE_NAME or name.startswith("figures/"))
+    with listening() as heard:
+        figures = [_saved(drawing, folder) for drawing in drawings(results)]
+    page = _page(results, figures, heard).encode(errors="replace")
+    folder.write(_PAGE_NAME, partial(Path.write_bytes, data=page))
+    return folder.path / _PAGE_NAME
 
 
-def _embedded(picture: Picture) -> dict[str, object]:
-    width, height = struct.unpack_from(">II", picture.files.png, 16)
+def _saved(drawing: Drawing, folder: Folder) -> dict[str, object]:
+    """Write a figure's files, and return what the page needs of it."""
+    files = rendered(drawing.figure)
+    for suffix, content in files._asdict().items():
+        if folder.is_foreign(name := f"figures/{drawing.stem}.{suffix}"):
+            message = f"{name} was not written by a run, and is left as it is"
+            warnings.warn(message, SimnfWarning, stacklevel=2)
+        else:
+            folder.write(name, partial(Path.write_bytes, data=content))
+    width, height = struct.unpack_from(">II", files.png, 16)
     return {
-        "caption": picture.caption,
-        "png": base64.b64encode(picture.files.png).decode(),
+        "caption": drawing.caption,
+        "png": base64.b64encode(files.png).decode(),
         "width": width,
         "height": height,
         "wide": width > _WIDE_PIXELS,
     }
 
 
-def _page(results: Results, figures: list[dict[str, object]]) -> str:
+def _page(results: Results, figures: list[dict[str, object]], heard: list[str]) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     summary = display.summary(results)
     scenarios = [
@@ -74,14 +77,15 @@ def _page(results: Results, figures: list[dict[str, object]]) -> str:
     return template.render(
         name=results.name,
         assumptions=results.assumptions,
-        cautions=results._cautions.values(),
+        cautions=dict.fromkeys([*cautions(results), *heard]),
+        failed_note=f"{FAILED_MARK} {FAILED_NOTE}" * bool(results._failed),
         summary=_in_words(results, summary),
         has_rates=has_rates(results),
         differences=_in_words(results, _without_baseline(display.differences(results))),
         baseline=results._baseline,
         figures=figures,
-        failures=results._failure_rows[:_MOST_FAILURES],
-        failure_count=len(results._failure_rows),
+        failures=results.failures.head(_MOST_FAILURES).to_dict("records"),
+        failure_count=len(results.failures),
         scenarios=scenarios,
         versions=results.versions,
     )
@@ -92,7 +96,7 @@ def _in_words(results: Results, table: display.Display) -> display.Display:
     names = []
     for key in results.keys:
         name, unit = quantity_of(results, key)
-        is_plain = not any(isinstance(row[key], str) for row in results._rows)
+        is_plain = not any(isinstance(case.point[key], str) for case in results._cases)
         names.append(inside_a_sentence(name) + f" ({unit})" * bool(unit and is_plain))
     if len(set(names)) < len(names):
         return table

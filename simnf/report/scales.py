@@ -7,14 +7,10 @@ from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array
 from simnf.results import Results
+from simnf.results.columns import OBJECTIVE_COLUMNS
 
 _BIT_RATES = ((1e12, "Tbit/s"), (1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"))
-_SI_UNITS = {
-    "transmit_power": "W",
-    "delivered_power": "W",
-    "position_bound": "m",
-    "energy_efficiency": "bit/J",
-}
+_SI_UNITS = OBJECTIVE_COLUMNS | {"energy_efficiency": "bit/J"}
 _PREFIXED = ("m", "W", "s", "Hz", "J", "bit/J")
 _PREFIXES = dict(zip(range(-4, 5), ("p", "n", "µ", "m", "", "k", "M", "G", "T"), strict=True))
 
@@ -33,7 +29,7 @@ def scale_of(results: Results, column: str) -> tuple[float, str]:
     """Return what to divide a column by, and its unit then: 1 and its own for most."""
     if not is_throughput(results, column):
         return 1.0, results._description(column).unit
-    return bit_rate_scale(np.fmax.reduce([row[column] for row in results._rows]))
+    return bit_rate_scale(results.summary[column].max())
 
 
 def bit_rate_scale(largest: float) -> tuple[float, str]:

@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import filelock
+
 from simnf.core.errors import InputError, RunError, from_source
-from simnf.results.locks import locked
-from simnf.results.store import STORE_NAME, Store
+from simnf.formats.writing import written_whole
+from simnf.results.store import STORE_NAME, Store, lacks_locks
 
 OUTPUTS = (
     "users.csv",
@@ -18,8 +20,7 @@ OUTPUTS = (
     "summary.tex",
     "report.html",
 )
-_PRIVATE_PREFIX = ".simnf-"
-_LOCK_NAME = f"{_PRIVATE_PREFIX}lock"
+_LOCK_NAME = ".simnf-lock"
 
 
 class Folder:
@@ -50,21 +51,23 @@ class Folder:
         """Have `writer` fill a temporary file, and put that in place in one step."""
         self.refuse_foreign([name])
         path = self.path / name
-        draft = self.path / f"{_PRIVATE_PREFIX}draft{path.suffix}"
-        try:
-            with _reporting_failure(path):
-                path.parent.mkdir(exist_ok=True)
+        with _reporting_failure(path):
+            path.parent.mkdir(exist_ok=True)
+            with written_whole(path) as draft:
                 writer(draft)
                 # Noted first, so that the file is ours whenever the process is killed.
                 if (name, digest := _digest(draft)) not in self._written:
                     self.store.note_file(name, digest)
                     self._written.add((name, digest))
-                draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
     def remove_own(self, is_stale: Callable[[str], bool]) -> None:
         """Delete outdated files, if a run wrote them and nobody has edited them."""
+        for path in self.removable(is_stale):
+            with _reporting_failure(path):
+                path.unlink(missing_ok=True)
+
+    def removable(self, is_stale: Callable[[str], bool]) -> list[Path]:
+        """Return the files that `remove_own` would delete, or raise if one of them is in use."""
         paths = []
         for name in sorted({name for name, _ in self._written if is_stale(name)}):
             path = self.path / name
@@ -74,9 +77,7 @@ class Folder:
                 with _reporting_failure(path):
                     path.replace(path)  # Windows refuses if it is open, and then none is deleted
                 paths.append(path)
-        for path in paths:
-            with _reporting_failure(path):
-                path.unlink(missing_ok=True)
+        return paths
 
 
 @contextmanager
@@ -89,7 +90,18 @@ def open_folder(path: Path) -> Iterator[Folder]:
             raise InputError(f"cannot be used as a results folder: {error.strerror}") from None
         if not os.access(path, os.W_OK):
             raise InputError("is read-only; use another folder")
-    with locked(path / _LOCK_NAME), closing(Store(path / STORE_NAME, create=True)) as store:
+        if lacks_locks(path):
+            raise InputError(
+                "its file system has no file locks, which a run needs; use a folder on a local "
+                "disk, such as --out $TMPDIR/results, and copy it here afterwards"
+            )
+        with _reporting_failure(path):
+            try:
+                lock = filelock.FileLock(path / _LOCK_NAME).acquire(timeout=0.5)
+            except filelock.Timeout:
+                message = "is in use by another run; wait for it, or use another folder"
+                raise InputError(message) from None
+    with lock, closing(Store(path / STORE_NAME, create=True)) as store:
         yield Folder(path, store)
 
 

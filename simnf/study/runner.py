@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from simnf.core.compiling import one_blas_thread
 from simnf.core.errors import RunError
+from simnf.core.listening import listening
 from simnf.results.notes import warn_once
 from simnf.results.record import Row
-from simnf.study.head_start import compile_side_by_side
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
+from simnf.study.privacy import without_folders
 from simnf.study.tasks import BATCH_SECONDS, Batch, Task
 from simnf.study.work import Finished
 from simnf.study.worker import Lacking
@@ -63,8 +64,6 @@ class Runner:
         try:
             if workers.cluster is not None:
                 return self._run_on(workers.cluster)
-            if workers.local > 1:
-                compile_side_by_side()
             if workers.local == 1 or workers.only_if_worth_it:
                 with one_blas_thread():  # each drop would set and lift the limit again
                     self._run_here(hand_over=workers.local > 1)
@@ -91,7 +90,9 @@ class Runner:
             if not batch.task.done or batch.task.seconds_each > BATCH_SECONDS:
                 self._write()  # nothing that has finished waits behind a slow drop
             for drop in batch.drops:
-                finished = batch.task.job.run([drop])
+                with listening() as heard:
+                    finished = batch.task.job.run([drop])
+                self.warned.update(map(without_folders, heard))
                 self._accept(batch.task, 1, finished)
                 spent, count = spent + finished.seconds, count + 1
             if hand_over and spent > 0.5 and self._left > 1:
@@ -178,8 +179,7 @@ class Runner:
         self._unwritten += [(task.case, row) for row in finished.rows]
         task.count(drops, finished.seconds)
         self._left -= drops
-        # A case's first drop is written at once, since a report's maps can be drawn from it.
-        if task.done == drops or time.monotonic() - self._written_at > BATCH_SECONDS:
+        if time.monotonic() - self._written_at > BATCH_SECONDS:
             self._write()
         self._progress(self._left)
         warn_once(finished.warnings, self.warned)
