@@ -16,12 +16,12 @@ STUDIES := bandwidth beam_split bits compare_precoders density charging energy h
            training uplink two_stacks user_arrays user_chains walk \
            office rayleigh ris_cells umi star beyond_diagonal
 BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays user_networks \
-              architectures surfaces estimation locating patterns tr38901 files release waiting gaps sizes
+              architectures surfaces estimation locating patterns tr38901 files release gaps sizes
 
 # $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
 draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)
 
-.PHONY: demo test test-slow lint paper studies figures docs benchmark
+.PHONY: constraints demo test test-slow lint paper studies figures docs benchmark
 
 demo: $(READY)
 	$(call draw,demo,demo)
@@ -63,6 +63,12 @@ benchmark: $(READY)
 	$(INSTALL) ".[benchmark]"
 	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; \
 	exit $$status
+
+# Pins the newest versions. Commit the file only once `.ci/run` has passed with it.
+constraints:
+	rm -rf build/newest && $(PYTHON) -m venv build/newest
+	build/newest/bin/pip install --quiet --editable ".[dev,docs,benchmark]"
+	build/newest/bin/pip freeze --exclude-editable > constraints.txt
 
 $(READY): setup.cfg setup.py $(CONSTRAINTS)
 	$(PYTHON) -m venv $(VENV)

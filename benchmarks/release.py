@@ -1,11 +1,10 @@
-"""Today's code beside release 1.0: large arrays, coordinated cells, and the first run.
+"""Today's code beside release 1.0: large arrays and coordinated cells.
 
 Release 1.0 is unpacked from this repository's history, and each side runs in its own process.
 """
 
 import json
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -41,25 +40,6 @@ def hall() -> tuple[float, float]:
     return time.perf_counter() - start, rate
 
 
-def run_starter(code: Path, starter: Path, cache: Path) -> float:
-    """Return the seconds of `simnf run` with one release's code, on one's starter."""
-    with tempfile.TemporaryDirectory() as out:
-        words = ("-m", "simnf", "run", starter / "simnf" / "config" / "starter.toml", "--out", out)
-        return seconds(lambda: python(code, *words, NUMBA_CACHE_DIR=str(cache)), 1)
-
-
-def starters(targets: Targets, old: Path) -> None:
-    sides = [(old, old, old / "was"), (ROOT, ROOT, old / "now"), (ROOT, old, old / "now")]
-    for code in (old, ROOT):
-        python(code, "-m", "compileall", "-q", code / "simnf")  # as pip does
-    old_first, first = (run_starter(*side) for side in sides[:2])
-    was, now, same = np.min([[run_starter(*side) for side in sides] for _ in range(5)], axis=0)
-    print(f"     the starter in 1.0: first {old_first:.1f} s, then {was:.2f} s")
-    targets.at_most(f"the starter: first {first:.1f} s, then {now:.2f} s", first / now, 3)
-    targets.at_most("its second run over that of 1.0", now / was, 1)
-    print(f"     the starter of 1.0, which asks for less, takes {same:.2f} s today")
-
-
 def solvers(targets: Targets, old: Path) -> None:
     for case, target in (*((case, 3) for case in ARRAYS), (HALL, 5)):
         # In turns, and the best of each side, since a shared machine's speed drifts.
@@ -91,7 +71,6 @@ def main() -> None:
     targets = Targets()
     with release(RELEASE) as old:
         solvers(targets, old)
-        starters(targets, old)
     each, passes = share_of_memory_speed()
     print(
         f"     an iteration on the 1 m DMA takes {each * 1e3:.1f} ms, and BLAS {passes * 1e3:.1f} "

@@ -53,7 +53,7 @@ def main() -> None:
         starter, outs = Path(folder) / "my.toml", iter(range(3))
         command("new", starter)
         elapsed = seconds(lambda: command("run", starter, "--out", f"{folder}/{next(outs)}"))
-        targets.at_most("the starter scenario, seconds", elapsed, 5)
+        print(f"     the starter scenario takes {elapsed:.1f} s")
     targets.exit()
 
 

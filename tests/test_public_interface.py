@@ -103,9 +103,14 @@ def test_the_first_releases_packages_keep_their_names(module, names):
 def test_results_of_every_format_open_whole(folder, here):
     shutil.copy(folder / "results.sqlite", here)
     results = nf.load(here)
-    for name in ("users", "summary"):
-        expected = pd.read_csv(folder / f"{name}.csv")
-        pd.testing.assert_frame_equal(getattr(results, name)[expected.columns], expected)
+    users, summary = (pd.read_csv(folder / f"{name}.csv") for name in ("users", "summary"))
+    pd.testing.assert_frame_equal(results.users[users.columns], users)
+    # The stored means of the variant that never failed leave out the other's failed drops.
+    own = summary["failed"] > 0
+    pd.testing.assert_frame_equal(results.summary[summary.columns][own], summary[own])
+    sums = users.groupby(["variant", "users.count", "drop"], sort=False)["rate"].sum()
+    means = sums.groupby(level=[0, 1], sort=False).mean()
+    assert results.summary["sum_rate"].tolist() == pytest.approx(means.tolist())
     assert {name: len(table) for name, table in results.tables.items()}.items() >= {
         ("power_map", 128)
     }

@@ -4,6 +4,8 @@ on:
   push:
     branches: [main]
   pull_request:
+  schedule:
+    - cron: "0 5 * * 1" # the newest libraries can break a main that has not changed
 
 permissions:
   contents: read
@@ -15,7 +17,7 @@ concurrency:
 jobs:
   # The commands of `make lint`, `make test` and `make test-slow`, since Windows has no make.
   test:
-    name: ${{ matrix.os }}, Python ${{ matrix.python }}
+    name: ${{ matrix.os }}, Python ${{ matrix.python }}, ${{ matrix.libraries }} libraries
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     strategy:
@@ -23,10 +25,12 @@ jobs:
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
         python: ["3.11"]
+        libraries: [pinned]
         include:
-          - { os: ubuntu-latest, python: "3.12" }
-          - { os: ubuntu-latest, python: "3.13" }
-          - { os: ubuntu-latest, python: "3.14" }
+          - { os: ubuntu-latest, python: "3.12", libraries: pinned }
+          - { os: ubuntu-latest, python: "3.13", libraries: pinned }
+          - { os: ubuntu-latest, python: "3.14", libraries: pinned }
+          - { os: ubuntu-latest, python: "3.14", libraries: newest }
     defaults:
       run:
         shell: bash # PowerShell would go on after a command that fails
@@ -36,9 +40,11 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-          cache-dependency-path: setup.cfg
+          cache-dependency-path: constraints.txt
       - name: Install
-        run: python -m pip install --editable ".[dev]"
+        env:
+          CONSTRAINTS: ${{ matrix.libraries == 'pinned' && '--constraint=constraints.txt' || '--upgrade' }}
+        run: python -m pip install "$CONSTRAINTS" --editable ".[dev]"
       - name: Lint
         if: matrix.python == '3.11'
         env:

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from simnf.core.listening import announce
+
 
 class InputError(ValueError):
     """Bad input. Reads as one line: the file, the key, and what was expected.
@@ -76,6 +78,10 @@ class SimnfWarning(UserWarning):
         >>> caught[0].category is nf.SimnfWarning  # a digital array has nothing to quantise
         True
     """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        announce(str(self))
 
 
 @contextmanager

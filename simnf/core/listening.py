@@ -8,18 +8,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
-from simnf.core.errors import SimnfWarning
-
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 _kept: dict[int, list[str]] = {}
 
 
-def _announce(warning: SimnfWarning, *_: object) -> None:
+def announce(text: str) -> None:
+    """Tell all who listen in this thread."""
     for heard in _listeners.get():
-        heard.append(str(warning))
-
-
-SimnfWarning.__init__ = _announce  # type: ignore[assignment]
+        heard.append(text)
 
 
 @contextmanager

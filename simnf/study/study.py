@@ -39,7 +39,7 @@ from simnf.study.work import Job
 from simnf.system import Scenario
 from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import memory_needed
-from simnf.system.checks.unused_keys import warn_of_unused_keys
+from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
 from simnf.system.describe import library_versions
 from simnf.system.engine import run_drop
 
@@ -120,6 +120,7 @@ class Study(Options):
             raise InputError(f"expected a Scenario, got {shown(self.scenario)}", "scenario")
         plans = plan_cases(unfolded(self.scenario), self.compare, self.sweep)
         object.__setattr__(self, "_plans", plans)
+        require_needed_keys(self.scenarios)
         check_curves(self.plots, self.scenarios, [plan.point for plan in plans])
 
     def __repr__(self) -> str:

@@ -15,7 +15,7 @@ from simnf.results.store import Case, Store
 from simnf.system import summary
 from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import check_scenario
-from simnf.system.checks.unused_keys import warn_of_unused_keys
+from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
 from simnf.system.describe import describe, library_versions
 from simnf.system.engine import run_drop
 from simnf.system.setup import Setup
@@ -77,6 +77,7 @@ class Scenario(Setup):
 
     def run(self) -> Results:
         """Run every drop here and now, raising any error. A `Study` stores, resumes and spreads."""
+        require_needed_keys([self])
         with listening() as heard:
             warn_of_unused_keys([self])
             about: dict[str, Any] = {"name": "scenario", "versions": library_versions()}

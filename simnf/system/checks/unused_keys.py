@@ -34,18 +34,10 @@ _NEEDS = {
 
 
 def warn_of_unused_keys(scenarios: Sequence[Setup]) -> None:
-    """Warn once of each key that has no effect in every scenario that sets it.
-
-    If that is because another key is left out, raise `InputError` for that one instead.
-    """
-    reasons = [dict(_reasons(scenario)) for scenario in scenarios]
-    cases = list(zip(scenarios, reasons, strict=True))
-    suspects = {key: why for s, own in cases for key, why in own.items() if _is_set(s, key)}
+    """Warn once of each key that has no effect in every scenario that sets it."""
     alike: dict[tuple[str, str], list[str]] = {}
-    for key, why in suspects.items():
-        if not any(key not in own and _is_set(scenario, key) for scenario, own in cases):
-            _require_for(key, [scenario for scenario in scenarios if _is_set(scenario, key)])
-            alike.setdefault((re.sub(r"\d+", "", key), why), []).append(key)
+    for key, why in _idle_keys(scenarios).items():
+        alike.setdefault((re.sub(r"\d+", "", key), why), []).append(key)
     for (_, why), keys in alike.items():
         named = ", ".join(keys[:_MOST_NAMED]) + ", …" * (len(keys) > _MOST_NAMED)
         if all(len(scenario._stations) == 1 for scenario in scenarios):
@@ -53,15 +45,26 @@ def warn_of_unused_keys(scenarios: Sequence[Setup]) -> None:
         warnings.warn(f"{named}: has no effect, since {why}", SimnfWarning, stacklevel=3)
 
 
-def _require_for(key: str, scenarios: Sequence[Setup]) -> None:
-    for pattern, (needed, value) in _NEEDS.items():
-        for scenario in scenarios if re.fullmatch(pattern, key) else ():
-            if isinstance(getattr(scenario, needed), LeftOut):
-                named = (
-                    key.replace("stations.0.", "station.") if len(scenario._stations) == 1 else key
-                )
-                advice = f"give {needed} = {value}, or leave out both"
-                raise InputError(f"is missing, and {named} needs it; {advice}", needed)
+def require_needed_keys(scenarios: Sequence[Setup]) -> None:
+    """Raise `InputError` for a key that is left out, if another has no effect without it."""
+    for key in _idle_keys(scenarios):
+        for needed, value in (own for keys, own in _NEEDS.items() if re.fullmatch(keys, key)):
+            for own in scenarios:
+                if _is_set(own, key) and isinstance(getattr(own, needed), LeftOut):
+                    named = key if own._stations[1:] else key.replace("stations.0.", "station.")
+                    advice = f"give {needed} = {value}, or leave out both"
+                    raise InputError(f"is missing, and {named} needs it; {advice}", needed)
+
+
+def _idle_keys(scenarios: Sequence[Setup]) -> dict[str, str]:
+    """Return the keys that have no effect in every scenario that sets them, with the reason."""
+    cases = [(scenario, dict(_reasons(scenario))) for scenario in scenarios]
+    suspects = {key: why for s, own in cases for key, why in own.items() if _is_set(s, key)}
+    return {
+        key: why
+        for key, why in suspects.items()
+        if not any(key not in own and _is_set(scenario, key) for scenario, own in cases)
+    }
 
 
 def _is_set(scenario: Setup, key: str) -> bool:
