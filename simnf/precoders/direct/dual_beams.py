@@ -49,6 +49,10 @@ class DualBeams(Beams):
         entries, shares = self.unpacked(x)
         return np.asarray(entries.reshape(self.shape) * self._factors(entries, shares))
 
+    def shares_of(self, blocks: Array) -> Array:
+        """Return how much of each budget S uses."""
+        return np.asarray(self._totals(squared_size(blocks)) / self._budgets)
+
     def _factors(self, entries: Array, shares: Array) -> Array:
         sizes = self._totals(squared_size(entries.reshape(self.shape))) + 1e-300
         return np.asarray(np.sqrt(shares * self._budgets / sizes)[:, None, None])

@@ -38,6 +38,15 @@ def is_continued(problem: Problem) -> bool:
     return is_alike and np.shares_memory(earlier.problem.arrays[0, 0, 0], problem.arrays[0, 0, 0])
 
 
+def _distinct(starts: Iterable[Start]) -> Iterator[Start]:
+    """Leave out repeats, which a race would take for starts that agree."""
+    seen = set()
+    for start in starts:
+        if (key := (start.state.settings.tobytes(), start.x.tobytes())) not in seen:
+            seen.add(key)
+            yield start
+
+
 class General:
     """Solves one problem. `scales`, (K, M), bring its users to equal noise.
 
@@ -79,17 +88,20 @@ class General:
             # Rounding may cost more than the ascent gains, and the baselines are on their levels.
             (joint := self._joint(start)).settle(2 * tuning.ROUND)
             yield Stage(self._finished(joint, 0, CONVERGED), 0)
-        runners = self._runners(starts.informed())
+        runners = self._runners(_distinct(self._first_starts()))
         first = next(runners)
         first.advance(tuning.JOINT_HEAT)
         yield Stage(self._answer(self._entered(first.copy()), 0), tuning.EFFORT_TO_FINISH)
-        count = self._afforded(starts.random_starts)
-        field = itertools.chain([first], runners, self._runners(map(starts.random, range(count))))
+        field = itertools.chain([first], runners)
         yield Stage(self._answer(self._winner(field), tuning.FINAL), AFTER_FIRST_PASS)
-        count = max(count, 2)
+        count = max(self._afforded(starts.random_starts), 2)
         for number, effort in further_passes():
             more = self._runners(map(starts.random, range(number, number + count)))
             yield Stage(self._answer(self._winner(more), tuning.FINAL), effort)
+
+    def _first_starts(self) -> Iterator[Start]:
+        yield from self._starts.informed()
+        yield from map(self._starts.random, range(self._afforded(self._starts.random_starts)))
 
     def _joint(self, start: Start) -> JointAscent:
         joint = JointAscent(self._slopes, *start, self._report, self._rng)
@@ -126,8 +138,17 @@ class General:
         """Finish an ascent, and return its answer, unless another has seen a better one."""
         self._finish(joint, iterations, self._is_dual and self._starts.is_sum)
         stopped = CONVERGED if joint.converged else OUT_OF_ITERATIONS
+        if self._is_dual and iterations:
+            self._revive(joint)
         joint = max([joint, *self._everyone], key=lambda own: own.best.rank)
         return self._finished(joint, iterations, stopped)
+
+    def _revive(self, joint: JointAscent) -> None:
+        """Give the streams that died on the way another chance, at the final multipliers."""
+        state, x = joint.current.state, joint.current.x
+        if (x := streams.revived(cast(DualBeams, joint.beams), state, x)) is not None:
+            (again := self._entered(joint.copy())).move_to(state, x)
+            again.settle(2 * tuning.ROUND)
 
     def _finished(self, joint: JointAscent, iterations: int, stopped: str) -> Solution:
         """Return an ascent's best point as an answer that the hardware can take."""

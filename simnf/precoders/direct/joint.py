@@ -82,6 +82,8 @@ class JointAscent:
         own, x, link = settings[: self._moving], settings[self._moving :], self.beams.link
         if self._moving and not link.allows(own):
             return None
+        if (point.x - x)[-self.beams.shares :].max() > tuning.MOST_FADE:
+            return None
         iterate = self._iterate(settings, link.at(own) if self._moving else point.state, x)
         self.best = iterate if iterate.rank > self.best.rank else self.best
         return iterate
@@ -157,11 +159,9 @@ class JointAscent:
         """With the link's settings held, which is cheap, bring the beams up to the constraints."""
         # Without a network these beams are the whole answer, so their last digits count.
         tolerance = tuning.JOINT_TOLERANCE / (10 if self.beams.link.is_tunable else 100)
-        for _ in range(
-            2
-        ):  # closing in backs off from the constraints, but sharpens the multipliers
+        for _ in range(2):  # closing in backs off from the limits, but sharpens the multipliers
             self._lagrangian.aim_at_limits()
-            self.ascend(4, iterations, False, tolerance)
+            self.ascend(tuning.SETTLING_ROUNDS, iterations, False, tolerance)
             if self.current.rank[0]:
                 return
             self.close_in(iterations, False, tolerance)

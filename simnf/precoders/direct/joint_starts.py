@@ -86,7 +86,9 @@ class JointStarts(ABC):
     @property
     def random_starts(self) -> int:
         """How many are worth a heat, if iterations are cheap."""
-        return tuning.RATE_STARTS if self._reach.is_tunable else int(not self.is_sum)
+        if self._reach.is_tunable:
+            return tuning.RATE_STARTS
+        return 0 if self.is_sum and self._problem.uplink is None else tuning.CHOICE_STARTS
 
     @property
     def change_rounds(self) -> int:

@@ -34,6 +34,21 @@ def chosen(beams: DualBeams, state: State, allocator: Allocator, x: Array | None
     return beams.packed(modes * np.sqrt(powers).reshape(*modes.shape[:3], 1), 1.0)
 
 
+def revived(beams: DualBeams, state: State, x: Array) -> Array | None:
+    """Return x with the streams that have died out faint again, or None if there are none.
+
+    A stream without power has no slope, even once the prices have turned in its favour.
+    """
+    blocks = beams.separated(beams.view(state), beams.blocks(x))[0]
+    powers = squared_size(blocks).sum(axis=3, keepdims=True)
+    strongest = powers.max(axis=(0, 2), keepdims=True)
+    least = tuning.FAINT * np.maximum(strongest, tuning.FAINT**2 * powers.max())
+    if not (is_dead := powers < least).any():
+        return None
+    blocks = np.where(is_dead, _spare(beams, state, blocks * ~is_dead) * np.sqrt(least), blocks)
+    return beams.packed(blocks, beams.shares_of(blocks))
+
+
 def _spare(beams: DualBeams, state: State, blocks: Array) -> Array:
     """Return for each idle stream a mode that the streams in use leave best, (K, M, d, Q)."""
     grams, mixing = beams.view(state).grams, block_diagonal(blocks)
@@ -60,7 +75,7 @@ def revise(
         best = found if is_better else best
         return is_better
 
-    for _ in range(beams.shape[1] * beams.shape[2]):
+    for _ in range(beams.shape[1] * beams.shape[2] + 1):
         blocks, errors = beams.separated(beams.view(best.state), beams.blocks(best.x))
         is_on = blocks.any(axis=3)
         if allocator is not None and not failures:
@@ -69,7 +84,7 @@ def revise(
                 continue
         worth = -np.log(errors.clip(1e-300)) * beams.conditions.priorities[:, None]
         ranked = np.argsort(np.where(is_on, worth, np.inf).reshape(len(worth), -1), axis=1)
-        if failures >= min(tries, is_on.sum(axis=(1, 2)).max() - 1):
+        if (most := is_on.sum(axis=(1, 2)).max()) < 2 or failures >= min(tries, most):
             break
         blocks.reshape(len(blocks), -1, blocks.shape[3])[
             range(len(blocks)), ranked[:, failures]
