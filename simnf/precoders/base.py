@@ -9,6 +9,7 @@ from simnf.antennas import Antenna
 from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import Plugin, title
 from simnf.links.uplink import as_precoders
+from simnf.precoders.power_control import turned_down
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 from simnf.surfaces import Surface
@@ -76,9 +77,10 @@ class Precoder(Plugin):
     def heeds_interference(self, problem: Problem) -> bool:
         """Say whether to solve again once the users have reported what other cells send them.
 
-        If so, the stations take turns until `problem.interference` settles.
+        If so, the stations take turns until `problem.interference` settles. By default they do
+        for the least power, to which simnf turns the beams down.
         """
-        return False
+        return problem.objective.form == "power"
 
     def _own_objective(self) -> str | None:
         """Return the objective that the precoder's own keys name, if any."""
@@ -94,9 +96,9 @@ class Precoder(Plugin):
             raise InputError(f"{title(self)} {reason}")
 
 
-def precoder(name: str, **options: Any) -> Precoder:
-    """Return the registered precoder of that name, with the given options."""
-    return Precoder.create({"type": name, **options})
+def precoder(name: str | Mapping[str, Any], **options: Any) -> Precoder:
+    """Return the precoder of that name, or of a table with `type`, with the given options."""
+    return Precoder.create({**(name if isinstance(name, Mapping) else {"type": name}), **options})
 
 
 def solve_checked(solver: Precoder, problem: Problem) -> Solution:
@@ -122,6 +124,8 @@ def solve_checked(solver: Precoder, problem: Problem) -> Solution:
         )
     except InputError as error:
         raise PluginError(f"{title(solver)} gave no valid solution: {error}") from error
+    if problem.objective.form == "power":
+        rebuilt = turned_down(rebuilt)
     # A precoder that handles a part may choose its start.
     left = {k: v for k, v in answer._left_alone.items() if not (v and k in solver.handles)}
     return attrs.evolve(rebuilt, left_alone=left) if left or rebuilt._left_alone else rebuilt

@@ -21,6 +21,7 @@ from simnf.core.options import Options
 from simnf.links.combiners import combined
 from simnf.links.direction import Direction, Evaluated
 from simnf.links.downlink import Downlink
+from simnf.links.dual import rates_of
 from simnf.links.fixed import FixedLink
 from simnf.links.kinds import link_along, link_through
 from simnf.links.link import Hardware, Link
@@ -40,7 +41,6 @@ from simnf.surfaces.base import as_surface
 from simnf.surfaces.factors import WholeHop
 from simnf.surfaces.responses import check_behind, try_out
 
-_RANK_TOLERANCE = 1e-10
 _ANY_CARRIER = 28e9  # for matrices that come without an antenna
 
 
@@ -389,9 +389,17 @@ class Problem(Options):
 
     @cached_property
     def _live_modes(self) -> Array:
-        """`modes`, with zeros for those beyond the rank, which hold only rounding."""
-        sizes = np.linalg.norm(self._modes @ self.arrays, axis=3, keepdims=True)
-        return np.asarray(self._modes * (sizes >= _RANK_TOLERANCE * sizes[:, :, :1]))
+        """`_modes`, with zeros for those that are not worth an equal share of their user's power.
+
+        A mode counts by what it has above the strongest mode that a white CSI error would make.
+        """
+        heard, budgets = self._modes @ self.arrays, self._direction.budgets
+        errors = self.variance * (self.antenna.elements**0.5 + self.antennas**0.5) ** 2
+        gains = np.maximum(np.vecdot(heard, heard).real - errors[:, None], 0)
+        snrs = gains * (budgets[:, None] * budgets.size / self.users * (1 + self.evm) / self.noise)
+        counts = np.arange(1, self.streams + 1)
+        rates = [rates_of(snrs[..., :n] / n, float(self.evm)).sum(axis=2) for n in counts]
+        return np.asarray(self._modes * (counts <= np.argmax(rates, 0)[..., None] + 1)[..., None])
 
     def _reciprocal(self) -> "Problem":
         """Return the downlink over the same channel, and through the same network."""
@@ -434,7 +442,10 @@ class Problem(Options):
         return attrs.evolve(held, previous=attrs.evolve(earlier, problem=held, state=state))
 
     def by_streams(self) -> "Problem":
-        """Return the downlink in which each stream is a user, behind its singular vector."""
+        """Return the downlink in which each stream is a user, behind its singular vector.
+
+        A stream that is not worth an equal share of its user's power gets a channel of zeros.
+        """
         mixing = block_diagonal(self._live_modes)
         streams = self.streams
 
@@ -503,8 +514,11 @@ class Problem(Options):
         return self._link.antenna.network(settings, self.frequencies)
 
     def matched_network(self) -> Network:
-        """Return the analog network with chain r focused on user r mod M."""
-        return self._link.matched_network(np.random.default_rng(self.seed))
+        """Return the analog network with chain r focused on user r mod M, of those in reach."""
+        link, is_heard = self._link, self._rows.any(axis=(0, 2))
+        if is_heard.any() and not is_heard.all() and not self.diagonal:
+            link = link.mixed(np.tile(np.eye(is_heard.size)[is_heard], (self.subcarriers, 1, 1)))
+        return link.matched_network(np.random.default_rng(self.seed))
 
     def solution(
         self,

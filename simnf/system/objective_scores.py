@@ -58,12 +58,14 @@ class ObjectiveScore:
             self.is_feasible = False
             drop._record.warn(
                 "limits",
-                f"the constraints of the {title(objective)} are not met; such drops are kept in "
-                "every figure, and lower `feasible`",
+                f"the constraints of the {title(objective)} are not met in some drops; `feasible` "
+                "is the share of the others",
             )
 
     def figure(self) -> float:
         """Return the drop's figure, or NaN if it has none."""
+        if self._objective.form == "power" and not self.is_feasible:
+            return math.inf  # what was sent says nothing of what the rates would need
         if self._averaged is None:
             return math.fsum(self._figures) / len(self._figures) if self._figures else math.nan
         drop, slots = self._drop, self._scenario.slots

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -33,7 +34,7 @@ def check_precoder(solver: Precoder | str, antennas: Iterable[Antenna] | None = 
     """Check that a precoder gives feasible, repeatable answers, also in awkward cases.
 
     By default it is tried on a small fully digital array, hybrid and DMA, unless it declines. It is
-    tried on a wide band too, and with each setting that it says it `handles`. One that handles
+    tried with `bits`, on a wide band, and with each setting that it `handles`. One that handles
     "motion" also gets a pinching and a movable antenna, unless `antennas` has one that moves.
     """
     solver = Precoder.create(solver)
@@ -50,7 +51,7 @@ def check_precoder(solver: Precoder | str, antennas: Iterable[Antenna] | None = 
     for antenna in given:
         for name, problem in _cases(solver, antenna):
             handed = problem.users * (1 if "arrays" in solver.handles else problem.streams)
-            if solver.declines(antenna, handed, problem.subcarriers) or any(
+            if solver.declines(problem.antenna, handed, problem.subcarriers) or any(
                 solver.declines_surface(own.surface) for own in problem.surfaces
             ):
                 continue
@@ -73,6 +74,9 @@ def _cases(solver: Precoder, antenna: Antenna) -> Cases:
         yield "a user out of reach", posed(antenna, channel[:2] * [[1], [0]])
         yield "many users", posed(antenna, channel)
         yield "low power", posed(antenna, channel[:2], 1e-10 * POWER)
+        if antenna.is_tunable and not antenna.moves and antenna.bits is None:
+            with suppress(InputError):  # not every antenna takes bits
+                yield "bits = 3", posed(attrs.evolve(antenna, bits=3), channel[:2])
     band = {"bandwidth": 0.05 * antenna.frequency, "subcarriers": 2}
     for name, station, keys in _settings(solver.handles, antenna, places):
         for on, more in ((name, {}), (f"{name} on a wide band", band)):

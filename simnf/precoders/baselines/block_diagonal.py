@@ -19,8 +19,8 @@ _RANK_TOLERANCE = 1e-12
 class BlockDiagonal(Precoder, name="bd"):
     """Send to each user where no other has an antenna that hears it, and water-fill all modes.
 
-    For one user that is the exact optimum. If the users' antennas outnumber the chains, each user
-    listens on its ⌊R/M⌋ strongest modes only. An analog network is matched to the streams.
+    For one user that is the exact optimum. A user listens only on modes that it would use if it
+    were alone, and on at most ⌊R/M⌋ of them. An analog network is matched to the streams.
     """
 
     handles: ClassVar[frozenset[str]] = frozenset({"arrays"})
@@ -39,15 +39,20 @@ class BlockDiagonal(Precoder, name="bd"):
         rows, basis = network.coordinates(network.effective(problem.channels_at()))
         blocks = rows.reshape(len(rows), users, problem.antennas, -1)
         kept = min(problem.antennas, problem.antenna.rf_chains // users)
-        blocks = adjoint(np.linalg.svd(blocks, full_matrices=False)[0][..., :kept]) @ blocks
+        left, sizes, _ = np.linalg.svd(blocks, full_matrices=False)
+        snr, evm = problem.snr * (1 + problem.evm), float(problem.evm)
+        alone = [
+            water_fill(own**2 * snr, np.ones(own.shape[1]), evm) for own in sizes.swapaxes(0, 1)
+        ]
+        blocks = adjoint((left * (np.stack(alone, axis=1) > 0)[:, :, None])[..., :kept]) @ blocks
         served = np.argsort(-np.linalg.norm(blocks, axis=(2, 3)).sum(axis=0), kind="stable")
         while True:  # a user who lies in the others' span can get nothing, and only hinders them
             sizes, beams = _modes(blocks, served, problem.streams)
             if not (hidden := np.flatnonzero(~sizes[:, served].any(axis=(0, 2)))).size:
                 break
             served = np.delete(served, hidden[-1])
-        gains = (sizes**2 * (problem.snr * (1 + problem.evm))).reshape(len(rows), -1)
-        powers = water_fill(gains, problem.priorities.repeat(problem.streams), float(problem.evm))
+        gains = (sizes**2 * snr).reshape(len(rows), -1)
+        powers = water_fill(gains, problem.priorities.repeat(problem.streams), evm)
         digital = basis @ adjoint(beams.reshape(*gains.shape, -1)) * np.sqrt(powers)[:, None]
         return problem.solution(digital, network.settings)
 

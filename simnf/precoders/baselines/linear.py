@@ -46,9 +46,8 @@ class RegularisedZeroForcing(Precoder, name="rzf"):
     """
 
     def solve(self, problem: Problem) -> Solution:
-        return _inverting(
-            problem, problem.users * problem.subcarriers / (problem.snr * (1 + problem.evm))
-        )
+        beams = np.count_nonzero(problem.channels.any(axis=2))
+        return _inverting(problem, beams / (problem.snr * (1 + problem.evm)))
 
 
 def _inverting(problem: Problem, loading: float) -> Solution:

@@ -8,7 +8,7 @@ import numpy as np
 import simnf as nf
 
 _PULL = 1.4  # towards a particle's own best, and towards the swarm's
-_FIRST_INERTIA, _LAST_INERTIA = 0.9, 0.4
+_INERTIAS = 0.9, 0.4  # the first and the last
 
 
 def _precoder(given: object) -> nf.Precoder:
@@ -67,7 +67,8 @@ class ParticleSwarm(nf.Precoder, name="particle-swarm"):
         places = np.reshape(np.array(starts[: self.particles]), (self.particles, -1))
         bests, values = places.copy(), np.array([fitness(place) for place in places])
         speeds, trace = np.zeros(places.shape), []
-        for inertia in np.linspace(_FIRST_INERTIA, _LAST_INERTIA, self.iterations):
+        for done in range(self.iterations):
+            inertia = np.interp(done, [0, max(self.iterations - 1, 1)], _INERTIAS)
             own, shared = _PULL * rng.random((2, *places.shape))
             speeds *= inertia
             speeds += own * (bests - places) + shared * (bests[values.argmax()] - places)

@@ -47,9 +47,10 @@ class WMMSE(Precoder, name="wmmse"):
         network = streams.matched_network()
         effective = network.effective(problem.channels_at()) * np.sqrt(problem.snr)
         span = Span(effective, network.matched_beams(effective))
-        starts = (
-            span.starts(self.start) if problem.antennas == 1 else self._stream_starts(problem, span)
-        )
+        if problem.antennas == 1:
+            starts = span.starts(self.start)
+        else:
+            starts = self._stream_starts(problem, span, streams.channels.any(axis=2))
         if problem.previous is not None:
             starts.append(span.coordinates(problem.previous.digitals))
         options = (problem.priorities, problem.evm, self.iterations, self.tolerance)
@@ -65,11 +66,16 @@ class WMMSE(Precoder, name="wmmse"):
         stopped = CONVERGED if len(trace) < self.iterations else OUT_OF_ITERATIONS
         return problem.solution(span.basis @ beams, network.settings, trace=trace, stopped=stopped)
 
-    def _stream_starts(self, problem: Problem, span: "Span") -> list[Array]:
-        """Return the usual starts, with each user's strongest modes taken as users."""
+    def _stream_starts(self, problem: Problem, span: "Span", is_live: Array) -> list[Array]:
+        """Return the usual starts with each user's modes as users: all, and the live ones alone.
+
+        It needs both, since a stream never wakes, and at high SNR takes very long to die.
+        """
         modes = block_diagonal(strongest_modes(problem.arrays, problem.streams)) @ span.channels
-        inner = Span(modes, adjoint(modes))
-        return [inner.basis @ start for start in inner.starts(self.start)]
+        choices = [modes] if is_live.all() else [modes, modes * is_live[..., None]]
+        spans = [Span(own, adjoint(own)) for own in choices]
+        starts = [own.basis @ start for own in spans for start in own.starts(self.start)]
+        return [start / (np.linalg.norm(start) or 1) for start in starts]
 
 
 class Span:

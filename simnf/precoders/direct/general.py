@@ -35,7 +35,7 @@ def is_continued(problem: Problem) -> bool:
     if earlier is None or not earlier.stopped or earlier.problem.seed != problem.seed:
         return False
     is_alike = title(earlier.problem.objective) == title(problem.objective)
-    return is_alike and np.shares_memory(earlier.problem.arrays[0, 0, 0], problem.arrays[0, 0, 0])
+    return is_alike and np.array_equal(earlier.problem.arrays, problem.arrays)
 
 
 def _distinct(starts: Iterable[Start]) -> Iterator[Start]:

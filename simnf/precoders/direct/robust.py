@@ -10,7 +10,7 @@ from simnf.objectives.calls import meets_constraints
 from simnf.precoders.base import solve_checked
 from simnf.precoders.baselines.linear import MaximumRatio, RegularisedZeroForcing
 from simnf.precoders.direct import tuning
-from simnf.precoders.direct.csi_error import (
+from simnf.precoders.csi_error import (
     drawn_bits,
     drawn_channels,
     equal_noise_scales,

@@ -12,6 +12,7 @@ from simnf.core.errors import InputError, SimnfWarning
 from simnf.core.registry import name_of, title
 from simnf.objectives import Objective
 from simnf.precoders.base import HANDLED, Precoder
+from simnf.precoders.csi_error import DRAWS
 from simnf.precoders.direct.methods import Methods, is_feasible
 from simnf.precoders.direct.robust import RobustDesign
 from simnf.precoders.problem import Problem
@@ -37,7 +38,7 @@ class Direct(Precoder, name="direct"):
     )
     """Σ priorities·rates, or the least rate/priority. Left out, it is the problem's objective."""
     draws: int = attrs.field(
-        default=24, converter=fields.whole, validator=fields.at_most("posterior samples")
+        default=DRAWS, converter=fields.whole, validator=fields.at_most("posterior samples")
     )
     """Posterior samples drawn for each user whose channel is uncertain; 0 trusts the estimate."""
     coordinate: bool = attrs.field(default=False, converter=fields.flag)
@@ -51,8 +52,7 @@ class Direct(Precoder, name="direct"):
         return None if isinstance(self.objective, fields.LeftOut) else self.objective
 
     def heeds_interference(self, problem: Problem) -> bool:
-        objective = self._posed(problem).objective
-        return objective.form != "sum" or objective._has_constraints or problem.uplink is not None
+        return True
 
     def weighs_users(self, antenna: Antenna) -> bool:
         return True
@@ -105,23 +105,24 @@ class Direct(Precoder, name="direct"):
         if caution := problem._link.caution:
             warnings.warn(caution, SimnfWarning, stacklevel=2)
         problem = self._posed(problem)
-        if kept := _kept_despite_interference(problem):
+        if kept := self._kept_despite_interference(problem):
             return kept
         baselines = self.tune == "carrier", self.quantise == "round"
         methods = Methods(self.effort, self.draws, self.coordinate, *baselines)
         return RobustDesign(methods).solve(problem)
 
+    def _kept_despite_interference(self, problem: Problem) -> Solution | None:
+        """Return the earlier beams for a sum rate, if they meet the constraints and need no change.
 
-def _kept_despite_interference(problem: Problem) -> Solution | None:
-    """Return the beams that were made in ignorance of other cells, if they meet the constraints.
-
-    The plain sum rate does not answer interference, so nor may one whose constraints do not bind.
-    """
-    earlier = problem.previous
-    if problem.objective.form != "sum" or earlier is None or not problem.interference.any():
-        return None
-    kept = attrs.evolve(earlier, problem=problem)
-    return kept if not earlier.problem.interference.any() and is_feasible(kept) else None
+        Cells that answer each other for ever never settle on whom to serve, so each answers once.
+        One that spares its neighbours does not, since answering would undo some of that.
+        """
+        earlier = problem.previous
+        if problem.objective.form != "sum" or earlier is None or not problem.interference.any():
+            return None
+        kept = attrs.evolve(earlier, problem=problem)
+        has_answered = earlier.problem.interference.any()
+        return kept if (has_answered or self.coordinate) and is_feasible(kept) else None
 
 
 @attrs.frozen(kw_only=True)

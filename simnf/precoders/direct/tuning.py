@@ -97,7 +97,6 @@ NULL_DEPTH = 0.5  # of the noise: what a beam's error may bring to all the rows
 NULL_RELAXING = 0.15  # towards what the network radiates, without which the rounds circle
 
 # CSI errors
-LEAST_TRUST = 1e-3  # of an estimate that is nearly all error, which keeps its user in the problem
 NEGLIGIBLE_LEAK = 1e-2  # of the noise: weaker leaks are not worth a row
 MOST_RAISES = 4  # of min_rate, to leave room for the error; more seldom change the answer
 MOST_CUTS = 4  # of the assumed power, where an objective leaves some unused

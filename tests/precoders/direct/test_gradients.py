@@ -6,7 +6,7 @@ import pytest
 
 import simnf as nf
 from simnf.objectives.tracing import SurrogateSlopes
-from simnf.precoders.direct.csi_error import equal_noise_scales
+from simnf.precoders.csi_error import equal_noise_scales
 from simnf.precoders.direct.field_beams import DiagonalBeams, FieldBeams
 from simnf.precoders.direct.general import General
 from simnf.precoders.direct.joint import JointAscent

@@ -3,16 +3,18 @@
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.precoders.direct import tuning
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
+
+DRAWS = 24
+_LEAST_TRUST = 1e-3  # of an estimate that is nearly all error, which keeps its user in the problem
 
 
 def _trust(problem: Problem) -> Array:
     """Return ρ = 1 − N·v/‖ĥ‖², (M,): the share of an estimate that is not its white error."""
     strengths = np.vecdot(problem.arrays, problem.arrays).real.mean(axis=(0, 2))
     errors = problem.antenna.elements * problem.variance
-    return np.asarray(np.maximum(1 - errors / np.maximum(strengths, 1e-300), tuning.LEAST_TRUST))
+    return np.asarray(np.maximum(1 - errors / np.maximum(strengths, 1e-300), _LEAST_TRUST))
 
 
 def equal_noise_scales(problem: Problem, earlier: Solution | None = None) -> Array:
