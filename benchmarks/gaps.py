@@ -3,6 +3,7 @@
 `python -m benchmarks.gaps` solves each drop once, prints the table, and raises the stored best
 wherever a run beats it. It also times release 2.0 on the same drops. With `--search` it first
 looks for better answers: at effort 10, from five seeds, and from the other objectives' answers.
+It starts with random problems whose optimum is known; `--known` stops after those.
 """
 
 import json
@@ -20,10 +21,12 @@ import numpy as np
 
 import simnf as nf
 from benchmarks.harness import Targets, python, release
+from benchmarks.optima import drawn
 from simnf.core.compiling import one_blas_thread
 
 STORE = Path(__file__).with_name("best_known.json")
 DROPS, SEEDS, EFFORT = 10, 5, 10
+KNOWN = range(100_000, 100_200)
 GRID = {"rows": 4, "columns": 8, "rf_chains": 4}
 PANEL = {"type": "dma", "rows": 2, "columns": 12}
 DIGITAL = {"type": "fully-digital", "rows": 4, "columns": 4}
@@ -157,6 +160,10 @@ def print_table(found: dict[Cell, list[float]]) -> None:
 
 def main() -> None:
     targets, answers, seconds, merits = Targets(), {}, {}, {}
+    worst = max(own.gap(nf.precoder("auto").solve(own.problem)) for own in map(drawn, KNOWN))
+    targets.at_most(f"the worst gap to {len(KNOWN)} known optima, in %", worst, 1)
+    if "--known" in sys.argv:
+        targets.exit()
     for cell in cells():
         answers[cell], seconds[cell] = solved(cell)
         merits[cell] = [merit(cell[1], solution) for solution in answers[cell]]

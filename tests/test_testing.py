@@ -71,6 +71,15 @@ def test_a_precoder_that_moves_elements_onto_each_other_is_caught():
         nf.testing.check_precoder(finishing("motion", solve=solve))
 
 
+def test_a_precoder_that_forgets_to_quantise_is_caught():
+    def solve(self, problem):
+        settings = np.random.default_rng(0).random(problem.antenna.settings_shape)
+        return by_rzf(self, problem.fixed(settings))
+
+    with pytest.raises(AssertionError, match=r"with bits = 3 .*antenna\.quantise"):
+        nf.testing.check_precoder(finishing(solve=solve), [nf.HybridPS(**SMALL)])
+
+
 def test_a_precoder_is_tried_on_a_wide_band():
     def first_subcarrier(self, problem):
         network = problem.matched_network()
@@ -176,7 +185,7 @@ def test_a_forgotten_decorator_is_named():
 
 
 def test_a_misspelt_limits_is_not_ignored_in_silence():
-    with pytest.warns(nf.SimnfWarning, match=r"did you mean limits\(\)"):
+    with pytest.raises(nf.PluginError, match=r"name it limits\(\)"):
 
         class Capped(nf.Objective):
             def limit(self, reception):

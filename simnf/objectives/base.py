@@ -1,7 +1,6 @@
 """What an objective must say, and the constraints that every objective takes."""
 
 import inspect
-import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from simnf.core import adapter, fields, limits
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError, PluginError, SimnfWarning, shown
+from simnf.core.errors import InputError, PluginError, shown
 from simnf.core.options import Options, build
 from simnf.core.registry import Plugin, title
 from simnf.links.reception import Key, Reception
@@ -88,12 +87,14 @@ class Objective(Plugin):
     """Beams that carry no data, as artificial noise, energy or sensing beams. They interfere."""
 
     def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
         cls._has_own_limits = adapter.overrides(cls, Objective, "limits")
         for name in () if cls._has_own_limits else _NOT_LIMITS:
             if inspect.isfunction(cls.__dict__.get(name)):
-                message = f"{cls.__name__}.{name}() constrains nothing; did you mean limits()?"
-                warnings.warn(message, SimnfWarning, stacklevel=2)
+                raise PluginError(
+                    f"{cls.__name__}.{name}() constrains nothing; name it limits(), or _{name}() "
+                    "if it is only a helper"
+                )
+        super().__init_subclass__(**options)
         # A parent's shortcuts describe the parent's value, not a new one.
         if adapter.defines(cls, "value"):
             adapter.disinherit(cls, Objective, _SHORTCUTS)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 import pytest
-import scipy.linalg
+import scipy
 
 import simnf as nf
 from tests.support import (
@@ -30,29 +30,58 @@ def figure(antenna, users, objective, points=None, power=POWER, precoder="auto",
 
 def test_secrecy_is_the_largest_generalised_eigenvalue():
     user, eve = [[0, 0, 0.4 * DIGITAL.fraunhofer]], [[0, 0, 0.1 * DIGITAL.fraunhofer]]
-    rows = nf.NearField().matrix(DIGITAL, user + eve) * np.sqrt(POWER / NOISE)
-    h, g = (np.eye(2) + np.outer(r.conj(), r) for r in np.linalg.qr(rows.conj().T, "r").conj().T)
-    exact = np.log2(scipy.linalg.eigvalsh(h, g)[-1])
     secrecy = {"type": "secrecy", "points": "p"}
-    assert exact == pytest.approx(21.0726, abs=1e-4)
-    assert figure(DIGITAL, user, secrecy, eve) == pytest.approx(exact, rel=1e-5)
-    assert figure(DMA, user, secrecy, eve) >= 0.999 * 21.70
+
+    def exact(antenna, network=None):
+        rows = nf.NearField().matrix(antenna, user + eve) * np.sqrt(POWER / NOISE)
+        if network is not None:
+            rows = rows @ np.linalg.qr(network.radiate(np.eye(antenna.rf_chains)))[0]
+        spanned = np.linalg.qr(rows.conj().T, "r").conj().T
+        h, g = (np.eye(2) + np.outer(r.conj(), r) for r in spanned)
+        return np.log2(scipy.linalg.eigvalsh(h, g)[-1])
+
+    assert figure(DIGITAL, user, secrecy, eve) == pytest.approx(exact(DIGITAL), rel=1e-5)
+    tuned = solution_of(user, DMA, at={"objective": secrecy}, points={"p": eve})
+    found = tuned.problem.objective.value(tuned.reception)
+    assert found == pytest.approx(exact(DMA, tuned.network), rel=1e-5)
+    assert exact(DMA, tuned.problem.matched_network()) + 0.1 < found < exact(DMA)
 
 
-@pytest.mark.parametrize(
-    ("antenna", "users", "floor"),
-    [(DIGITAL, 8, 23.0029), (DIGITAL, 12, 33.6033), (DMA, 8, 22.287), (DMA, 12, 31.957)],
-)
-def test_proportional_fairness_reaches_the_reference(antenna, users, floor):
-    assert figure(antenna, reference_users(users), "proportional-fair") >= 0.999 * floor
+def uplink_sinrs(rows, powers):
+    """Return the SINRs of the dual uplink, for channels at unit noise."""
+    roots = np.sqrt(powers)[:, None] * rows
+    return 1 / np.linalg.inv(np.eye(len(rows)) + roots @ roots.conj().T).diagonal().real - 1
 
 
-@pytest.mark.parametrize(("users", "dbm"), [(8, -40.288), (12, -37.101)])
-def test_the_least_power_for_20_db_is_exact(users, dbm):
+@pytest.mark.parametrize("users", [8, 12])
+@pytest.mark.parametrize("antenna", [DIGITAL, DMA], ids=["digital", "dma"])
+def test_proportional_fairness_has_the_best_powers_of_the_dual_uplink(antenna, users):
+    found = solution_of(reference_users(users), antenna, at={"objective": "proportional-fair"})
+    task = found.problem
+
+    def best(network):
+        basis = np.linalg.qr(network.radiate(np.eye(antenna.rf_chains)))[0]
+        rows = task.channel @ basis * np.sqrt(task.snr)
+
+        def loss(logs):
+            return -np.log(np.log2(1 + uplink_sinrs(rows, scipy.special.softmax(logs)))).sum()
+
+        return -scipy.optimize.minimize(loss, np.zeros(users)).fun
+
+    value = np.log(found.rates).sum()
+    assert value == pytest.approx(best(found.network), rel=1e-5)
+    assert value > best(task.matched_network()) + (0.5 if antenna.is_tunable else -1e-3)
+
+
+@pytest.mark.parametrize("users", [8, 12])
+def test_the_least_power_for_20_db_is_the_fixed_point_of_the_dual_uplink(users):
+    rows = nf.NearField().matrix(DIGITAL, reference_users(users)) / np.sqrt(NOISE)
+    powers = np.full(users, POWER)
+    for _ in range(200):
+        powers *= 100 / uplink_sinrs(rows, powers)
     least = {"type": "least-power", "min_rate": np.log2(101)}
-    assert figure(DIGITAL, reference_users(users), least) * 1e3 == pytest.approx(
-        10 ** (dbm / 10), 1e-3
-    )
+    found = figure(DIGITAL, reference_users(users), least)
+    assert found == pytest.approx(powers.sum(), rel=1e-5, abs=0)
 
 
 def test_the_most_delivered_power_is_the_largest_eigenvalue():

@@ -72,7 +72,10 @@ def test_auto_tunes_every_architecture_over_a_band(name, direction):
     antenna = attrs.evolve(ANTENNAS[name], **CROSS)
     at = {"power": None} if direction == "uplink" else {}
     auto, plain = (summary_of(users, antenna, p, at, **keys) for p in ("auto", "mrt"))
-    assert auto["sum_rate"] > plain["sum_rate"]
+    if antenna.is_tunable or direction == "downlink":
+        assert auto["sum_rate"] > 1.001 * plain["sum_rate"]
+    else:  # at high SNR the users' even powers are the best, so nothing is left to tune
+        assert auto["sum_rate"] == pytest.approx(plain["sum_rate"], rel=1e-4)
     assert not auto["sum_rate"] > auto["capacity"] * (1 + 1e-9)  # which some budgets lack
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
-from simnf.objectives.calls import example, numerical_gradient
+from simnf.objectives.calls import example, meets_constraints, numerical_gradient
 from simnf.objectives.tracing import SurrogateSlopes
 from simnf.precoders.direct.race import race
 from tests.support import FREQUENCY, Solutions, problem, scattered, scenario, station
@@ -30,16 +30,17 @@ MOVABLE = nf.Movable(rows=1, columns=3, region="3 cm", frequency=FREQUENCY)
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore::simnf.SimnfWarning")  # mrt misses the constraints
 def test_more_effort_never_gives_less(antenna, objective, keys):
     seen = Solutions()
-    at = [station(antenna, "mrt", objective=objective)]
+    at = [station(antenna, "rzf", objective=objective)]
     scenario({"positions": scattered(3, 2)}, at, observers=[seen], **keys).run()
     task = seen.kept[0].problem
-    answers = (nf.precoder("auto", effort=e).solve(task) for e in (0.1, 0.3, 1, 2, 3))
+    answers = [nf.precoder("auto", effort=e).solve(task) for e in (0.1, 0.3, 1, 2, 3)]
     values = [task.objective.value(own.reception) for own in answers]
     assert (np.diff(values) >= -1e-9 * abs(values[0])).all()
-    assert values[-1] > task.objective.value(seen.kept[0].reception) or task.objective.min_rate
+    best, plain = answers[-1].reception, seen.kept[0].reception
+    assert meets_constraints(task.objective, best)
+    assert values[-1] > task.objective.value(plain)
 
 
 @pytest.mark.parametrize("evm", [0, 0.01])
