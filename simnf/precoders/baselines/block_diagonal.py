@@ -13,14 +13,15 @@ from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 
 _RANK_TOLERANCE = 1e-12
+_UNHEARD = 1e-8  # of the noise at full power; such a mode needs no null
 
 
 @attrs.frozen
 class BlockDiagonal(Precoder, name="bd"):
     """Send to each user where no other has an antenna that hears it, and water-fill all modes.
 
-    For one user that is the exact optimum. A user listens only on modes that it would use if it
-    were alone, and on at most ⌊R/M⌋ of them. An analog network is matched to the streams.
+    For one user that is the exact optimum. If the users' antennas outnumber the chains, each user
+    listens on its ⌊R/M⌋ strongest modes only. An analog network is matched to the streams.
     """
 
     handles: ClassVar[frozenset[str]] = frozenset({"arrays"})
@@ -40,11 +41,9 @@ class BlockDiagonal(Precoder, name="bd"):
         blocks = rows.reshape(len(rows), users, problem.antennas, -1)
         kept = min(problem.antennas, problem.antenna.rf_chains // users)
         left, sizes, _ = np.linalg.svd(blocks, full_matrices=False)
-        snr, evm = problem.snr * (1 + problem.evm), float(problem.evm)
-        alone = [
-            water_fill(own**2 * snr, np.ones(own.shape[1]), evm) for own in sizes.swapaxes(0, 1)
-        ]
-        blocks = adjoint((left * (np.stack(alone, axis=1) > 0)[:, :, None])[..., :kept]) @ blocks
+        snr = problem.snr * (1 + problem.evm)
+        is_heard = sizes**2 >= _UNHEARD * np.minimum(sizes[..., :1] ** 2, 1 / snr)
+        blocks = adjoint((left * is_heard[:, :, None])[..., :kept]) @ blocks
         served = np.argsort(-np.linalg.norm(blocks, axis=(2, 3)).sum(axis=0), kind="stable")
         while True:  # a user who lies in the others' span can get nothing, and only hinders them
             sizes, beams = _modes(blocks, served, problem.streams)
@@ -52,7 +51,7 @@ class BlockDiagonal(Precoder, name="bd"):
                 break
             served = np.delete(served, hidden[-1])
         gains = (sizes**2 * snr).reshape(len(rows), -1)
-        powers = water_fill(gains, problem.priorities.repeat(problem.streams), evm)
+        powers = water_fill(gains, problem.priorities.repeat(problem.streams), float(problem.evm))
         digital = basis @ adjoint(beams.reshape(*gains.shape, -1)) * np.sqrt(powers)[:, None]
         return problem.solution(digital, network.settings)
 

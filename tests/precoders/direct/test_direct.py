@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simnf as nf
-from simnf.precoders.direct import tuning
 from simnf.precoders.csi_error import equal_noise_scales
+from simnf.precoders.direct import tuning
 from simnf.precoders.direct.leakage import find_leakage
 from simnf.precoders.direct.reduced_method import allocator_for
 from simnf.precoders.direct.reduced_objective import ReducedObjective
