@@ -108,7 +108,7 @@ class Ascent(Generic[T]):
             if trial is not None and gain > 1e-4 * stride * promise:
                 self.point, self._gradient = trial, self._slope(trial)
                 self._values.append(trial.value)
-                changes = settings - now, gradient - self._gradient
+                changes = trial.settings - now, gradient - self._gradient
                 self._pairs += _remember(
                     *changes, self._scale, self._history, self._curvatures, self._pairs
                 )

@@ -72,6 +72,7 @@ class General:
         self._parts = problem, self._users, self._reach, self._places, leakage, self._rng
         kind = DualStarts if self._is_dual else DiagonalStarts if problem.diagonal else FieldStarts
         self._starts = kind(*self._parts)
+        self._revises_streams = self._is_dual and self._starts.is_sum
         self._everyone: list[JointAscent] = []
         self._leader = (False, -math.inf), -math.inf
 
@@ -92,8 +93,10 @@ class General:
         first = next(runners)
         first.advance(tuning.JOINT_HEAT)
         yield Stage(self._answer(self._entered(first.copy()), 0), tuning.EFFORT_TO_FINISH)
-        field = itertools.chain([first], runners)
-        yield Stage(self._answer(self._winner(field), tuning.FINAL), AFTER_FIRST_PASS)
+        winner = self._winner(itertools.chain([first], runners))
+        if winner is not first and self._revises_streams and not self._reach.is_tunable:
+            self._finish_sum(first, tuning.FINAL)  # a heat does not show what dropping one gains
+        yield Stage(self._answer(winner, tuning.FINAL), AFTER_FIRST_PASS)
         count = max(self._afforded(starts.random_starts), 2)
         for number, effort in further_passes():
             more = self._runners(map(starts.random, range(number, number + count)))
@@ -136,7 +139,7 @@ class General:
 
     def _answer(self, joint: JointAscent, iterations: int) -> Solution:
         """Finish an ascent, and return its answer, unless another has seen a better one."""
-        self._finish(joint, iterations, self._is_dual and self._starts.is_sum)
+        self._finish(joint, iterations, self._revises_streams)
         stopped = CONVERGED if joint.converged else OUT_OF_ITERATIONS
         if self._is_dual and iterations:
             self._revive(joint)

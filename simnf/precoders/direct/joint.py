@@ -79,10 +79,10 @@ class JointAscent:
 
     def near(self, point: JointIterate, settings: Array) -> JointIterate | None:
         """Evaluate the link's settings, if they move, followed by x."""
+        settings, shares = settings.copy(), slice(-self.beams.shares, None)
+        settings[shares] = np.maximum(settings[shares], point.x[shares] - tuning.MOST_FADE)
         own, x, link = settings[: self._moving], settings[self._moving :], self.beams.link
         if self._moving and not link.allows(own):
-            return None
-        if (point.x - x)[-self.beams.shares :].max() > tuning.MOST_FADE:
             return None
         iterate = self._iterate(settings, link.at(own) if self._moving else point.state, x)
         self.best = iterate if iterate.rank > self.best.rank else self.best

@@ -41,8 +41,7 @@ def revived(beams: DualBeams, state: State, x: Array) -> Array | None:
     """
     blocks = beams.separated(beams.view(state), beams.blocks(x))[0]
     powers = squared_size(blocks).sum(axis=3, keepdims=True)
-    strongest = powers.max(axis=(0, 2), keepdims=True)
-    least = tuning.FAINT * np.maximum(strongest, tuning.FAINT**2 * powers.max())
+    least = tuning.FAINT * powers.max()
     if not (is_dead := powers < least).any():
         return None
     blocks = np.where(is_dead, _spare(beams, state, blocks * ~is_dead) * np.sqrt(least), blocks)
