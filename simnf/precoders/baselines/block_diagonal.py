@@ -13,6 +13,7 @@ from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 
 _RANK_TOLERANCE = 1e-12
+_UNHEARD = 1e-8  # of the noise at full power; such a mode needs no null
 
 
 @attrs.frozen
@@ -39,14 +40,17 @@ class BlockDiagonal(Precoder, name="bd"):
         rows, basis = network.coordinates(network.effective(problem.channels_at()))
         blocks = rows.reshape(len(rows), users, problem.antennas, -1)
         kept = min(problem.antennas, problem.antenna.rf_chains // users)
-        blocks = adjoint(np.linalg.svd(blocks, full_matrices=False)[0][..., :kept]) @ blocks
+        left, sizes, _ = np.linalg.svd(blocks, full_matrices=False)
+        snr = problem.snr * (1 + problem.evm)
+        is_heard = sizes**2 >= _UNHEARD * np.minimum(sizes[..., :1] ** 2, 1 / snr)
+        blocks = adjoint((left * is_heard[:, :, None])[..., :kept]) @ blocks
         served = np.argsort(-np.linalg.norm(blocks, axis=(2, 3)).sum(axis=0), kind="stable")
         while True:  # a user who lies in the others' span can get nothing, and only hinders them
             sizes, beams = _modes(blocks, served, problem.streams)
             if not (hidden := np.flatnonzero(~sizes[:, served].any(axis=(0, 2)))).size:
                 break
             served = np.delete(served, hidden[-1])
-        gains = (sizes**2 * (problem.snr * (1 + problem.evm))).reshape(len(rows), -1)
+        gains = (sizes**2 * snr).reshape(len(rows), -1)
         powers = water_fill(gains, problem.priorities.repeat(problem.streams), float(problem.evm))
         digital = basis @ adjoint(beams.reshape(*gains.shape, -1)) * np.sqrt(powers)[:, None]
         return problem.solution(digital, network.settings)

@@ -63,12 +63,15 @@ JOINT_TOLERANCE = 1e-6  # of the Lagrangian, in one iteration
 SETTLED = 1e3  # times that: what a round may gain or waste, and be the last
 CRAWL = 8  # times as much for a round that moves the settings, which never quite stop gaining
 OUT_OF_REACH = 0.02  # a miss of the constraints this large ends rounds that come no closer
+MOST_FADE = 3.0  # nepers of power in one step; a leap into silence finds no slope to return on
 ROUND = 30  # iterations between updates of the multipliers
+SETTLING_ROUNDS = 10  # at most; each at least halves what the multipliers are off by
 JOINT_HEAT = 40  # iterations in which a start shows most of what it will reach
 FINAL = 500  # iterations for the winner, which most need only a part of
 POINT_STARTS = 12  # random ones, for objectives that read points and so have many optima
 MOVING_STARTS, MOVING_ROUNDS = 6, 5  # moving elements gain more by `CHANGES` than by new starts
 RATE_STARTS = 2  # for the others, whose informed starts nearly always win
+CHOICE_STARTS = 3  # with only the users to choose: all of them, and two parts
 CHANGES = 4  # of the winner in a round, each with one chain or beam drawn anew; one heat decides
 JOINT_WORK = 2e4  # entries of H at which an iteration costs twice the least, and starts halve
 FAINT = 1e-2  # the amplitude at which a start leaves a beam a slope to grow on
@@ -94,7 +97,6 @@ NULL_DEPTH = 0.5  # of the noise: what a beam's error may bring to all the rows
 NULL_RELAXING = 0.15  # towards what the network radiates, without which the rounds circle
 
 # CSI errors
-LEAST_TRUST = 1e-3  # of an estimate that is nearly all error, which keeps its user in the problem
 NEGLIGIBLE_LEAK = 1e-2  # of the noise: weaker leaks are not worth a row
 MOST_RAISES = 4  # of min_rate, to leave room for the error; more seldom change the answer
 MOST_CUTS = 4  # of the assumed power, where an objective leaves some unused
