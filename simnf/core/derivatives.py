@@ -41,6 +41,9 @@ def _autograd() -> Any:
     box = autograd.numpy.numpy_boxes.ArrayBox
     if not hasattr(box, "__array_function__"):
         box.__array_function__ = hand_over
+    traced = autograd.numpy  # its arrays lack these members of numpy's
+    box.conj, box.conjugate, box.dot = traced.conj, traced.conj, traced.dot
+    box.real, box.imag, box.copy = property(traced.real), property(traced.imag), lambda own: own
     return autograd
 
 

@@ -59,10 +59,18 @@ def test_the_least_power_by_newton_equals_the_fixed_point_of_the_dual_uplink(evm
     assert (found.rates >= wanted).all()
 
 
-def test_a_traced_objective_has_the_slopes_of_central_differences():
+@pytest.mark.parametrize(
+    "size",
+    [
+        lambda field: np.abs(field) ** 4,
+        lambda field: (field * field.conj()).real,
+        lambda field: field.copy().imag.dot(np.arange(4.0)) ** 2,
+    ],
+)
+def test_a_traced_objective_has_the_slopes_of_central_differences(size):
     class Spread(nf.Objective):
         def value(self, reception):
-            return reception.rates.sum() - np.log(np.sum(np.abs(reception.field("p")) ** 4))
+            return reception.rates.sum() - np.log(np.sum(size(reception.field("p"))))
 
     reception, slopes = example(3, 2, 1, {"p": 4}), SurrogateSlopes(Spread(), 24)
     traced = slopes.gradient(reception, np.ones(1))
