@@ -1,17 +1,22 @@
-"""What one-antenna eavesdroppers can decode of each user's data, by compiled kernels.
+"""What eavesdroppers can decode of each user's data.
 
 A point gets log2(1 + S/(I + σ² + ε(S + I))), with S from the user's beams and I from the rest.
+One that hears two polarisations receives by MMSE.
 """
 
 import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.core.compiling import kernel, squared
-from simnf.links.signals import rate_and_slopes
+from simnf.links.signals import Amplitudes, rate_and_slopes
 
 
 def overheard(field: Array, owners: Array, users: int, noise: float, evm: float) -> Array:
-    """Return the rates summed over subcarriers, (J, M), from (K, J, B) amplitudes."""
+    """Return the rates summed over subcarriers, (J, M), from (K, J, ports, B) amplitudes."""
+    if field.shape[2] > 1:
+        each = _tapping(field, owners, users, noise, evm)
+        return np.column_stack([own.bits.sum(axis=0) for own in each])
+    field = field[:, :, 0]
     bits = np.zeros((field.shape[1], users))
     _overhear(np.array(field, order="C"), np.array(owners), noise, evm, bits, np.empty((0, 0, 0)))
     return bits
@@ -21,9 +26,18 @@ def overheard_gradient(
     field: Array, owners: Array, weights: Array, noise: float, evm: float
 ) -> Array:
     """Return the gradient of Σ weights·overheard by the amplitudes, for (J, M) weights."""
+    if field.shape[2] > 1:
+        pairs = zip(_tapping(field, owners, weights.shape[1], noise, evm), weights.T, strict=True)
+        return np.sum([own.slopes(weight[None])[0] for own, weight in pairs], axis=0)
+    field = field[:, :, 0]
     by_power, field = np.zeros(field.shape), np.array(field, order="C")
     _overhear(field, np.array(owners), noise, evm, np.array(weights, float, order="C"), by_power)
     return np.asarray(2 * by_power * field)
+
+
+def _tapping(field: Array, owners: Array, users: int, noise: float, evm: float) -> list[Amplitudes]:
+    masks = (np.tile(owners == m, (field.shape[1], 1)) for m in range(users))
+    return [Amplitudes(field, own, noise, evm) for own in masks]
 
 
 @kernel

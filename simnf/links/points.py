@@ -29,6 +29,8 @@ class Points:
     echo: Echo | None = None
     link: Link | None = None
     """The way to them, where the settings change the channels."""
+    ports: int = 1
+    """The rows of `channels` for each point: V and H, if the waves are polarised."""
 
     @property
     def kinds(self) -> tuple[str, ...]:

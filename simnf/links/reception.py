@@ -32,6 +32,8 @@ class Conditions:
     senders: int = 1
     """A station that designs alone expects so many to send the points as much as it does."""
     echoes: Mapping[str, Echo] = attrs.Factory(dict)
+    ports: int = 1
+    """The rows of each named point."""
 
 
 class UnknownPointsError(InputError):
@@ -83,6 +85,10 @@ class Reception:
             raise UnknownPointsError(name, known)
         return self._amplitudes[kind, name]
 
+    def _by_point(self, name: str) -> Array:
+        field, ports = self._at("field", name), self._conditions.ports
+        return field.reshape(len(field), field.shape[1] // ports, ports, field.shape[2])
+
     @property
     def rates(self) -> Array:
         """Each user's rate after overhead, (M,), in bit/s/Hz."""
@@ -100,7 +106,10 @@ class Reception:
         return cast(float, self._cached("transmit_power", lambda: self._power)[()])
 
     def field(self, name: str) -> Array:
-        """Return what each of the J points of that name gets of each beam, (K, J, B), in √W."""
+        """Return what each of the J points of that name gets of each beam, (K, J, B), in √W.
+
+        With polarised waves, each point has a row for V and then one for H, so there are 2·J.
+        """
         return self._cached(("field", name), lambda: self._at("field", name))
 
     def power(self, name: str) -> Array:
@@ -108,7 +117,9 @@ class Reception:
 
         def total() -> Array:
             own = squared_size(self._at("field", name)).sum(axis=(0, 2))
-            return np.asarray(own * self._conditions.senders)
+            return np.asarray(
+                own.reshape(-1, self._conditions.ports).sum(axis=1) * self._conditions.senders
+            )
 
         return self._cached(("power", name), total)
 
@@ -117,7 +128,7 @@ class Reception:
 
         def rates() -> Array:
             own, (count, users) = self._conditions, self._bits.shape
-            bits = overheard(self._at("field", name), own.owners, users, own.noise, float(own.evm))
+            bits = overheard(self._by_point(name), own.owners, users, own.noise, float(own.evm))
             return np.asarray(bits * (own.data_share / count))
 
         return self._cached(("overheard", name), rates)
@@ -198,10 +209,11 @@ class Reception:
             source = ("slopes" if kind == "slopes" else "field", name)
             values = self._amplitudes[source]
             if kind == "power":
-                slope = 2 * self._conditions.senders * np.asarray(slope)[:, None] * values
+                by_row = np.repeat(slope, self._conditions.ports)[:, None]
+                slope = 2 * self._conditions.senders * by_row * values
             elif kind == "overheard":
-                own, shape = self._conditions, (values.shape[1], bits.shape[1])
-                weights = np.zeros(shape) + slope * share
-                slope = overheard_gradient(values, own.owners, weights, own.noise, float(own.evm))
+                own, field = self._conditions, self._by_point(name)
+                weights = np.zeros((field.shape[1], bits.shape[1])) + slope * share
+                slope = overheard_gradient(field, own.owners, weights, own.noise, float(own.evm))
             amplitudes[source] = amplitudes.get(source, 0) + np.reshape(slope, values.shape)
         return Slopes(bits, float(gradient.get("transmit_power", 0)), amplitudes)

@@ -20,7 +20,7 @@ class Secrecy(Objective, name="secrecy"):
     column: ClassVar[str] = "secrecy_rate"
 
     points: str = attrs.field(converter=points_name)
-    """The eavesdroppers. Each has one antenna, listens alone, and hears other beams as noise."""
+    """The eavesdroppers. Each listens alone, in both polarisations, with other beams as noise."""
 
     def _secrets(self, reception: Reception) -> Array:
         return np.asarray(reception.rates - reception.overheard(self.points).max(axis=0)).clip(0)

@@ -31,7 +31,7 @@ class Sensing(Objective, name="sensing"):
 
     The elements get the echo β·hᵀ·h·W·x, each with its own receiver and noise. β is complex and
     unknown, the same on all subcarriers, and |β|² = 4π·cross_section/λ². Each point is bounded
-    alone, and the squares are averaged.
+    alone, and the squares are averaged. With polarised waves, a point echoes V.
     """
 
     column: ClassVar[str] = "position_bound"
@@ -65,7 +65,7 @@ class Sensing(Objective, name="sensing"):
     @lru_cache(maxsize=1)  # noqa: B019  (the value and the gradient ask in turn)
     def _information(self, reception: Reception) -> Information:
         field, slopes = reception.field(self.points), reception.slopes(self.points)
-        echo = reception.echo(self.points)
+        field, echo = field[:, :: field.shape[1] // slopes.shape[1]], reception.echo(self.points)
         return Information(field, slopes, echo, self._axes, reception.wavelength)
 
     def _squared_bound(self, reception: Reception, floor: float) -> float:
@@ -88,4 +88,6 @@ class Sensing(Objective, name="sensing"):
 
     def gradient(self, reception: Reception, weights: Array) -> Gradient:
         by_field, by_slopes = self._information(reception).gradient(weights[0] / math.log(2))
-        return {("field", self.points): by_field, ("slopes", self.points): by_slopes}
+        whole = np.zeros_like(reception.field(self.points))
+        whole[:, :: whole.shape[1] // by_field.shape[1]] = by_field
+        return {("field", self.points): whole, ("slopes", self.points): by_slopes}

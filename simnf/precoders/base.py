@@ -47,8 +47,8 @@ class Precoder(Plugin):
 
     Without "arrays", it gets each stream as a user. Without "uplink", it gets the reciprocal
     downlink, and only its settings are kept. Without "diagonal", such a station is refused. The
-    last three change nothing that it gets: `check_precoder` tries them if they are named. With
-    "surfaces", add "polarization" if `solve` takes the two ports that each cell then has.
+    last three change nothing that it gets: `check_precoder` tries them if they are named, as it
+    does "polarization".
     """
     _unknown_of_plugins: ClassVar[Mapping[str, object]] = {"weighs_users": _may_weigh_users}
 

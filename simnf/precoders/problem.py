@@ -421,7 +421,7 @@ class Problem(Options):
         hardware, earlier = given_hardware(self, settings, surfaces, user_settings), self.previous
         link = FixedLink.of(self._link, hardware)
         points = {
-            name: Points(own.link.channels_with(hardware)) if own.link else own
+            name: Points(own.link.channels_with(hardware), ports=own.ports) if own.link else own
             for name, own in self.points.items()
         }
         plausible, plausible_at = self.plausible, self._plausible_at
@@ -491,6 +491,7 @@ class Problem(Options):
             data_share=self.data_share,
             senders=self.cells,
             echoes={name: own.echo for name, own in self.points.items() if own.echo is not None},
+            ports=max((own.ports for own in self.points.values()), default=1),
         )
 
     def _reach(self, read: Iterable[tuple[str, str]]) -> tuple[Link, dict[Key, slice]]:

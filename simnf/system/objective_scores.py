@@ -112,7 +112,7 @@ class ObjectiveScore:
     def _field(self, name: str, senders: list[Transmission]) -> Array:
         """Return what the points of that name get of the senders' beams, (K, J, B)."""
         truth, points = self._truth, self._truth.named(name)
-        parts = [np.zeros((self._scenario.subcarriers, len(points.centres), 0), dtype=complex)]
+        parts = [np.zeros((self._scenario.subcarriers, len(points.points), 0), dtype=complex)]
         for sent in senders:
             antenna, model = truth.antennas[sent.station], self._drop.models[sent.station]
             parts.append(
@@ -155,4 +155,5 @@ class ObjectiveScore:
             components=lambda: scenario.components(self._stations),
             data_share=self._drop._data_share[users],
             echoes=echoes,
+            ports=1 + scenario.stations[0].antenna._is_polarised,
         )

@@ -12,11 +12,14 @@ from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, read_only
 from simnf.links.points import Points
 from simnf.observers.drop import Drop, Transmission
+from simnf.patterns import Isotropic
+from simnf.patterns.element import Element, slants_of
 from simnf.system.answers import checked
 from simnf.system.random_streams import Stream, derived_seed, generator
 from simnf.system.setup import Setup
 from simnf.system.validity import check_places, warn_of_geometry
 
+_BOTH = Element(Isotropic(), slants_of("VH"), 0)
 _STEP = 1e-3  # wavelengths, for a channel's slopes
 
 
@@ -152,19 +155,23 @@ class TrueChannels:
         band, step = self._scenario.frequencies, _STEP * antenna.wavelength
         channels = model.reaching(antenna, points, band)
         if not with_slopes:
-            return Points(channels)
+            return Points(channels, ports=points.antennas)
         changes = [
             model.reaching(antenna, points.moved_to(points.centres + shift), band)
             - model.reaching(antenna, points.moved_to(points.centres - shift), band)
             for shift in step * np.eye(3)
         ]
-        return Points.with_slopes(channels, np.stack(changes, axis=2) / (2 * step))
+        upright = slice(None), slice(None, None, points.antennas)  # a target echoes V
+        echo = Points.with_slopes(
+            channels[upright], np.stack(changes, axis=2)[upright] / (2 * step)
+        )
+        return attrs.evolve(echo, channels=channels, ports=points.antennas)
 
     def named(self, name: str) -> Receivers:
-        """Return the points of that name, where they truly are."""
-        return Receivers.isotropic(
-            self.drop.points[name], f"points.{name}", self._scenario.vertical
-        )
+        """Return the points of that name, where they truly are. They hear every polarisation."""
+        scenario = self._scenario
+        points = Receivers.isotropic(self.drop.points[name], f"points.{name}", scenario.vertical)
+        return points._with(_BOTH) if scenario.stations[0].antenna._is_polarised else points
 
 
 def point_stream(name: str) -> int:

@@ -1,5 +1,7 @@
 """The locate observer, its bounds and the built-in locators."""
 
+import warnings
+
 import attrs
 import numpy as np
 import pytest
@@ -432,3 +434,12 @@ def test_the_bound_on_an_echo_has_the_shadowing_that_the_drop_drew():
     (plain, gain), (shadowed, other) = bound_and_gain("0 dB"), bound_and_gain("10 dB")
     assert abs(np.log(other / gain)) > 0.2
     assert shadowed / plain == pytest.approx(gain / other, rel=1e-2)
+
+
+def test_the_report_says_that_sources_are_upright():
+    antenna = nf.FullyDigital(rows=1, columns=8, polarization="H", frequency=28e9)
+    stations = [nf.BaseStation(antenna=antenna, power=1, precoder="none")]
+    locate = {"type": "locate", "coordinates": ["x"], "known": {"z": 1}}
+    made = nf.Scenario(stations=stations, users=[[0, 0, 1]], noise=1e-9, observers=[locate])
+    with warnings.catch_warnings(action="ignore"):
+        assert "polarisation V" in str(made.run().assumptions)

@@ -8,7 +8,15 @@ import simnf as nf
 from simnf.channels.receivers import Receivers
 from simnf.links.kinds import link_under
 from tests.patterns.test_polarisation import CORNER, Lopsided
-from tests.support import ARCHITECTURES, FREQUENCY, scattered, scenario, station, summary_of
+from tests.support import (
+    ARCHITECTURES,
+    FREQUENCY,
+    scattered,
+    scenario,
+    solution_of,
+    station,
+    summary_of,
+)
 
 ANTENNAS = ARCHITECTURES | {
     "stacked": nf.Stacked(rows=3, columns=3, layers=2, rf_chains=4, frequency=FREQUENCY),
@@ -183,3 +191,42 @@ def test_a_path_loss_that_takes_the_gain_from_a_pattern_is_warned_of():
         scenario(**keys, channel="fading")
         with pytest.warns(nf.SimnfWarning, match=said):
             scenario(**keys, channel={"type": "blockage", "base": faded})
+
+
+BOTH = nf.FullyDigital(rows=4, columns=4, polarization="VH", frequency=FREQUENCY)
+TWO_PORTS = {"rows": 1, "columns": 1, "pattern": "isotropic", "polarization": "VH"}
+
+
+def beside_a_bystander(objective):
+    users = {"positions": [[0.3, 0, 2]], "antenna": TWO_PORTS}
+    at = {"objective": objective, "power": 1e-3}
+    return solution_of(users, BOTH, at=at, points={"p": [[0.15, 0, 1]]}, noise=1e-10)
+
+
+def test_a_limit_at_a_point_holds_for_both_polarisations():
+    solution = beside_a_bystander({"keep_below": {"points": "p", "power": "-100 dBm"}})
+    scalar = nf.NearField().matrix(attrs.evolve(BOTH, polarization=None), [[0.15, 0, 1]])
+    assert np.sum(abs(scalar @ solution.weights.reshape(2, 16, -1)) ** 2) <= 1.001e-13
+    assert solution.sum_rate > 0
+
+
+def test_an_eavesdropper_hears_both_polarisations():
+    solution = beside_a_bystander({"type": "secrecy", "points": "p"})
+    field = solution.reception.field("p")[0]
+    wanted = np.linalg.slogdet(np.eye(2) + field @ field.conj().T / 1e-10)[1] / np.log(2)
+    assert solution.reception.overheard("p").item() == pytest.approx(wanted)
+    assert solution.sum_rate - wanted < 0.5
+
+
+@pytest.mark.parametrize("kind", ["secrecy", "deliver", "sensing"])
+def test_the_gradient_holds_at_points_with_two_polarisations(kind):
+    users, at = scattered(2), {"objective": {"type": kind, "points": "p"}}
+    # Wide enough to tell a range: else the bound is so ill-conditioned that differences round.
+    antenna = nf.FullyDigital(rows=3, columns=3, spacing=0.4, frequency=FREQUENCY, **CROSS)
+    problem = solution_of(
+        users, antenna, "mrt", at, points={"p": [[1, 0.5, 3], [-2, 0, 4]]}
+    ).problem
+    digital, step = np.random.default_rng(0).normal(size=(2, 18, 2, 2)).view(complex)[..., 0]
+    up, down = (problem.gradient(digital + sign * 1e-6 * step).value for sign in (1, -1))
+    slope = np.vdot(problem.gradient(digital).digital, step).real
+    assert slope == pytest.approx((up - down) / 2e-6, rel=1e-6)

@@ -61,7 +61,7 @@ class General:
         self._objective, self._trace = problem.objective, Trace(problem)
         self._slopes = SurrogateSlopes(problem.objective, tuning.MOST_NUMERICAL_VALUES)
         self._rng = np.random.default_rng([problem.seed, 4])
-        sizes = {name: own.channels.shape[1] for name, own in problem.points.items()}
+        sizes = {name: own.channels.shape[1] // own.ports for name, own in problem.points.items()}
         tried = example(problem.users, problem.subcarriers, self._objective.extra_beams, sizes)
         reach, self._places = problem._reach(points_read(self._objective, tried))
         scales = scales.repeat(problem.antennas, axis=1)
