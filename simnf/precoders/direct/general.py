@@ -106,8 +106,8 @@ class General:
         yield from self._starts.informed()
         yield from map(self._starts.random, range(self._afforded(self._starts.random_starts)))
 
-    def _joint(self, start: Start) -> JointAscent:
-        joint = JointAscent(self._slopes, *start, self._report, self._rng)
+    def _joint(self, start: Start, penalty: float = tuning.FIRST_PENALTY) -> JointAscent:
+        joint = JointAscent(self._slopes, *start, self._report, self._rng, penalty)
         self._report(joint.current)
         return joint
 
@@ -147,11 +147,10 @@ class General:
         return self._finished(joint, iterations, stopped)
 
     def _revive(self, joint: JointAscent) -> None:
-        """Give the streams that died on the way another chance, at the final multipliers."""
-        state, x = joint.current.state, joint.current.x
-        if (x := streams.revived(cast(DualBeams, joint.beams), state, x)) is not None:
-            (again := self._entered(joint.copy())).move_to(state, x)
-            again.settle(2 * tuning.ROUND)
+        """Give the streams that died on the way another chance, close to the constraints."""
+        beams, state = cast(DualBeams, joint.beams), joint.current.state
+        start = Start(beams, state, streams.revived(beams, state, joint.current.x))
+        self._entered(self._joint(start, tuning.STIFF_PENALTY)).settle(2 * tuning.ROUND)
 
     def _finished(self, joint: JointAscent, iterations: int, stopped: str) -> Solution:
         """Return an ascent's best point as an answer that the hardware can take."""

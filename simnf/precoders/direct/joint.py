@@ -51,10 +51,11 @@ class JointAscent:
         x: Array,
         report: Callable[[JointIterate], None],
         rng: np.random.Generator,
+        penalty: float = tuning.FIRST_PENALTY,
     ) -> None:
         self.beams, self._report, self._rng = beams, report, rng
         design = beams.at(state, x)
-        self._lagrangian = AugmentedLagrangian(slopes, design.reception, design.loads)
+        self._lagrangian = AugmentedLagrangian(slopes, design.reception, design.loads, penalty)
         self._moving = 0
         self.controls: Controls
         self.move_to(state, x)

@@ -33,10 +33,12 @@ class AugmentedLagrangian:
     elements' or panels' loads. Each is brought to a scale on which 3 dB count about one.
     """
 
-    def __init__(self, slopes: SurrogateSlopes, reception: Reception, loads: Array) -> None:
+    def __init__(
+        self, slopes: SurrogateSlopes, reception: Reception, loads: Array, penalty: float
+    ) -> None:
         self._numerical, objective = slopes, slopes.objective
         self.objective = objective
-        self._penalty, self._margin, self._scale = tuning.FIRST_PENALTY, tuning.FIRST_MARGIN, 1.0
+        self._penalty, self._margin, self._scale = penalty, tuning.FIRST_MARGIN, 1.0
         self._miss = np.inf
         self._has_limits = objective._has_constraints
         # A plugin's limit has any unit. What it would be in silence is its bound, or near it.

@@ -34,16 +34,15 @@ def chosen(beams: DualBeams, state: State, allocator: Allocator, x: Array | None
     return beams.packed(modes * np.sqrt(powers).reshape(*modes.shape[:3], 1), 1.0)
 
 
-def revived(beams: DualBeams, state: State, x: Array) -> Array | None:
-    """Return x with the streams that have died out faint again, or None if there are none.
+def revived(beams: DualBeams, state: State, x: Array) -> Array:
+    """Return x with the streams that have died out faint again.
 
     A stream without power has no slope, even once the prices have turned in its favour.
     """
     blocks = beams.separated(beams.view(state), beams.blocks(x))[0]
     powers = squared_size(blocks).sum(axis=3, keepdims=True)
     least = tuning.FAINT * powers.max()
-    if not (is_dead := powers < least).any():
-        return None
+    is_dead = powers < least
     blocks = np.where(is_dead, _spare(beams, state, blocks * ~is_dead) * np.sqrt(least), blocks)
     return beams.packed(blocks, beams.shares_of(blocks))
 
