@@ -183,7 +183,7 @@ class Channel(Plugin):
         return True
 
     def report_notes(self, scenario: Any, station: Any) -> Iterable[str]:
-        array = scenario._user_array
+        array = scenario.system.user_array
         antennas = [own.antenna for own in (*scenario.stations, *filter(None, [array]))]
         if self._is_scalar and not all(own._is_plain for own in antennas):
             yield (

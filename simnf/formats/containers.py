@@ -9,7 +9,7 @@ from simnf.core import limits
 from simnf.core.errors import InputError, shown, suggestion
 from simnf.formats import matlab, netcdf, nodes
 from simnf.formats.files import DataFile
-from simnf.formats.nodes import Cells, Group, Node, Numbers, Other
+from simnf.formats.nodes import CellArray, Group, Node, Numbers, Other
 from simnf.formats.number_text import read_matrix
 from simnf.formats.numpy_files import open_npy, open_npz
 from simnf.formats.text import decoded
@@ -98,14 +98,14 @@ def _common_members(
             found = [flattened(group.members().get(name, missing)) for group in groups]
             return [side_by_side(found, shape, labels)]
 
-        return Cells((1,), items)  # so that only the members that are asked for are read
+        return CellArray((1,), items)  # so that only the members that are asked for are read
 
     return {name: member(name) for name in groups[0].members()}
 
 
 def flattened(node: Node, depth: int = 0) -> Node:
     """Replace cells by the arrays or the fields in them."""
-    if not isinstance(node, Cells):
+    if not isinstance(node, CellArray):
         return node
     if depth > _MOST_DEPTH:
         return Other("nested too deeply")
@@ -123,7 +123,11 @@ def leaves(node: Node, name: str = "", depth: int = 0) -> Iterator[tuple[str, Nu
             yield from leaves(member, prefix + key, depth + 1)
     elif isinstance(whole, Numbers | Other):
         yield name, whole
-        if _is_uneven(whole) and isinstance(node, Cells) and 1 < len(node.items()) <= _MOST_LISTED:
+        if (
+            _is_uneven(whole)
+            and isinstance(node, CellArray)
+            and 1 < len(node.items()) <= _MOST_LISTED
+        ):
             for number, item in enumerate(node.items()):
                 yield from leaves(item, f"{prefix}{number}", depth + 1)
 
@@ -155,11 +159,11 @@ def listing(root: Node) -> str:
 def find(node: Node, name: str) -> Node | None:
     """Return what a dotted name leads to. A number in it picks one cell, counted from 0."""
     head, _, rest = name.partition(".")
-    while isinstance(node, Cells) and math.prod(node.shape) == 1 and head != "0":
-        if isinstance(inner := node.items()[0], Cells) and math.prod(inner.shape) == 1:
+    while isinstance(node, CellArray) and math.prod(node.shape) == 1 and head != "0":
+        if isinstance(inner := node.items()[0], CellArray) and math.prod(inner.shape) == 1:
             inner = flattened(inner)
         node = inner
-    if isinstance(node, Cells) and re.fullmatch(r"[0-9]{1,9}", head):
+    if isinstance(node, CellArray) and re.fullmatch(r"[0-9]{1,9}", head):
         if int(head) >= len(node.items()):
             return None
         return find(node.items()[int(head)], rest) if rest else flattened(node.items()[int(head)])

@@ -14,7 +14,7 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.formats import netcdf, nodes
 from simnf.formats.files import DataFile
-from simnf.formats.nodes import Cells, Group, Node, Numbers, Other, Picks
+from simnf.formats.nodes import CellArray, Group, Node, Numbers, Other, Picks
 
 _PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i")}
 _NUMERIC_CLASSES = {"", "double", "single", "logical"} | {
@@ -73,8 +73,8 @@ class _Reader:
         first = group[name] if name and _is_inside(group, name) else None
         if isinstance(first, h5py.Dataset) and "MATLAB_class" not in first.attrs:
             like = self._data_set(first)
-            if isinstance(like, Cells):
-                return Cells(like.shape, lambda: _by_item(members()))
+            if isinstance(like, CellArray):
+                return CellArray(like.shape, lambda: _by_item(members()))
         return Group(members)
 
     def _linked(self, group: Any, name: str) -> Node:
@@ -99,7 +99,7 @@ class _Reader:
             return wrong
         if is_cell:
             order = "C" if self._is_matlab else "F"
-            return Cells(shape, lambda: self._referred(self.handle[reference][()], order))
+            return CellArray(shape, lambda: self._referred(self.handle[reference][()], order))
         read = self._reading(entry, stored)
 
         def take(index: Sequence[Picks]) -> Array:
@@ -150,7 +150,9 @@ def _scattered(entry: Any, index: Sequence[Picks]) -> Array:
 
 
 def _by_item(fields: dict[str, Node]) -> list[Node]:
-    columns = {name: field.items() for name, field in fields.items() if isinstance(field, Cells)}
+    columns = {
+        name: field.items() for name, field in fields.items() if isinstance(field, CellArray)
+    }
     rows = zip(*columns.values(), strict=True)
     return [Group(dict(zip(columns, row, strict=True)).copy) for row in rows]
 

@@ -21,7 +21,7 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.formats import nodes
 from simnf.formats.files import DataFile
-from simnf.formats.nodes import Cells, Group, Node, Numbers, Other, Picks, Shape
+from simnf.formats.nodes import CellArray, Group, Node, Numbers, Other, Picks, Shape
 
 HEADER_BYTES = 128
 _TYPES = {
@@ -161,7 +161,7 @@ def _matrix(data: _Bytes, element: _Element) -> tuple[str, Node]:
     if wrong := nodes.overstated(shape, 8 if kind == _CELL else 1, end - at):
         return name, wrong
     if kind == _CELL:
-        return name, Cells(shape, lambda: _items(data, at, end, math.prod(shape)))
+        return name, CellArray(shape, lambda: _items(data, at, end, math.prod(shape)))
     return name, _structs(data, at, end, shape)
 
 
@@ -185,7 +185,7 @@ def _structs(data: _Bytes, at: int, end: int, shape: Shape) -> Node:
         rows = (values[n : n + len(names)] for n in range(0, len(values), len(names)))
         return [Group(dict(zip(names, row, strict=True)).copy) for row in rows]
 
-    return Cells(shape, each)
+    return CellArray(shape, each)
 
 
 def _numbers(data: _Bytes, at: int, end: int, shape: Shape, is_complex: bool) -> Node:

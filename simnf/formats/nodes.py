@@ -55,7 +55,7 @@ class Group:
 
 
 @attrs.frozen(eq=False)
-class Cells:
+class CellArray:
     """A cell array or an array of structs. Its items are listed with the first axis fastest."""
 
     shape: Shape
@@ -69,7 +69,7 @@ class Other:
     kind: str
 
 
-Node: TypeAlias = Numbers | Group | Cells | Other
+Node: TypeAlias = Numbers | Group | CellArray | Other
 EMPTY = Other("empty")
 
 

@@ -13,7 +13,7 @@ _NEAREST_SQUARED = 1e-4  # of r_n/r; keeps a source that touches an element fini
 _LEAST_COSINE = 1e-2  # the slope of cos θ has no bound in the array's plane
 
 
-class Rays(NamedTuple):
+class Detours(NamedTuple):
     """From C sources to N elements: `detours` r_n − r in metres, and `ratios` r_n/r, (C, N)."""
 
     detours: Array
@@ -26,12 +26,12 @@ def directions(sources: Array) -> Array:
     return np.column_stack([u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))])
 
 
-def rays(antenna: Antenna, sources: Array) -> Rays:
+def rays(antenna: Antenna, sources: Array) -> Detours:
     """Trace (C, 3) sources, in a form that holds at infinity too."""
     inverse, elements = sources[:, 2:], antenna.local_positions
     excess = inverse * np.vecdot(elements, elements) - 2 * directions(sources) @ elements.T
     ratios = np.sqrt(np.maximum(1 + inverse * excess, _NEAREST_SQUARED))
-    return Rays(excess / (1 + ratios), ratios)
+    return Detours(excess / (1 + ratios), ratios)
 
 
 def wavenumbers(frequencies: Array) -> Array:
@@ -54,7 +54,7 @@ def by_slant(antenna: Antenna, rows: Array) -> Array:
     return np.asarray(rows[:, :, None] * masks).reshape(len(rows), -1, rows.shape[2])
 
 
-def _waves(antenna: Antenna, frequencies: Array, traced: Rays) -> Array:
+def _waves(antenna: Antenna, frequencies: Array, traced: Detours) -> Array:
     found = phasor(-wavenumbers(frequencies) * traced.detours)
     found *= np.maximum(traced.ratios, 1e-6 ** (1 / _decay(antenna))) ** -_decay(antenna)
     return found

@@ -50,7 +50,7 @@ class Hardware(NamedTuple):
         return Hardware(*(b if a is None else a for a, b in zip(self, other, strict=True)))
 
 
-class Sites(NamedTuple):
+class Choices(NamedTuple):
     """One element's choices. A chain's column of F is given over the root of its entry in T."""
 
     place: slice
@@ -246,7 +246,7 @@ class Link:
         """How many elements `sites` can place, one at a time."""
         return 0
 
-    def sites(self, state: State, element: int) -> Sites:
+    def sites(self, state: State, element: int) -> Choices:
         """Return where one element could go, and what its chain would then deliver."""
         raise NotImplementedError
 

@@ -11,7 +11,7 @@ from simnf.antennas import Antenna
 from simnf.antennas.moving import Motion
 from simnf.core.arrays import Array, squared_size
 from simnf.core.errors import InputError
-from simnf.links.link import Hardware, Link, Sites, State
+from simnf.links.link import Choices, Hardware, Link, State
 
 
 class _Table(NamedTuple):
@@ -118,7 +118,7 @@ class MovingLink(Link):
         channels = [self._reach(track) for track in motion.tracks[0]]
         return _Table(channels, np.reshape(responses, (len(responses), len(motion.sites), -1)))
 
-    def sites(self, state: State, element: int) -> Sites:
+    def sites(self, state: State, element: int) -> Choices:
         motion, table = self._motion, self._table
         mover = element  # of the slants that move together, the strongest chooses the site
         gains = squared_size(state.channels[..., mover :: motion.elements]).sum(axis=(0, 1))
@@ -153,7 +153,7 @@ class MovingLink(Link):
         columns += rest[..., None]
         columns /= np.sqrt(np.maximum(costs, 1e-200))[:, None]
         present = state.effective[..., chain] / np.sqrt(cost)
-        return Sites(
+        return Choices(
             slice(mover * motion.freedoms, (mover + 1) * motion.freedoms),
             motion.sites,
             is_free,

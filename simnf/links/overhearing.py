@@ -28,7 +28,7 @@ def overheard_gradient(
     """Return the gradient of Σ weights·overheard by the amplitudes, for (J, M) weights."""
     if field.shape[2] > 1:
         pairs = zip(_tapping(field, owners, weights.shape[1], noise, evm), weights.T, strict=True)
-        return np.sum([own.slopes(weight[None])[0] for own, weight in pairs], axis=0)
+        return np.asarray(sum(own.slopes(weight[None])[0] for own, weight in pairs))
     field = field[:, :, 0]
     by_power, field = np.zeros(field.shape), np.array(field, order="C")
     _overhear(field, np.array(owners), noise, evm, np.array(weights, float, order="C"), by_power)

@@ -12,7 +12,7 @@ from simnf.core.arrays import Array, block_diagonal, squared_size
 from simnf.core.compiling import phasor
 from simnf.core.errors import InputError
 from simnf.links.combiners import Combiners, combined
-from simnf.links.link import Hardware, Link, Sites, State
+from simnf.links.link import Choices, Hardware, Link, State
 from simnf.links.user_networks import UserNetworks
 from simnf.surfaces import TunedSurface
 
@@ -234,7 +234,7 @@ class UserLink(Link):
     def movers(self) -> int:
         return self.inner.movers
 
-    def sites(self, state: State, element: int) -> Sites:
+    def sites(self, state: State, element: int) -> Choices:
         state = cast(UserState, state)
         sites = state.link.sites(state.inner, element)
         present = self._through(state.combiners, sites.present[..., None])[..., 0]

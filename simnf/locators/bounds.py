@@ -3,7 +3,7 @@
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.locators.descent import Span, two_way
+from simnf.locators.descent import Subspace, two_way
 from simnf.locators.manifold import SLOPE_STEP, ArrayManifold
 
 _UNSEEN = 1e-12  # of the information on a source's best-known direction
@@ -17,7 +17,7 @@ def users_bound(manifold: ArrayManifold, points: Array, gains: Array, snr: float
     """
     rows = manifold.response(points, slopes=True) * gains[..., None, None]
     slopes = rows[:, :, 1:]
-    span = Span.of(rows[:, :, 0])
+    span = Subspace.of(rows[:, :, 0])
     rest = span.rest(slopes.reshape(len(rows), -1, rows.shape[3]))
     rest = rest.reshape(slopes.shape)
     fishers = (rest.conj() @ rest.swapaxes(2, 3)).real.sum(axis=0)
@@ -36,7 +36,7 @@ def echoes_bound(manifold: ArrayManifold, points: Array, gains: Array, snr: floa
     """
     parts = manifold.response(points, slopes=True), manifold.illumination(points, slopes=True)
     echoes = two_way(*parts) * gains[:, None, None]
-    rest = Span.of(echoes[:, 0]).rest(echoes[:, 1:].reshape(-1, echoes.shape[2]))
+    rest = Subspace.of(echoes[:, 0]).rest(echoes[:, 1:].reshape(-1, echoes.shape[2]))
     floors = _rounding(manifold, points) * np.square(np.abs(echoes[:, 0])).sum(axis=1)
     return _variances((rest.conj() @ rest.T).real, floors) / (2 * snr)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from simnf.core.arrays import Array, adjoint
 from simnf.locators.region import Region
+from simnf.precoders.baselines.wmmse import Span
 
 Linearised = Callable[[Array], tuple[Array, Array, Array]]
 
@@ -55,7 +56,7 @@ def _newton_steps(curvatures: Array, slopes: Array, sources: int) -> Array:
     return np.asarray(scales * (vectors @ along[..., None])[..., 0])
 
 
-class Span(NamedTuple):
+class Subspace(NamedTuple):
     """Of M responses, the columns of A, (..., L, M)."""
 
     basis: Array
@@ -83,7 +84,7 @@ def least_squares(expanded: Array, values: Array) -> tuple[Array, Array, Array]:
     `expanded` holds the responses and their slopes, (G, K, M, 1 + C, L). This is variable
     projection, without the term that vanishes with the residual.
     """
-    span, count = Span.of(expanded[..., 0, :]), expanded.shape[3] - 1
+    span, count = Subspace.of(expanded[..., 0, :]), expanded.shape[3] - 1
     rest = span.rest(expanded[..., 1:, :].reshape(*expanded.shape[:2], -1, expanded.shape[4]))
     explained = adjoint(span.basis) @ values
     signals, back = (span.solver @ explained).repeat(count, axis=2), rest.conj()

@@ -8,7 +8,7 @@ import numpy as np
 from simnf.core.arrays import Array, adjoint
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.locators.base import Locator
-from simnf.locators.descent import Span, least_squares, two_way
+from simnf.locators.descent import Subspace, least_squares, two_way
 from simnf.locators.manifold import ArrayManifold
 from simnf.locators.music import Music, peaks
 from simnf.locators.snapshots import Snapshots
@@ -56,7 +56,7 @@ def _search(snapshots: Snapshots) -> Array:
         responses = responses if span is None else span.rest(responses)
         tops = best_starts(points, responses, vectors * sizes[:, None])
         found = manifold.fit(values, [np.vstack([found, top]) for top in tops])
-        span = Span.of(manifold.response(found))
+        span = Subspace.of(manifold.response(found))
         rest = attrs.evolve(snapshots, values=span.rest(values.swapaxes(1, 2)).swapaxes(1, 2))
     if 1 < snapshots.sources <= values.shape[2]:
         other = manifold.fit(values, peaks(snapshots))
@@ -81,7 +81,7 @@ def _with_known_signals(snapshots: Snapshots, sent: Array, found: Array) -> Arra
 
     starts = [found]
     if np.ptp(manifold.frequencies):
-        span = Span.of(manifold.response(found))
+        span = Subspace.of(manifold.response(found))
         signals = (span.solver @ adjoint(span.basis) @ values).swapaxes(0, 1)
         pairs = zip(found, signals, strict=True)
         starts.append(np.array([_by_delay(snapshots, sent, *pair) for pair in pairs]))
@@ -95,7 +95,9 @@ def _by_delay(snapshots: Snapshots, sent: Array, point: Array, signal: Array) ->
     """
     manifold = snapshots.manifold
     rows = manifold.response(point[None], slopes=True)[:, 0]
-    slopes = Span.of(rows[:, :1]).rest(rows[:, 1:]) * np.linalg.norm(signal, axis=1)[:, None, None]
+    slopes = (
+        Subspace.of(rows[:, :1]).rest(rows[:, 1:]) * np.linalg.norm(signal, axis=1)[:, None, None]
+    )
     values, vectors = np.linalg.eigh((slopes.conj() @ slopes.swapaxes(1, 2)).real.sum(axis=0))
     step = SPEED_OF_LIGHT / (8 * np.ptp(manifold.frequencies))
     deviation = math.sqrt(snapshots.variance / max(2 * values[0], 1e-200))

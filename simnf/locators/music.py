@@ -5,7 +5,7 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.locators.base import Locator
-from simnf.locators.descent import Span
+from simnf.locators.descent import Subspace
 from simnf.locators.manifold import ArrayManifold
 from simnf.locators.snapshots import Snapshots
 from simnf.locators.starts import best_starts, shortlist, with_direct_path_too
@@ -46,7 +46,7 @@ def peaks(snapshots: Snapshots) -> Array:
     responses = manifold.response(points)
     found = _peak(manifold, best_starts(points, responses, signal), signal, None)
     for left in range(signal.shape[2] - 1, 0, -1):
-        span = Span.of(manifold.response(found))
+        span = Subspace.of(manifold.response(found))
         others = np.linalg.svd(span.rest(signal.swapaxes(1, 2)).swapaxes(1, 2), False)[0]
         starts = best_starts(points, span.rest(responses), others[..., :left])
         found = np.vstack([found, _peak(manifold, starts, others[..., :left], span)])
@@ -58,7 +58,7 @@ def _nearest_peaks(snapshots: Snapshots, points: Array) -> Array:
     return np.vstack([_peak(snapshots.manifold, point[None], signal, None) for point in points])
 
 
-def _peak(manifold: ArrayManifold, starts: Array, signal: Array, without: Span | None) -> Array:
+def _peak(manifold: ArrayManifold, starts: Array, signal: Array, without: Subspace | None) -> Array:
     """Return the point, (1, 3), near (G, 3) starts whose response has least outside `signal`."""
 
     def linearised(points: Array) -> tuple[Array, Array, Array]:

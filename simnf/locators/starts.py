@@ -7,7 +7,7 @@ import numpy as np
 
 from simnf.channels import NearField
 from simnf.core.arrays import Array
-from simnf.locators.descent import Span
+from simnf.locators.descent import Subspace
 from simnf.locators.manifold import ArrayManifold
 from simnf.locators.snapshots import Snapshots
 
@@ -30,7 +30,9 @@ def with_direct_path_too(
         return found
     direct = attrs.evolve(snapshots, manifold=attrs.evolve(manifold, model=NearField()))
     tries = found, refine(snapshots, search(direct))
-    return min(tries, key=lambda own: np.linalg.norm(Span.of(manifold.response(own)).rest(rows)))
+    return min(
+        tries, key=lambda own: np.linalg.norm(Subspace.of(manifold.response(own)).rest(rows))
+    )
 
 
 def shortlist(manifold: ArrayManifold, vectors: Array, sources: int) -> Array:

@@ -12,7 +12,7 @@ _NOTHING = 1e-12  # keeps a user who is out of reach from hiding all the others
 
 
 @attrs.frozen(kw_only=True)
-class ProportionalFair(Objective, name="proportional-fair"):
+class LogRate(Objective, name="proportional-fair"):
     """Σ priority·ln(rate), which is −∞ if a user with a priority gets nothing."""
 
     def value(self, reception: Reception) -> float:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 from simnf.core.errors import InputError, suggestion
 from simnf.core.registry import Plugin
 from simnf.observers.drop import Drop, Transmission
-from simnf.observers.outline import Outline
 from simnf.results import Results
 
 
@@ -45,10 +44,10 @@ class Observer(Plugin):
                 )
         super().__init_subclass__(**options)
 
-    def check(self, scenario: Outline) -> None:
+    def check(self, scenario: Any) -> None:
         """Raise `InputError` before any work if the observer does not fit the scenario."""
 
-    def on_run_start(self, scenario: Outline) -> None:
+    def on_run_start(self, scenario: Any) -> None:
         """Called once for each variant and sweep point, before its drops."""
 
     def on_iteration(self, drop: Drop, station: int, value: float) -> None:

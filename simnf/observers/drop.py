@@ -14,7 +14,6 @@ from simnf.core.arrays import Array
 from simnf.core.errors import PluginError, shown, suggestion
 from simnf.knowledge import Estimate
 from simnf.links.combiners import combined
-from simnf.observers.outline import Outline
 from simnf.precoders import Solution
 from simnf.results.averages import AVERAGES, Description
 from simnf.results.columns import NOTE, STANDARD, SUMMARY_COLUMNS, USER_COLUMNS
@@ -60,7 +59,7 @@ class Drop:
         [1.0, 5.0]
     """
 
-    scenario: Outline
+    scenario: Any
     """The scenario that is running."""
     index: int
     """Which drop this is, counted from 0."""

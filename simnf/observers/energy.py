@@ -10,7 +10,6 @@ from simnf.core.errors import InputError
 from simnf.core.registry import title
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
-from simnf.observers.outline import Outline
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -24,13 +23,13 @@ class Energy(PowerModel, Observer, name="energy"):
     _metrics: ClassVar[frozenset[str] | None] = frozenset({"consumed_power", "energy_efficiency"})
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str]:
-        present = Counter(scenario.components()) + Counter(scenario._user_components())
+        present = Counter(scenario.components()) + Counter(scenario.system.user_components())
         absent = sorted(PART_POWERS.keys() - present.keys())
         return {PART_POWERS[part]: f"no antenna has {part.replace('_', ' ')}" for part in absent}
 
-    def check(self, scenario: Outline) -> None:
-        self.consumed(0, scenario.components() | scenario._user_components())
-        for column, objective, _ in scenario._objectives:
+    def check(self, scenario: Any) -> None:
+        self.consumed(0, scenario.components() | scenario.system.user_components())
+        for column, objective, _ in scenario.system.objectives:
             if column in (self._metrics or ()) and not self.has_the_keys_of(objective):
                 raise InputError(
                     f"has another power model than the {title(objective)}, which gives the same "
@@ -47,6 +46,6 @@ class Energy(PowerModel, Observer, name="energy"):
         efficiency = self.efficiency(drop.rates.sum(), scenario.bandwidth, consumed)
         drop.add_metric("consumed_power", consumed)
         drop.add_metric("energy_efficiency", efficiency)
-        if parts := scenario._user_components():
+        if parts := scenario.system.user_components():
             label = "Power consumed by the users' parts"
             drop.add_metric("user_consumed_power", self.consumed(0, parts), unit="W", label=label)

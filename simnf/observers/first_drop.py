@@ -54,7 +54,9 @@ def _add_places(drop: Drop, placed: list[Antenna]) -> None:
     """Keep what else a floor plan shows: points, surfaces, panels, and moved elements."""
     scenario = drop.scenario
     places = [("point", name, points) for name, points in drop.points.items()]
-    places += [("surface", str(h.index), _corners(h.cells)) for h in scenario._hops if h.has_pose]
+    places += [
+        ("surface", str(h.index), _corners(h.cells)) for h in scenario.system.hops if h.has_pose
+    ]
     for s, antenna in enumerate(station.antenna for station in scenario.stations):
         if antenna.moves:
             places.append(("element", str(s), placed[s].positions))

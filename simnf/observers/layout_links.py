@@ -23,7 +23,7 @@ def add_links(drop: Drop, antennas: Sequence[Antenna], serving: Array) -> None:
         parts = np.vstack([part._clusters[0] for part in antenna.apertures()])
         if scenario.direct_path:
             _add(drop, station, "direct", users, parts, places[users])
-        for hops in scenario._hops:
+        for hops in scenario.system.hops:
             if hops.has_pose and hops.surface.station == station:
                 centre = hops.cells.pose.origin[None]
                 _add(drop, station, "incoming", np.array([-1]), parts, centre)

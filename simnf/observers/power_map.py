@@ -1,12 +1,13 @@
 """Where the beams put their power."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.observers.drop import Drop
-from simnf.observers.outline import Outline
 from simnf.observers.probe import Probe
 from simnf.observers.probing import PlaneProbing
 
@@ -22,7 +23,7 @@ class PowerMap(PlaneProbing, name="power-map"):
     beams: int = attrs.field(default=4, converter=fields.count)
     """How many users' beams are kept: the first ones that are switched on."""
 
-    def _rows(self, scenario: Outline) -> int:
+    def _rows(self, scenario: Any) -> int:
         beams = min(self.beams, scenario.placement.size + 1)
         return self._size() * beams * min(scenario.subcarriers, 3)
 

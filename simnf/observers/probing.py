@@ -1,6 +1,6 @@
 """What the observers share that probe the field of a drop's last slot."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -12,7 +12,6 @@ from simnf.core.errors import InputError
 from simnf.core.geometry import widest_axes
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop, Transmission
-from simnf.observers.outline import Outline
 from simnf.observers.probe import Probe
 
 Span = tuple[float, float]
@@ -27,10 +26,10 @@ class Probing(Observer):
     drops: int = attrs.field(default=1, converter=fields.count)
     """How many of the first drops are probed."""
 
-    def check(self, scenario: Outline) -> None:
-        if scenario._propagation.users is not None:
+    def check(self, scenario: Any) -> None:
+        if scenario.system.propagation.users is not None:
             raise InputError("needs a channel model; a recorded channel is known only at its users")
-        if not scenario._propagation._has_field:
+        if not scenario.system.propagation._has_field:
             raise InputError(
                 "has no meaning on a channel that is drawn anew for each receiver, since there is "
                 'no field between them; use "near-field" or "scatterers"'
@@ -54,7 +53,7 @@ class Probing(Observer):
     def _size(self) -> int:
         raise NotImplementedError
 
-    def _rows(self, scenario: Outline) -> int:
+    def _rows(self, scenario: Any) -> int:
         return self._size()
 
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:

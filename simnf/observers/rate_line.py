@@ -1,5 +1,7 @@
 """Rates along a line."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -8,7 +10,6 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.geometry import Point
 from simnf.observers.drop import Drop
-from simnf.observers.outline import Outline
 from simnf.observers.probe import Probe
 from simnf.observers.probing import Probing
 
@@ -21,9 +22,9 @@ class RateLine(Probing, name="rate-line"):
     end: Point = attrs.field(converter=fields.point)
     points: int = attrs.field(default=400, converter=fields.count)
 
-    def check(self, scenario: Outline) -> None:
+    def check(self, scenario: Any) -> None:
         super().check(scenario)
-        if scenario.user_antennas > 1 or scenario._tuned_at_users:
+        if scenario.user_antennas > 1 or scenario.system.tuned_at_users:
             raise InputError(
                 "moves a one-antenna user; for users with arrays, sweep their distance"
             )
@@ -31,8 +32,8 @@ class RateLine(Probing, name="rate-line"):
     def _size(self) -> int:
         return self.points
 
-    def _rows(self, scenario: Outline) -> int:
-        return self.points * scenario.placement.size
+    def _rows(self, scenario: Any) -> int:
+        return self.points * int(scenario.placement.size)
 
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
         line = np.linspace(self.start, self.end, self.points)
@@ -55,7 +56,7 @@ class RateLine(Probing, name="rate-line"):
 
 def _rates(drop: Drop, probe: Probe, users: Array, line: Array) -> Array:
     """Return the rate of each beam's user, who takes its own antenna along, (P, B)."""
-    if (array := drop.scenario._user_array) is None:
+    if (array := drop.scenario.system.user_array) is None:
         return probe.rates(line)
 
     def carried(turns: Array | None) -> Array:

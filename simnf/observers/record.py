@@ -1,6 +1,7 @@
 """Channels and beams, kept for export."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,7 +11,6 @@ from simnf.core import fields
 from simnf.core.errors import InputError
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
-from simnf.observers.outline import Outline
 from simnf.results.record import LAST_POSITIONS, MOST_BYTES
 
 _COMPLEX_BYTES = 16
@@ -23,7 +23,7 @@ class Recorder(Observer, name="record"):
     drops: int | None = attrs.field(default=None, converter=optional(fields.count))
     """Only the first so many drops; all by default."""
 
-    def check(self, scenario: Outline) -> None:
+    def check(self, scenario: Any) -> None:
         size = _COMPLEX_BYTES * scenario.subcarriers * _entries(scenario)
         if size > MOST_BYTES:
             fitting = int(scenario.subcarriers * MOST_BYTES / size)
@@ -36,13 +36,13 @@ class Recorder(Observer, name="record"):
     def on_drop(self, drop: Drop) -> None:
         if self.drops is not None and drop.index >= self.drops:
             return
-        if drop.scenario.slots > 1 and drop.scenario._propagation.users is None:
+        if drop.scenario.slots > 1 and drop.scenario.system.propagation.users is None:
             drop.add_array(LAST_POSITIONS, drop.positions)
         for station, channels in enumerate(drop.channels):
             drop.add_array(
                 f"station{station}_channel", channels if len(channels) > 1 else channels[0]
             )
-        for antenna in drop.scenario._tuned_at_users:
+        for antenna in drop.scenario.system.tuned_at_users:
             settings = np.zeros((len(drop.positions), *antenna.settings_shape))
             for sent in drop.transmissions:
                 settings[sent.users] = sent.solution.user_settings
@@ -65,7 +65,7 @@ class Recorder(Observer, name="record"):
                     drop.add_array(f"station{sent.station}_{name}", array)
 
 
-def _entries(scenario: Outline) -> int:
+def _entries(scenario: Any) -> int:
     """Count the complex numbers of the channels and the beams on one subcarrier."""
     users, entries = scenario.placement.size, 0
     for station in scenario.stations:

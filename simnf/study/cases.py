@@ -24,7 +24,8 @@ from simnf.system import BaseStation, Scenario
 from simnf.system.describe import describe
 from simnf.system.noise import Noise, as_noise
 from simnf.system.scenario import DEFAULT_VARIANT
-from simnf.system.setup import check_station_count, power_sent, settled, station_key
+from simnf.system.setup import check_station_count, power_sent, settled
+from simnf.system.wiring import station_key
 
 SCENARIO_KEYS = [*keys_of(Scenario), "station", "frequency"]
 
@@ -59,8 +60,11 @@ def _on_the_same_drops(plans: list[Plan]) -> list[Plan]:
     """Where `drops` is left out, give a sweep point's variants those that all their files have."""
     held: dict[str, set[int]] = defaultdict(set)
     for plan in plans:
-        if isinstance(plan.scenario.drops, fields.LeftOut) and plan.scenario._propagation.drops:
-            held[repr(plan.point)].add(plan.scenario._propagation.drops)
+        if (
+            isinstance(plan.scenario.drops, fields.LeftOut)
+            and plan.scenario.system.propagation.drops
+        ):
+            held[repr(plan.point)].add(plan.scenario.system.propagation.drops)
     for counts in (counts for counts in held.values() if len(counts) > 1):
         message = f"the variants' files have {min(counts):,} to {max(counts):,} drops"
         advice = f"all run the first {min(counts):,}, as drops = {min(counts)} would"

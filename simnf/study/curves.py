@@ -26,7 +26,7 @@ _METRICS: tuple[tuple[tuple[str, ...], str, Callable[[Scenario], bool]], ...] = 
     (
         ("feasible",),
         "an objective with constraints",
-        lambda s: any(g._has_constraints for _, g, _ in s._objectives),
+        lambda s: any(g._has_constraints for _, g, _ in s.system.objectives),
     ),
 )
 

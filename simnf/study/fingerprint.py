@@ -47,7 +47,9 @@ class Fingerprint:
         self._seen: dict[int, object] = {}
         self.data: dict[str, Any] = describe(scenario, self._meet, self._folder)
         del self.data["drops"]
-        if array := scenario._user_array:  # a table names its plugins, but hides what they hold
+        if (
+            array := scenario.system.user_array
+        ):  # a table names its plugins, but hides what they hold
             self.data["user_antenna"] = describe(array.antenna, self._meet, self._folder)
         code = {name: _digest("".join(sorted(parts))) for name, parts in sorted(self._code.items())}
         code = _before_running.get(json.dumps(code), code)

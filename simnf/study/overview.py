@@ -18,11 +18,11 @@ _FEWEST_POINTS = 24
 
 def overview_maps(scenario: Scenario, work: float) -> list[Observer]:
     """Return the maps that a report shows unasked, sized to about `work` element-points."""
-    if scenario._propagation.users is not None or not direction_of(scenario).has_beams:
+    if scenario.system.propagation.users is not None or not direction_of(scenario).has_beams:
         return []
-    if not scenario._propagation._has_field:
+    if not scenario.system.propagation._has_field:
         return []
-    if any(scenario._reshapes) or not scenario.direct_path:
+    if any(scenario.system.reshapes) or not scenario.direct_path:
         return []  # no plane or grid suits them unasked: the map would show shadows and aliases
     elements = sum(station.antenna.elements for station in scenario.stations)
     fewest = _FEWEST_POINTS

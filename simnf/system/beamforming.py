@@ -38,7 +38,7 @@ class Beamforming:
 
     def __init__(self, scenario: Setup, truth: TrueChannels) -> None:
         self._scenario, self._truth, self._drop = scenario, truth, truth.drop
-        self._priorities, self._direction = scenario._priorities, direction_of(scenario)
+        self._priorities, self._direction = scenario.system.priorities, direction_of(scenario)
         self._csi: dict[int, CsiAcquisition] = {}
 
     def run(self) -> None:
@@ -141,7 +141,7 @@ class Beamforming:
             plausible_at=None if sampler is None else partial(csi.samples_at, rows),
             **self._direction.problem_keys(s, users),
         )
-        for antenna in scenario._tuned_at_users:
+        for antenna in scenario.system.tuned_at_users:
             problem = problem._behind(antenna, reach)
         return s, users, problem
 

@@ -12,7 +12,8 @@ from simnf.channels.receivers import Receivers
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
-from simnf.system.setup import Setup, station_key
+from simnf.system.setup import Setup
+from simnf.system.wiring import station_key
 
 _MOST_OVERSTATED_DB = 4.0
 _NEAREST = 4  # places, of which the link is computed
@@ -38,11 +39,11 @@ def overstatement(antenna: Antenna) -> str | None:
 
 def check_elements(scenario: Setup) -> None:
     """Refuse a budget that is left out for an array that overstates its gain."""
-    if scenario._propagation.sets_own_gain:
+    if scenario.system.propagation.sets_own_gain:
         return
-    array = scenario._user_array
+    array = scenario.system.user_array
     of_users = array and is_left_out(array.antenna) and overstatement(array.antenna)
-    for s, station in enumerate(scenario.stations[: len(scenario._stations)]):
+    for s, station in enumerate(scenario.stations[: len(scenario.system.given_stations)]):
         if is_left_out(station.antenna) and (reason := overstatement(station.antenna)):
             raise _choice(scenario, s, f"the antenna {reason}", station.antenna)
         if array and of_users and (is_left_out(station.antenna) or _wants_coupling(scenario)):
@@ -68,9 +69,9 @@ def _choice(scenario: Setup, s: int, reason: str, culprit: Antenna) -> InputErro
 def check_links(scenario: Setup, s: int, places: Array, who: str) -> None:
     """Refuse a budget that is left out if one of (P, 3) places could get more than is sent."""
     antenna = scenario.stations[s].antenna.placed()
-    if not is_left_out(antenna) or scenario._propagation.sets_own_gain:
+    if not is_left_out(antenna) or scenario.system.propagation.sets_own_gain:
         return
-    array = scenario._user_array if who == "a user" else None
+    array = scenario.system.user_array if who == "a user" else None
     ends = array.at(places) if array else Receivers.isotropic(places, vertical=scenario.vertical)
     heard = array.antenna.elements * _peak_gain(array.antenna) if array else 1.0
     if (most := max(_most_delivered(scenario, antenna, ends, heard), default=0)) > 1:
@@ -88,7 +89,7 @@ def _most_delivered(
         if sent * heard * spreading * _BY_MULTIPATH > 1:
             model = scenario.channel.foreseeable() or NearField()
             yield _largest(model.reaching(antenna, near, band)[0], near.antennas)
-    for hops in scenario._hops:
+    for hops in scenario.system.hops:
         if hops.has_pose and not any(own.sets_own_gain for own in hops.models.values()):
             near, spreading = _nearest(hops.cells, ends)
             inward = _nearest(antenna, Receivers.isotropic(hops.cells.pose.origin[None]))[1]

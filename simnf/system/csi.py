@@ -49,7 +49,7 @@ class CsiAcquisition:
             positions=receivers.points,
             model=self._truth.starting_models[self._s],
             frequencies=scenario.frequencies,
-            power=self._station.power or float(scenario._user_powers.max()),
+            power=self._station.power or float(scenario.system.user_powers.max()),
             noise=scenario.noise,
             seed=derived_seed(
                 scenario.seed, drop.index, Stream(stream[0]), drop.slot, self._s, *stream[1:]
@@ -96,7 +96,7 @@ class CsiAcquisition:
         sounding = attrs.evolve(self._own)  # which starts the estimate's random stream again
         model, centres = self._station.knowledge.locate(sounding)
         assumed = sounding.arrays.moved_to(centres).of_users(chosen)
-        is_known = self._scenario._located and not sounding.model._drawn_from
+        is_known = self._scenario.system.located and not sounding.model._drawn_from
         reach = partial(self._reach, model, assumed)
         return self._link(model, assumed), reach, assumed.centres if is_known else None
 
@@ -106,7 +106,7 @@ class CsiAcquisition:
             own, surfaces = self._own, hardware.surfaces
             antenna = own.antenna.placed(hardware.settings)
             model = own.model._with_surfaces({} if surfaces is None else {self._s: surfaces})
-            arrays, array = own.arrays, self._scenario._user_array
+            arrays, array = own.arrays, self._scenario.system.user_array
             if array and hardware.user_settings is not None:
                 users = own.users[rows[:: arrays.antennas]].tolist()
                 arrays = array.moved(arrays, dict(zip(users, hardware.user_settings, strict=True)))
@@ -126,7 +126,7 @@ class CsiAcquisition:
 
     def points(self) -> dict[str, Points]:
         """Return the CSI of the points that its objective reads."""
-        known, read, truth = {}, self._scenario._points_read[self._s], self._truth
+        known, read, truth = {}, self._scenario.system.points_read[self._s], self._truth
         for name in sorted({name for _, name in read}):
             true, antenna = truth.named(name), self._station.antenna.placed()
             channels = truth.points(antenna, truth.starting_models[self._s], true, False).channels

@@ -36,7 +36,7 @@ class ObjectiveScore:
         self.column, self.is_feasible = column, True
         self._scenario, self._truth, self._drop = scenario, truth, truth.drop
         self._objective, self._stations = objective, stations
-        self._averaged = scenario._averaged[column]
+        self._averaged = scenario.system.averaged[column]
         self._is_own = np.zeros(len(scenario.stations), dtype=bool)
         self._is_own[stations] = True
         self._figures: list[float] = []
@@ -77,7 +77,9 @@ class ObjectiveScore:
 
     def _users(self, serving: Array, has_rate: Array) -> Array:
         """Return the users of these stations, scheduled or not, but for those who do not count."""
-        return np.flatnonzero(self._is_own[serving] & ((self._scenario._priorities > 0) | has_rate))
+        return np.flatnonzero(
+            self._is_own[serving] & ((self._scenario.system.priorities > 0) | has_rate)
+        )
 
     def _for_users(self, users: Array) -> Objective:
         return self._objective._for_users(users) if users.size else self._objective._without_rates()
@@ -87,7 +89,7 @@ class ObjectiveScore:
 
     def _reception(self, users: Array, bits: Array) -> Reception:
         """Return what these stations' users get, and what the points get of every station."""
-        drop, read = self._drop, self._scenario._points_read[self._stations[0]]
+        drop, read = self._drop, self._scenario.system.points_read[self._stations[0]]
         own = [sent for sent in drop.transmissions if self._is_own[sent.station]]
         senders = drop.transmissions if read else own
         places = np.full(len(drop.serving) + 1, -1)  # the last stands for no user
@@ -146,7 +148,7 @@ class ObjectiveScore:
     def _conditions(self, users: Array, owners: Array, echoes: Mapping[str, Echo]) -> Conditions:
         scenario = self._scenario
         return Conditions(
-            priorities=scenario._priorities[users],
+            priorities=scenario.system.priorities[users],
             owners=owners,
             noise=scenario.noise / scenario.subcarriers,
             evm=scenario.evm,

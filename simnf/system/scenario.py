@@ -63,7 +63,7 @@ class Scenario(Setup):
         """
         from simnf.report.planes import layout
 
-        if not self._located:
+        if not self.system.located:
             raise InputError("come from the channel's file, with no positions to draw", "users")
         silent = [
             attrs.evolve(own, precoder="none", knowledge="perfect", objective=None)

@@ -15,7 +15,7 @@ class Scoring:
         self._scenario, self._drop = scenario, truth.drop
         self._direction = direction_of(scenario)
         self._scores = [
-            ObjectiveScore(scenario, truth, *objective) for objective in scenario._objectives
+            ObjectiveScore(scenario, truth, *objective) for objective in scenario.system.objectives
         ]
         self._streams, self._times_served = np.zeros((2, scenario.placement.size))
 
@@ -37,15 +37,15 @@ class Scoring:
         """Give the drop its objectives' figures, `feasible` and the streams in use."""
         drop = self._drop
         for score in self._scores:
-            if score.column not in self._scenario._observed_columns:
+            if score.column not in self._scenario.system.observed_columns:
                 drop._add_standard_metric(score.column, score.figure())
-        if any(objective._has_constraints for _, objective, _ in self._scenario._objectives):
+        if any(objective._has_constraints for _, objective, _ in self._scenario.system.objectives):
             drop._add_standard_metric("feasible", all(score.is_feasible for score in self._scores))
-        if self._scenario._objectives and self._scenario.user_antennas > 1:
+        if self._scenario.system.objectives and self._scenario.user_antennas > 1:
             drop._add_standard_metric(
                 "streams", self._streams.sum() / max(self._times_served.sum(), 1)
             )
-        if self._scenario._objectives:
+        if self._scenario.system.objectives:
             drop._add_standard_user_column(
                 "streams", self._streams / np.maximum(self._times_served, 1)
             )

@@ -1,6 +1,5 @@
 """Stations, users and strategies, wired together."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -14,38 +13,27 @@ from simnf.analog.band import subcarrier_frequencies
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.channels.base import as_channel
-from simnf.channels.wrapped import Wrapped
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, shown, under_key
-from simnf.core.geometry import Y_UP, Point, ground_axes
+from simnf.core.geometry import Y_UP, Point
 from simnf.core.options import Options, build, in_metres
-from simnf.core.registry import Plugin
-from simnf.links.reception import Key, Reception
-from simnf.objectives import Objective
-from simnf.objectives.calls import averaged_keys, example, points_read
 from simnf.observers.base import Observer
 from simnf.strategies.association import Association
-from simnf.strategies.mobility import Mobility, Static
+from simnf.strategies.mobility import Mobility
 from simnf.strategies.placement import Placement, Unplaced, as_placement
 from simnf.strategies.scheduling import Scheduler
 from simnf.strategies.sites import Mount, Sites, as_sites
 from simnf.strategies.surroundings import Surroundings
-from simnf.strategies.user_array import UserArray
 from simnf.surfaces.base import Surface, as_surface
-from simnf.surfaces.cascade import CascadedChannel
 from simnf.surfaces.hops import Hops
 from simnf.system.noise import Noise, as_noise
 from simnf.system.station import BaseStation
+from simnf.system.wiring import System
 
 T = TypeVar("T")
 
 _HANDSET_POWER = 10**-0.7  # 23 dBm
-
-
-def station_key(index: int, count: int) -> str:
-    """Return a station's key as a scenario file spells it."""
-    return "station" if count == 1 else f"stations.{index}"
 
 
 def check_station_count(count: int) -> None:
@@ -173,12 +161,14 @@ class Setup(Options):
         with under_key("channel"):
             object.__setattr__(self, "channel", self.channel._fitted(first))
         self._take_subcarriers_from_files(first)
-        sized = {own.index: own.surface for own in self._hops}
+        sized = {own.index: own.surface for own in self.system.hops}
         surfaces = tuple(sized.get(index, own) for index, own in enumerate(self.surfaces))
         object.__setattr__(self, "surfaces", surfaces)
         if isinstance(self.drops, fields.LeftOut):
-            object.__setattr__(self, "drops", fields.LeftOutCount(self._propagation.drops or 1))
-        if self.users is None and self._propagation.users is None:
+            object.__setattr__(
+                self, "drops", fields.LeftOutCount(self.system.propagation.drops or 1)
+            )
+        if self.users is None and self.system.propagation.users is None:
             raise InputError("is missing; give a count, positions or a file", "users")
         _ = self.noise
 
@@ -195,7 +185,7 @@ class Setup(Options):
     def _polarise(self) -> None:
         """If any antenna has a polarisation, make the other stations' V."""
         antennas = [station.antenna for station in self.stations]
-        array = None if self.users is None else self._user_array
+        array = None if self.users is None else self.system.user_array
         if any(own._is_polarised for own in antennas) or (array and array.antenna.slants):
             stations = tuple(
                 station
@@ -205,16 +195,10 @@ class Setup(Options):
             )
             object.__setattr__(self, "stations", stations)
 
-    @property
-    def _has_heights(self) -> bool:
-        """Whether any result depends on which way is up."""
-        hops = (hop for own in self.surfaces for hop in (own.incoming, own.outgoing) if hop)
-        return self.sites is not None or any(own._reads_heights for own in (self.channel, *hops))
-
     def _surround(self) -> None:
         """Tell the placements and the mobility where they are."""
         outdoors = Surroundings(
-            self.vertical, self.sites, 0.0, self._has_heights, self.channel._shortest_link
+            self.vertical, self.sites, 0.0, self.system.has_heights, self.channel._shortest_link
         )
         points = {}
         for name, own in self.points.items():
@@ -251,16 +235,15 @@ class Setup(Options):
             raise InputError(f"expected the antenna's own, [{wanted}]", "vertical")
         return attrs.evolve(station, antenna=attrs.evolve(station.antenna, vertical=self.vertical))
 
-    @cached_property
-    def _site_of(self) -> list[int]:
-        """For each station, the first one that stands in the same place."""
-        places = [[part.position for part in own.antenna.apertures()] for own in self.stations]
-        return [places.index(own) for own in places]
-
     @property
     def _in_effect(self) -> dict[str, object]:
         """The keys that a description shows as they came out, and not as they were given."""
         return {"stations": self.stations}
+
+    @cached_property
+    def system(self) -> System:
+        """@private What the keys come to."""
+        return System(self, self._stations)
 
     @cached_property
     def noise(self) -> float:
@@ -271,157 +254,37 @@ class Setup(Options):
         return self._noise.watts(self.bandwidth, self.stations[0].antenna.wavelength, sent)
 
     @cached_property
-    def _hops(self) -> tuple[Hops, ...]:
-        """Those of each surface that has cells."""
-        found, antenna = [], self.stations[0].antenna
-        for index, own in enumerate(self.surfaces):
-            with under_key(f"surfaces.{index}"):
-                if own.cells or not own._is_sized:
-                    found.append(Hops.of(own, index, self.channel, antenna, self.frequencies))
-        return tuple(found)
-
-    @cached_property
-    def _propagation(self) -> Channel:
-        """All the ways from a station to the users: `channel`, and the surfaces."""
-        if self.sites and self.sites.wrap:
-            if self._hops or not self.direct_path:
-                raise InputError("cannot go with surfaces, which have no copies", "sites.wrap")
-            if self.channel.users is not None:
-                raise InputError("needs a channel model; a file has no copies", "sites.wrap")
-            periods = self.sites.periods() @ ground_axes(self.vertical)[:2]
-            places = np.array([own.antenna.position for own in self.stations])
-            return Wrapped(self.channel, periods, places)
-        if not self._hops and self.direct_path:
-            return self.channel
-        return CascadedChannel(self.channel, self.direct_path, self._hops)
-
-    @cached_property
-    def _reshapes(self) -> list[bool]:
-        """For each station, whether its settings change its channel."""
-        tuning = {own.surface.station for own in self._hops}
-        return [
-            own.antenna.moves or s in tuning or self.user_elements_move
-            for s, own in enumerate(self.stations)
-        ]
-
-    @cached_property
     def placement(self) -> Placement:
         """`users`, or the users of a recorded channel."""
-        return self.users or Unplaced(count=self._propagation.users)
-
-    @cached_property
-    def _user_array(self) -> UserArray | None:
-        """The array that each user carries, if any."""
-        given = self.placement.antenna
-        antennas = [station.antenna for station in self.stations]
-        with under_key("users.antenna"):
-            return None if given is None else UserArray.of(given, antennas, self._sources)
-
-    @property
-    def _sources(self) -> Array:
-        """What the users hear directly, (T, 3): the stations and their copies, or the surfaces."""
-        places = [own.position for own in self.surfaces if own.position and not self.direct_path]
-        sources = np.array(places or [own.antenna.position for own in self.stations], dtype=float)
-        if self.sites and self.sites.wrap:
-            periods = self.sites.periods() @ ground_axes(self.vertical)[:2]
-            return np.reshape(periods[:, None] + sources, (-1, 3))
-        return sources
-
-    @cached_property
-    def _tuned_at_users(self) -> tuple[Antenna, ...]:
-        """The users' antenna, if it has settings."""
-        array = self._user_array
-        return (array.antenna,) if array and array.antenna.is_tunable else ()
+        return self.users or Unplaced(count=self.system.propagation.users)
 
     @property
     def users_are_tunable(self) -> bool:
         """Whether the users' antennas have settings, as analog networks and moving elements do."""
-        return bool(self._tuned_at_users)
+        return bool(self.system.tuned_at_users)
 
     @property
     def user_elements_move(self) -> bool:
         """Whether the users' settings move their elements."""
-        return any(own.moves for own in self._tuned_at_users)
+        return any(own.moves for own in self.system.tuned_at_users)
 
     @cached_property
     def user_antennas(self) -> int:
         """Q, the elements of each user."""
-        array = self._user_array
-        return array.antenna.elements if array else self._propagation.user_antennas
-
-    @cached_property
-    def _user_chains(self) -> int:
-        """The RF chains of each user."""
-        return self._user_array.antenna.rf_chains if self._user_array else self.user_antennas
+        array = self.system.user_array
+        return array.antenna.elements if array else self.system.propagation.user_antennas
 
     @cached_property
     def streams(self) -> int:
         """d, the most streams of one user."""
-        return int(self.placement.streams or self._user_chains)
-
-    @cached_property
-    def _user_powers(self) -> Array:
-        """What each user may send in the uplink, (M,), in watts."""
-        return np.broadcast_to(self.placement.power or 0.0, self.placement.size)
-
-    @cached_property
-    def _objectives(self) -> list[tuple[str, Objective, list[int]]]:
-        """Each different objective, with its column and its stations."""
-        groups: list[tuple[Objective, list[int]]] = []
-        for s, station in enumerate(self.stations):
-            if station.precoder.sends:
-                if all(objective != station._objective for objective, _ in groups):
-                    groups.append((station._objective, []))
-                next(own for objective, own in groups if objective == station._objective).append(s)
-        columns = Counter(objective.column for objective, _ in groups)
-        return [
-            (
-                objective.column + f"_station{own[0]}" * (columns[objective.column] > 1),
-                objective,
-                own,
-            )
-            for objective, own in groups
-        ]
-
-    def _example(self, objective: Objective) -> Reception:
-        """Return a made-up reception of this scenario's size, to see what an objective reads."""
-        sizes = {name: own.size for name, own in self.points.items()}
-        users = math.ceil(self.placement.size / len(self.stations))
-        users = len(objective.min_rate) if isinstance(objective.min_rate, tuple) else users
-        return example(users, self.subcarriers, objective.extra_beams, sizes)
-
-    @cached_property
-    def _points_read(self) -> list[set[tuple[str, str]]]:
-        """The amplitudes at named points that each station's objective reads."""
-        read: dict[int, set[tuple[str, str]]] = {}
-        for _, objective, stations in self._objectives:
-            with under_key(station_key(stations[0], len(self.stations))), under_key("objective"):
-                objective._check_users(self.placement.size)
-                read |= dict.fromkeys(stations, points_read(objective, self._example(objective)))
-        return [read.get(s, set()) for s in range(len(self.stations))]
-
-    @cached_property
-    def _averaged(self) -> dict[str, set[Key] | None]:
-        """For each objective's column, what is averaged over the slots before scoring."""
-        return {
-            name: averaged_keys(objective, self._example(objective))
-            for name, objective, _ in self._objectives
-        }
-
-    @cached_property
-    def _priorities(self) -> Array:
-        """Each user's weight, (M,)."""
-        return read_only(np.array(self.placement.priorities or np.ones(self.placement.size)))
-
-    @cached_property
-    def _observed_columns(self) -> set[str]:
-        """The columns that the observers are known to give."""
-        return {name for observer in self.observers for name in observer._metrics or ()}
+        return int(self.placement.streams or self.system.user_chains)
 
     @cached_property
     def metrics(self) -> frozenset[str]:
         """The further columns of the summary that the objectives and built-in observers give."""
-        return frozenset(self._observed_columns | {column for column, _, _ in self._objectives})
+        return frozenset(
+            self.system.observed_columns | {column for column, _, _ in self.system.objectives}
+        )
 
     def components(self, stations: Sequence[int] | None = None) -> dict[str, int]:
         """Count the parts that consume power in some stations, or all, and their surfaces.
@@ -430,27 +293,15 @@ class Setup(Options):
         """
         own = (
             range(len(self.stations))
-            if stations is None or len(self._objectives) == 1
+            if stations is None or len(self.system.objectives) == 1
             else stations
         )
         counts = Counter(stations=len(own))
         for antenna in (self.stations[s].antenna for s in own):
             counts.update(antenna.components(), rf_chains=antenna.rf_chains)
-        for surface in (hops.surface for hops in self._hops if hops.surface.station in own):
+        for surface in (hops.surface for hops in self.system.hops if hops.surface.station in own):
             counts.update(surface.components())
         return dict(counts)
-
-    def _user_components(self) -> dict[str, int]:
-        """Count the parts that consume power in all the users' antennas, if those are given."""
-        if self._user_array is None:
-            return {}
-        antenna = self._user_array.antenna
-        each = Counter(antenna.components()) + Counter(rf_chains=antenna.rf_chains)
-        return {part: count * self.placement.size for part, count in each.items()}
-
-    def _declares_keys(self, *parts: Plugin) -> bool:
-        """Tell whether all these parts say which keys they leave unused, and read no others."""
-        return all(part.unused_keys(self, self.stations[0]) is not None for part in parts)
 
     def pilot_power(self, station: BaseStation) -> float:
         """Return what a user sends to be heard by a station unless a key says, in watts.
@@ -458,28 +309,8 @@ class Setup(Options):
         It is the station's own power, but at most 23 dBm with `sites` or the channel `3gpp`.
         """
         if station.power is None:
-            return float(self._user_powers.max())
-        return min(station.power, _HANDSET_POWER) if self._has_heights else station.power
-
-    def _takes_no_symbols(self, station: BaseStation) -> bool:
-        """Tell whether a station's CSI is known to need neither pilots nor training."""
-        knowledge = station.knowledge
-        return self._declares_keys(knowledge) and not knowledge.overhead(station.antenna, 1)
-
-    @property
-    def _located(self) -> bool:
-        """Whether the users' positions are known."""
-        return self.users is not None
-
-    @property
-    def _has_settings(self) -> bool:
-        """Whether anything is tuned once for the whole band."""
-        antennas = (own.antenna for own in self.stations)
-        return bool(self._hops or self._tuned_at_users) or any(own.is_tunable for own in antennas)
-
-    @property
-    def _has_moving_users(self) -> bool:
-        return self.slots > 1 and (self.mobility != Static() or self.placement._tracks is not None)
+            return float(self.system.user_powers.max())
+        return min(station.power, _HANDSET_POWER) if self.system.has_heights else station.power
 
     @cached_property
     def frequencies(self) -> Array:

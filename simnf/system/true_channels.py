@@ -35,7 +35,7 @@ class TrueChannels:
             station.antenna.placed() for station in scenario.stations
         ]
         self.drop = Drop(scenario, index, [], _tracks(scenario, index))
-        if scenario._user_array and scenario._user_array.random:
+        if scenario.system.user_array and scenario.system.user_array.random:
             rng = generator(scenario.seed, index, Stream.ORIENTATION)
             self.drop._turns = rng.uniform(0, 2 * np.pi, (scenario.placement.size, 2))
         self._indoors = scenario.placement._indoors(
@@ -62,8 +62,8 @@ class TrueChannels:
             band=scenario.bandwidth * (scenario.subcarriers > 1),
         )
         self.starting_models = [
-            scenario._propagation.for_hop(attrs.evolve(hop, station=s, site=site))
-            for s, site in enumerate(scenario._site_of)
+            scenario.system.propagation.for_hop(attrs.evolve(hop, station=s, site=site))
+            for s, site in enumerate(scenario.system.site_of)
         ]
         drop.models = [model._with_surfaces(self._surfaces) for model in self.starting_models]
 
@@ -72,9 +72,9 @@ class TrueChannels:
         scenario, drop = self._scenario, self.drop
         if not drop.slot:
             return True
-        if scenario._propagation._changes_each_slot:
+        if scenario.system.propagation._changes_each_slot:
             self._draw()
-        elif not (scenario._located and (drop.positions != drop.tracks[drop.slot - 1]).any()):
+        elif not (scenario.system.located and (drop.positions != drop.tracks[drop.slot - 1]).any()):
             return False
         self._at_start = []
         return True
@@ -91,9 +91,9 @@ class TrueChannels:
         scenario, positions = self._scenario, self.drop.positions
         indices = np.arange(len(positions)) if users is None else users
         centres = positions[indices]
-        if scenario._user_array:
+        if scenario.system.user_array:
             turns = None if self.drop._turns is None else self.drop._turns[indices]
-            return attrs.evolve(scenario._user_array.at(centres, turns), indices=indices)
+            return attrs.evolve(scenario.system.user_array.at(centres, turns), indices=indices)
         offsets = np.zeros((len(centres), scenario.user_antennas, 3))  # a file may have several
         bare = Receivers.isotropic(centres, "users", scenario.vertical)
         return attrs.evolve(bare, offsets=offsets, indices=indices)
@@ -101,8 +101,8 @@ class TrueChannels:
     def propagate(self) -> None:
         """Compute every station's channel to every user."""
         drop, scenario, receivers = self.drop, self._scenario, self.receivers()
-        if scenario._user_array:
-            receivers = scenario._user_array.moved(receivers, self._user_settings)
+        if scenario.system.user_array:
+            receivers = scenario.system.user_array.moved(receivers, self._user_settings)
         drop.channels = [
             read_only(model.reaching(antenna, receivers, scenario.frequencies))
             for model, antenna in zip(drop.models, self.antennas, strict=True)
@@ -126,9 +126,9 @@ class TrueChannels:
 
         Tell whether the channels can differ from before.
         """
-        for antenna in self._scenario._tuned_at_users:
+        for antenna in self._scenario.system.tuned_at_users:
             self._set_users(antenna, transmissions)
-        if not any(self._scenario._reshapes):
+        if not any(self._scenario.system.reshapes):
             return False
         self.antennas, self._surfaces = list(self._starting_antennas), {}
         for sent in transmissions:
@@ -183,7 +183,7 @@ def _tracks(scenario: Setup, index: int) -> Array:
     placement = scenario.placement
     start = placement.place(generator(scenario.seed, index, Stream.PLACEMENT))
     shape = (scenario.slots, placement.size, 3)
-    if not scenario._located:
+    if not scenario.system.located:
         return np.broadcast_to(start, shape)
     start = checked(placement, start, shape[1:])
     if scenario.slots == 1:

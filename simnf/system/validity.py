@@ -17,7 +17,7 @@ def check_places(
     scenario: Setup, users: Array, points: Mapping[str, Array], channels: Sequence[Array] = ()
 ) -> None:
     """Refuse places that would get a wrong gain. Known `channels` can save the work."""
-    if scenario._propagation.users is not None:
+    if scenario.system.propagation.users is not None:
         return
     places = _named(users, points)
     for s in range(len(scenario.stations)):
@@ -26,7 +26,7 @@ def check_places(
             check_links(scenario, s, users, "a user")
         for who, own in list(places.items())[1:]:
             check_links(scenario, s, own, who)
-    for hops in scenario._hops:
+    for hops in scenario.system.hops:
         _check_plane_waves(scenario, hops, places)
 
 
@@ -48,13 +48,13 @@ def _check_plane_waves(scenario: Setup, hops: Hops, places: Mapping[str, Array])
 
 def warn_of_geometry(scenario: Setup, drop: Drop, antennas: Sequence[Antenna]) -> None:
     """Warn of places too near to the stations' `antennas` or to the surfaces."""
-    if scenario._propagation.users is not None:
+    if scenario.system.propagation.users is not None:
         return
     places = _named(drop.positions, drop.points)
     for antenna in antennas if scenario.channel.needs_positions else ():
         for who, points in places.items():
             _warn_inside_fresnel(drop, who, points, antenna, "")
-    for cells in (own.cells for own in scenario._hops if own.has_pose):
+    for cells in (own.cells for own in scenario.system.hops if own.has_pose):
         stations = np.array([part.pose.origin for own in antennas for part in own.apertures()])
         for who, points in (places | {"a station": stations}).items():
             _warn_inside_fresnel(drop, who, points, cells, " of a surface")

@@ -96,7 +96,7 @@ class Recomputed(nf.Observer):
 
     def on_slot(self, drop):
         setup, rates = drop.scenario, np.zeros(len(drop.positions))
-        antenna = setup._user_array.antenna
+        antenna = setup.system.user_array.antenna
         owners = np.concatenate([sent.beam_users for sent in drop.transmissions])
         for sent, (k, frequency) in itertools.product(
             drop.transmissions, enumerate(setup.frequencies)

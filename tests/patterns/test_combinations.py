@@ -68,7 +68,7 @@ def test_the_gradient_counts_both_slants(name):
     antenna = attrs.evolve(ANTENNAS.get(name, ANTENNAS["digital"]), **CROSS)
     run = scenario(stations=[station(antenna)], surfaces=[RIS] * (name == "surface"))
     ends, rng = Receivers.isotropic(scattered(2)), np.random.default_rng(0)
-    link = link_under(run._propagation, 0, antenna, ends, run.frequencies)
+    link = link_under(run.system.propagation, 0, antenna, ends, run.frequencies)
     settings, way = link.controls.random(rng), rng.normal(size=link.controls.low.size)
     left, step = rng.normal(size=(1, antenna.rf_chains, 2)) + 0j, 1e-5 * link.controls.scale * way
     after, before = (

@@ -245,7 +245,7 @@ def test_a_large_surface_keeps_the_polarisation_as_a_mirror_does(user, share):
     expected = link(nf.NearField(), a, b)
     if share == 0.6:
         expected = link(nf.Reflections(planes=[mirror]), a, b) - expected
-    assert error(link(run._propagation, a, b), share * expected) < 0.1
+    assert error(link(run.system.propagation, a, b), share * expected) < 0.1
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,7 @@ class TR38901(Statistical, name="3gpp"):
     def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
         if any(own.knowledge._reckons for own in scenario.stations):
             yield "Positions say nothing about TR 38.901's rays, so CSI from them is of free space"
-        if scenario._has_moving_users:
+        if scenario.system.has_moving_users:
             yield "TR 38.901's scattered rays and path loss stay for a drop, while the users move"
         lag = max(own.aperture for own in station.antenna.apertures()) * scenario.bandwidth
         if (

@@ -91,7 +91,7 @@ class Condition(NamedTuple):
     """(a, b) where log10(a·volume/surface + b) is added to the mean of log10 DS."""
 
 
-class NearField(NamedTuple):
+class NearFieldLaws(NamedTuple):
     """Tables 7.6-13-1 and 7.6.9-1."""
 
     specular: int
@@ -131,7 +131,7 @@ class Environment(NamedTuple):
     shadowing_db: tuple[float, ...]
     """For each condition, by Tables 7.4.1-1 and 7.5-6."""
     departures: tuple[Departure, Departure]
-    near_field: NearField
+    near_field: NearFieldLaws
     visibility: Visibility
     lowest_carrier: float
     """Below it, Table 7.5-6 takes this one, by its notes."""
@@ -311,7 +311,7 @@ _UMI = Environment(
         Departure((0, 0.2), (0, 0.35), least=-0.5, per_km=-3.1, per_rise=0.01),
     ),
     offset=Offset(a=(0, -1.5), b=10, c=(0, 3.3)),
-    near_field=NearField(2, (1.53, 1.42), (-7.5, 0.5)),
+    near_field=NearFieldLaws(2, (1.53, 1.42), (-7.5, 0.5)),
     visibility=Visibility((0.49, 0.18), 0.12, 0.48, 50, 0.001),
     lowest_carrier=2,
     carrier_offset=1,
@@ -330,7 +330,7 @@ _UMA = Environment(
         Departure((0, 0.9), (0, 0.49), least=-0.5, per_km=-2.1, per_height=-0.01),
     ),
     offset=Offset(a=(0.208, -0.782), b=25, c=(-0.13, 2.03), e=(7.66, -5.96), per_height=-0.07),
-    near_field=NearField(2, (1.93, 1.33), (-7.4, 0.2)),
+    near_field=NearFieldLaws(2, (1.93, 1.33), (-7.4, 0.2)),
     visibility=Visibility((0.56, 0.20), 0.15, 0.45, 33, 0.0015),
     lowest_carrier=6,
     carrier_offset=0,
@@ -346,7 +346,7 @@ _INH = Environment(
     nlos_losses=(Loss(17.3, 38.3, 24.9),),
     shadowing_db=(3, 8.03),
     departures=(Departure((-1.43, 2.228), (0.13, 0.30)), Departure((0, 1.08), (0, 0.36))),
-    near_field=NearField(4, (1.25, 1.27), (-8.6, 0.1)),
+    near_field=NearFieldLaws(4, (1.25, 1.27), (-8.6, 0.1)),
     visibility=Visibility((0.31, 0.08), 0, 0.60, float("inf"), 0.0011),
     lowest_carrier=6,
     carrier_offset=1,
@@ -361,7 +361,7 @@ _INF_SL = Environment(
     nlos_losses=(Loss(33, 25.5, 20),),
     shadowing_db=(4.3, 5.7),
     departures=(Departure((0, 1.35), (0, 0.35)), Departure((0, 1.2), (0, 0.55))),
-    near_field=NearField(4, (1.38, 1.26), (-7.5, 0.4)),
+    near_field=NearFieldLaws(4, (1.38, 1.26), (-7.5, 0.4)),
     visibility=Visibility((0.32, 0.06), 0, 0.57, float("inf"), 0.002),
     lowest_carrier=0,
     carrier_offset=1,

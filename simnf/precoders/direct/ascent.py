@@ -17,7 +17,7 @@ from simnf.precoders.direct import tuning
 _FIRST_STEP = tuning.FIRST_STEP
 
 
-class Evaluated(Protocol):
+class Sample(Protocol):
     """A point of a function."""
 
     @property
@@ -26,7 +26,7 @@ class Evaluated(Protocol):
     def value(self) -> float: ...
 
 
-T = TypeVar("T", bound=Evaluated)
+T = TypeVar("T", bound=Sample)
 
 
 class Differentiable(Protocol[T]):

@@ -8,7 +8,7 @@ from simnf.precoders.direct import tuning
 T = TypeVar("T")
 
 
-class Runner(Protocol):
+class Climber(Protocol):
     """A gradient ascent from one start."""
 
     def advance(self, iterations: int) -> None:
@@ -22,7 +22,7 @@ class Runner(Protocol):
         """Whether no further start is worth trying."""
 
 
-R = TypeVar("R", bound=Runner)
+R = TypeVar("R", bound=Climber)
 
 
 def race(runners: Iterable[R], heat: int) -> R:

@@ -4,7 +4,7 @@ import numpy as np
 
 from simnf.core.arrays import Array, adjoint, squared_size
 from simnf.core.compiling import kernel
-from simnf.links.link import Sites
+from simnf.links.link import Choices
 from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective, View, best_of
 
 
@@ -38,7 +38,7 @@ def placed(
 
 
 def _scores(
-    reduced: ReducedObjective, view: View, sites: Sites, powers: Array, prices: Array
+    reduced: ReducedObjective, view: View, sites: Choices, powers: Array, prices: Array
 ) -> list[Array]:
     """Return Σ prices·rates at the present site, (1,), and at each other, (C,).
 
@@ -62,7 +62,7 @@ def _scores(
 
 
 def likely_sites(
-    grams: Array, by_grams: Array, loading: Array, sites: Sites, amplitude: float
+    grams: Array, by_grams: Array, loading: Array, sites: Choices, amplitude: float
 ) -> set[int]:
     """Return the free sites that are best by a few models of any objective with the slope Γ.
 

@@ -22,18 +22,30 @@ def _notes(scenario: Setup) -> Iterator[str]:
     direction = direction_of(scenario)
     for index, station in enumerate(scenario.stations):
         yield from direction.report_notes(index)
-        if station.precoder.sends and scenario._reshapes[index] and bounds_channel(station.antenna):
+        if (
+            station.precoder.sends
+            and scenario.system.reshapes[index]
+            and bounds_channel(station.antenna)
+        ):
             moves = station.antenna.moves or scenario.user_elements_move
             chosen = "positions" if moves else "settings of the surfaces"
             yield f"The capacity is that of the channel at the chosen {chosen}"
-        if scenario._points_read[index] and not station.knowledge.is_geometric:
+        if scenario.system.points_read[index] and not station.knowledge.is_geometric:
             yield "The station knows where the named points are, whatever its CSI of the users"
-        if scenario._user_chains < scenario.user_antennas and not station.knowledge.is_geometric:
+        if (
+            scenario.system.user_chains < scenario.user_antennas
+            and not station.knowledge.is_geometric
+        ):
             yield "Each of a user's elements is sounded by itself, though they share RF chains"
-    for antenna in scenario._tuned_at_users:
+    for antenna in scenario.system.tuned_at_users:
         yield from direction.user_notes(antenna)
     is_chosen = not isinstance(scenario.subcarriers, LeftOut)
-    if is_chosen and scenario.bandwidth and scenario.subcarriers == 1 and scenario._has_settings:
+    if (
+        is_chosen
+        and scenario.bandwidth
+        and scenario.subcarriers == 1
+        and scenario.system.has_settings
+    ):
         yield "One subcarrier stands for the whole band, so nothing is lost off the carrier"
     for _, part, station in parts_of(scenario):
         yield from part.report_notes(scenario, station)

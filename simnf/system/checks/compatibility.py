@@ -11,8 +11,9 @@ from simnf.strategies.mobility import Static
 from simnf.system.checks.patterns import check_patterns
 from simnf.system.checks.surfaces import check_surfaces
 from simnf.system.directions import direction_of
-from simnf.system.setup import Setup, station_key
+from simnf.system.setup import Setup
 from simnf.system.station import BaseStation
+from simnf.system.wiring import station_key
 
 _NO_GEOMETRY = (
     "needs a channel model; a recorded channel is known only between its own elements and users"
@@ -29,13 +30,13 @@ def check_compatibility(scenario: Setup) -> None:
     _check_points(scenario)
     _check_slots(scenario)
     for index, station in enumerate(scenario.stations):
-        read = scenario._points_read[index]
+        read = scenario.system.points_read[index]
         with under_key(station_key(index, len(scenario.stations))):
             with under_key("objective"):
                 _check_objective(scenario, station, read)
             direction.check_station(index)
             _check_digital(scenario, station)
-            if scenario._reshapes[index]:
+            if scenario.system.reshapes[index]:
                 _check_hardware(scenario, station)
 
 
@@ -45,24 +46,24 @@ def _refuse(is_wrong: object, message: str, key: str = "") -> None:
 
 
 def _check_users(scenario: Setup) -> None:
-    antennas, recorded = scenario.user_antennas, scenario._propagation.user_antennas
-    if scenario._propagation.users is not None and antennas != recorded:
+    antennas, recorded = scenario.user_antennas, scenario.system.propagation.user_antennas
+    if scenario.system.propagation.users is not None and antennas != recorded:
         raise InputError(
             f"has {antennas} elements, and the channel {recorded} for each user", "users.antenna"
         )
     _refuse(
-        scenario.streams > scenario._user_chains,
-        f"expected at most a user's {scenario._user_chains} "
-        + ("RF chains" if scenario._tuned_at_users else "elements"),
+        scenario.streams > scenario.system.user_chains,
+        f"expected at most a user's {scenario.system.user_chains} "
+        + ("RF chains" if scenario.system.tuned_at_users else "elements"),
         "users.streams",
     )
     if scenario.user_elements_move:
-        is_recorded = scenario._propagation.users is not None
+        is_recorded = scenario.system.propagation.users is not None
         _refuse(is_recorded, f"has moving elements, and so {_NO_GEOMETRY}", "users.antenna")
-    if array := scenario._user_array:
+    if array := scenario.system.user_array:
         with under_key("channel"):
             scenario.channel._check_receivers(array.antenna)
-        for hops in scenario._hops:
+        for hops in scenario.system.hops:
             with under_key(f"surfaces.{hops.index}.outgoing"):
                 hops.outgoing._check_receivers(array.antenna)
     power, users = scenario.placement.power, scenario.placement.size
@@ -71,7 +72,7 @@ def _check_users(scenario: Setup) -> None:
 
 
 def _check_points(scenario: Setup) -> None:
-    _refuse(scenario.points and scenario._propagation.users, _NO_GEOMETRY, "points")
+    _refuse(scenario.points and scenario.system.propagation.users, _NO_GEOMETRY, "points")
     for name, placement in scenario.points.items():
         _refuse(placement._tracks, "has tracks, and points stay in place", f"points.{name}")
         for key in ("antenna", "streams", "power"):
@@ -127,12 +128,12 @@ def _check_hardware(scenario: Setup, station: BaseStation) -> None:
     moves = station.antenna.moves
     what = "moving elements" if moves or scenario.user_elements_move else "a surface"
     _refuse(
-        moves and scenario._propagation.users is not None,
+        moves and scenario.system.propagation.users is not None,
         f"has moving elements, and so {_NO_GEOMETRY}",
         "antenna",
     )
     _refuse(
-        moves and scenario._hops,
+        moves and scenario.system.hops,
         "has moving elements, which cannot be tuned together with surfaces",
         "antenna",
     )
@@ -154,11 +155,11 @@ def _check_objective(scenario: Setup, station: BaseStation, read: set[tuple[str,
         raise InputError(f"{title(objective)} {reason}")
     if any(kind == "slopes" for kind, _ in read):
         _refuse(
-            scenario._hops or any(own.antenna.moves for own in scenario.stations),
+            scenario.system.hops or any(own.antenna.moves for own in scenario.stations),
             "reads echoes, which are not modelled with surfaces or moving elements",
         )
         _refuse(
-            not scenario._propagation._has_field,
+            not scenario.system.propagation._has_field,
             "reads how echoes change with a target's place, which a channel that is drawn anew for "
             'each receiver does not say; use "near-field" or "scatterers"',
         )

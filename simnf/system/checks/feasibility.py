@@ -12,8 +12,9 @@ from simnf.system.budget_choice import check_elements
 from simnf.system.checks.compatibility import check_compatibility
 from simnf.system.checks.first_drops import check_first_drops
 from simnf.system.checks.wide_band import check_wide_band
-from simnf.system.setup import Setup, station_key
+from simnf.system.setup import Setup
 from simnf.system.station import BaseStation
+from simnf.system.wiring import station_key
 
 _COMPLEX_BYTES = 16
 
@@ -24,9 +25,9 @@ def check_scenario(scenario: Setup) -> None:
     for key in ("subcarriers", "slots", "drops"):
         limits.check_count(getattr(scenario, key), key, key)
     check_band(stations[0].antenna, scenario.bandwidth, scenario.subcarriers)
-    if scenario._propagation.users not in (None, users):
+    if scenario.system.propagation.users not in (None, users):
         raise InputError(
-            f"expected the channel's {scenario._propagation.users}, got {users}", "users"
+            f"expected the channel's {scenario.system.propagation.users}, got {users}", "users"
         )
     check_compatibility(scenario)
     size = max(station.antenna.elements for station in stations)
@@ -64,7 +65,7 @@ def _check_station(scenario: Setup, station: BaseStation) -> None:
         handed *= 1 if "arrays" in station.precoder.handles else scenario.streams
         station.precoder._check(station.antenna, handed, scenario.subcarriers)
     with under_key("knowledge"):
-        station.knowledge.check(scenario.channel, scenario._located)
+        station.knowledge.check(scenario.channel, scenario.system.located)
         overhead = station.knowledge.overhead(station.antenna, load * scenario.user_antennas)
         symbols = scenario.slot_symbols * min(scenario.refresh, scenario.slots)
         if overhead >= symbols and station.precoder.sends:

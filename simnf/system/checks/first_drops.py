@@ -16,7 +16,7 @@ _MOST_DROPS, _ENOUGH_PLACES = 64, 256
 
 def check_first_drops(scenario: Setup) -> None:
     """Raise `InputError` for places at which the channel would be wrong."""
-    if scenario._propagation.users is not None:
+    if scenario.system.propagation.users is not None:
         return
     users = _places(scenario, scenario.placement, Stream.PLACEMENT)
     points = {
@@ -31,7 +31,7 @@ def check_first_drops(scenario: Setup) -> None:
                 station.antenna.placed(None), users[: scenario.placement.size]
             )
     check_places(scenario, users, points)
-    if scenario._has_heights:
+    if scenario.system.has_heights:
         truth = TrueChannels(scenario, 0)
         with under_key("channel"):
             truth.cautions()

@@ -19,12 +19,12 @@ def parts_of(scenario: Setup) -> Iterator[tuple[str, Plugin, BaseStation]]:
         if station.precoder.sends:
             yield f"stations.{index}.objective", station._objective, station
     yield "users", scenario.placement, stations[0]
-    if array := scenario._user_array:
+    if array := scenario.system.user_array:
         yield "users.antenna.pattern", _pattern(array.antenna), stations[0]
         yield "users.antenna", array.antenna, stations[0]
     for key in ("channel", "scheduler", "association", "mobility"):
         yield key, getattr(scenario, key), stations[0]
-    for hops in scenario._hops:
+    for hops in scenario.system.hops:
         key, station = f"surfaces.{hops.index}", stations[hops.surface.station]
         yield key, hops.surface, station
         for name, model in hops.models.items():

@@ -9,7 +9,8 @@ from simnf.antennas import Antenna
 from simnf.core.errors import InputError, SimnfWarning, under_key
 from simnf.core.geometry import ground_axes
 from simnf.patterns.element import UPRIGHT
-from simnf.system.setup import Setup, station_key
+from simnf.system.setup import Setup
+from simnf.system.wiring import station_key
 
 _USUAL = ("cosine", "isotropic")
 _LEVEL = 0.3  # a unit vector that rises less is within about 17° of the horizon
@@ -17,7 +18,7 @@ _LEVEL = 0.3  # a unit vector that rises less is within about 17° of the horizo
 
 def check_patterns(scenario: Setup) -> None:
     """Try out each pattern, and refuse arrays that are turned as nobody would mean them to be."""
-    array, count = scenario._user_array, len(scenario._stations)
+    array, count = scenario.system.user_array, len(scenario.system.given_stations)
     parts = [part for station in scenario.stations for part in station.antenna.apertures()]
     owners = [
         (station_key(index, count), part)
@@ -40,7 +41,7 @@ def _check_poses_in_scene(scenario: Setup) -> None:
     """A traced scene has a vertical of its own, and in it no default facing makes sense."""
     vertical = scenario.channel._scenes_vertical
     for index, station in enumerate(scenario.stations if vertical and scenario.direct_path else ()):
-        key, antenna = station_key(index, len(scenario._stations)), station.antenna
+        key, antenna = station_key(index, len(scenario.system.given_stations)), station.antenna
         parts = antenna.apertures()
         if station.facing is None and all(own.pose.axes[2, 2] == 1 for own in parts):
             raise InputError(
@@ -58,7 +59,7 @@ def _check_poses_in_scene(scenario: Setup) -> None:
 
 def _check_users_up(scenario: Setup, parts: list[Antenna]) -> None:
     """Refuse users whose V, by default along the vertical, would be the stations' H."""
-    array, vertical = scenario._user_array, ground_axes(scenario.vertical)[2]
+    array, vertical = scenario.system.user_array, ground_axes(scenario.vertical)[2]
     is_default = array is None or (
         array.antenna.up is None and not array.random and array.antenna._copies == 1
     )
@@ -66,7 +67,7 @@ def _check_users_up(scenario: Setup, parts: list[Antenna]) -> None:
     are_rolled = all(
         own.slants and np.abs(own.pose.axes[1:] @ vertical).max() < _LEVEL for own in parts
     )
-    if is_default and are_rolled and scenario._propagation.users is None:
+    if is_default and are_rolled and scenario.system.propagation.users is None:
         up = (parts[0].pose.axes[1].round(2) + 0).tolist()
         raise InputError(
             "is at right angles to the stations' up, so the users' V would be their H; write "
@@ -77,9 +78,9 @@ def _check_users_up(scenario: Setup, parts: list[Antenna]) -> None:
 
 def _evened_out(scenario: Setup, parts: list[Antenna]) -> Iterator[str]:
     """Say where a chosen pattern, or that of sectors, gets no gain from the channel."""
-    direct, array = [scenario.channel] * scenario.direct_path, scenario._user_array
-    leaving = direct + [own.incoming for own in scenario._hops]
-    arriving = direct + [own.outgoing for own in scenario._hops]
+    direct, array = [scenario.channel] * scenario.direct_path, scenario.system.user_array
+    leaving = direct + [own.incoming for own in scenario.system.hops]
+    arriving = direct + [own.outgoing for own in scenario.system.hops]
     reason = "a fading channel's path_loss is its whole mean gain, in every direction, so"
     advice = 'leave it out, or use the channel "3gpp"'
     for whose, antennas, models in (
@@ -89,6 +90,6 @@ def _evened_out(scenario: Setup, parts: list[Antenna]) -> Iterator[str]:
         is_chosen = any(own.pattern not in _USUAL or own.exponent != 2 for own in antennas)
         if is_chosen and all(own._evens_out_patterns for own in models):
             yield f"{reason} the {whose} pattern adds no gain; {advice}"
-    has_sectors = len(set(scenario._site_of)) < len(scenario.stations)
+    has_sectors = len(set(scenario.system.site_of)) < len(scenario.stations)
     if scenario.sites and has_sectors and all(own._evens_out_patterns for own in leaving):
         yield f"{reason} a user hears all the sectors of a site alike; {advice}"

@@ -5,22 +5,23 @@ from simnf.core.errors import InputError, under_key
 from simnf.core.registry import title
 from simnf.surfaces.hops import Hops
 from simnf.surfaces.responses import check_behind, try_out
-from simnf.system.setup import Setup, station_key
+from simnf.system.setup import Setup
+from simnf.system.wiring import station_key
 
 
 def check_surfaces(scenario: Setup) -> None:
     """Raise `InputError` for a surface that does not fit the stations, the users or its hops."""
     if not scenario.direct_path and not scenario.surfaces:
         raise InputError("is false, and there is no RIS to reach the users by", "direct_path")
-    for hops in scenario._hops:
+    for hops in scenario.system.hops:
         with under_key(f"surfaces.{hops.index}"):
             _check_one(scenario, hops)
         with under_key(station_key(hops.surface.station, len(scenario.stations))):
             _check_station(scenario, hops)
     is_used = scenario.direct_path or scenario.channel.users
     to_users = {"channel": scenario.channel} if is_used else {}
-    to_users |= {f"surfaces.{own.index}.outgoing": own.outgoing for own in scenario._hops}
-    for key, model in to_users.items() if scenario._hops else ():
+    to_users |= {f"surfaces.{own.index}.outgoing": own.outgoing for own in scenario.system.hops}
+    for key, model in to_users.items() if scenario.system.hops else ():
         with under_key(key):
             _check_same_users(scenario, model, is_direct=key == "channel")
 
@@ -32,7 +33,7 @@ def _check_one(scenario: Setup, hops: Hops) -> None:
     for station in scenario.stations:
         hops.check(station.antenna, scenario.drops, count)
     try_out(surface, scenario.frequencies)
-    if list(surface.users_behind()) and hops.has_pose and scenario._located:
+    if list(surface.users_behind()) and hops.has_pose and scenario.system.located:
         raise InputError("cannot be given beside a position, which says who is behind", "behind")
     check_behind(surface, scenario.placement.size)
 
@@ -52,16 +53,16 @@ def _check_station(scenario: Setup, hops: Hops) -> None:
 
 def _check_same_users(scenario: Setup, model: Channel, is_direct: bool) -> None:
     """Every way to the users must lead to the same ones."""
-    whole = scenario._propagation
+    whole = scenario.system.propagation
     if whole.users is None:
         return
     if model.users is None:
-        if model.needs_positions and (not scenario._located or whole._drawn_from):
+        if model.needs_positions and (not scenario.system.located or whole._drawn_from):
             raise InputError(
                 "needs the users' positions, and they come from a file; give [users] without draw, "
                 "or a file here too" + (", or set direct_path = false" if is_direct else "")
             )
-        if model.needs_positions and whole.user_antennas > 1 and not scenario._user_array:
+        if model.needs_positions and whole.user_antennas > 1 and not scenario.system.user_array:
             raise InputError("needs the users' arrays, which the file has; give users.antenna")
     elif (model.users, model.user_antennas) != (whole.users, whole.user_antennas):
         raise InputError(

@@ -40,7 +40,7 @@ def warn_of_unused_keys(scenarios: Sequence[Setup]) -> None:
         alike.setdefault((re.sub(r"\d+", "", key), why), []).append(key)
     for (_, why), keys in alike.items():
         named = ", ".join(keys[:_MOST_NAMED]) + ", …" * (len(keys) > _MOST_NAMED)
-        if all(len(scenario._stations) == 1 for scenario in scenarios):
+        if all(len(scenario.system.given_stations) == 1 for scenario in scenarios):
             named = named.replace("stations.0.", "station.")
         warnings.warn(f"{named}: has no effect, since {why}", SimnfWarning, stacklevel=3)
 
@@ -51,7 +51,11 @@ def require_needed_keys(scenarios: Sequence[Setup]) -> None:
         for needed, value in (own for keys, own in _NEEDS.items() if re.fullmatch(keys, key)):
             for own in scenarios:
                 if _is_set(own, key) and isinstance(getattr(own, needed), LeftOut):
-                    named = key if own._stations[1:] else key.replace("stations.0.", "station.")
+                    named = (
+                        key
+                        if own.system.given_stations[1:]
+                        else key.replace("stations.0.", "station.")
+                    )
                     advice = f"give {needed} = {value}, or leave out both"
                     raise InputError(f"is missing, and {named} needs it; {advice}", needed)
 
@@ -71,8 +75,10 @@ def _is_set(scenario: Setup, key: str) -> bool:
     """Tell whether a scenario has a dotted key, with a value other than its default."""
     owner: Any = None
     value: Any = scenario
-    if key.startswith("users.antenna.") and scenario._user_array:  # which may be given as a table
-        key, value = key.removeprefix("users.antenna."), scenario._user_array.antenna
+    if (
+        key.startswith("users.antenna.") and scenario.system.user_array
+    ):  # which may be given as a table
+        key, value = key.removeprefix("users.antenna."), scenario.system.user_array.antenna
     for name in key.split("."):
         items = {str(n): item for n, item in enumerate(value)} if isinstance(value, tuple) else {}
         items = values_of(value) if isinstance(value, Options) else items
@@ -96,7 +102,7 @@ def _reasons(scenario: Setup) -> Reasons:
         elif part is station.antenna:
             own = dict(_of_antenna(scenario, station)) | own if _is_plain(scenario, station) else {}
         yield from ((f"{key}.{name}".rstrip("."), why) for name, why in own.items())
-    if scenario._declares_keys(*scenario.observers):
+    if scenario.system.declares_keys(*scenario.observers):
         yield from _of_time(scenario)
         yield from _of_priorities(scenario)
     yield from _of_strategies(scenario)
@@ -105,7 +111,7 @@ def _reasons(scenario: Setup) -> Reasons:
 
 
 def _of_time(scenario: Setup) -> Reasons:
-    if all(map(scenario._takes_no_symbols, scenario.stations)):
+    if all(map(scenario.system.takes_no_symbols, scenario.stations)):
         yield "slot_symbols", "no station takes symbols for pilots or beam training"
     if scenario.slots == 1:
         yield from _each("slot_duration refresh", _ONE_SLOT)
@@ -113,7 +119,7 @@ def _of_time(scenario: Setup) -> Reasons:
 
 def _of_priorities(scenario: Setup) -> Reasons:
     placement, stations = scenario.placement, scenario.stations
-    if not scenario._declares_keys(placement) or 0 in (placement.priorities or ()):
+    if not scenario.system.declares_keys(placement) or 0 in (placement.priorities or ()):
         return
     is_read = any(station.precoder.weighs_users(station.antenna) for station in stations)
     if not is_read and not scenario.scheduler._weighs_users:
@@ -124,7 +130,7 @@ def _of_priorities(scenario: Setup) -> Reasons:
 def _of_strategies(scenario: Setup) -> Reasons:
     if scenario.slots == 1:
         yield "mobility", _ONE_SLOT
-    elif not scenario._located:
+    elif not scenario.system.located:
         yield "mobility", "the users of this recorded channel have no positions"
     if len(scenario.stations) == 1:
         yield "association", "there is only one station"
@@ -140,10 +146,10 @@ def _of_channel(scenario: Setup) -> Reasons:
 
 def _is_plain(scenario: Setup, station: BaseStation, *others: Plugin) -> bool:
     """Tell whether no part that is handed the antenna might read any of its keys."""
-    hops = (model for own in scenario._hops for model in own.models.values())
+    hops = (model for own in scenario.system.hops for model in own.models.values())
     own = (station.antenna, station.precoder, station.knowledge)
     shared = (scenario.scheduler, scenario.channel, *hops, *scenario.observers)
-    return scenario._declares_keys(*own, *shared, *others)
+    return scenario.system.declares_keys(*own, *shared, *others)
 
 
 def _of_antenna(scenario: Setup, station: BaseStation) -> Reasons:
@@ -151,7 +157,9 @@ def _of_antenna(scenario: Setup, station: BaseStation) -> Reasons:
     if antenna.budget != "coupled":
         yield "efficiency", 'only the "coupled" power constraint uses it'
         if station.knowledge._assumed_model is None:
-            yield from _of_recorded(scenario.channel, *(own.incoming for own in scenario._hops))
+            yield from _of_recorded(
+                scenario.channel, *(own.incoming for own in scenario.system.hops)
+            )
     yield from _of_any_antenna(scenario, station, antenna)
     if antenna.apertures()[0] is antenna and antenna.power_limit == "panel":
         yield "power_limit", "the antenna is one panel"
@@ -161,7 +169,7 @@ def _of_user_antenna(scenario: Setup, antenna: Antenna) -> Reasons:
     if antenna.budget != "coupled":
         yield "efficiency", 'only the "coupled" power constraint uses it'
     if all(station.knowledge._assumed_model is None for station in scenario.stations):
-        yield from _of_recorded(scenario.channel, *(own.outgoing for own in scenario._hops))
+        yield from _of_recorded(scenario.channel, *(own.outgoing for own in scenario.system.hops))
     yield from _of_any_antenna(scenario, scenario.stations[0], antenna)
 
 

@@ -31,7 +31,10 @@ _PLACEMENTS = 6  # of moving elements
 def check_wide_band(scenario: Setup) -> None:
     """Refuse `subcarriers` that are left out, if that would hide about 2% of the rate."""
     is_left_out = isinstance(scenario.subcarriers, fields.LeftOut) and scenario.bandwidth
-    if not (is_left_out and scenario._has_settings) or scenario._propagation._subcarriers:
+    if (
+        not (is_left_out and scenario.system.has_settings)
+        or scenario.system.propagation._subcarriers
+    ):
         return
     needed = 1
     while needed < limits.LIMITS["subcarriers"] and _cost(scenario, needed) > _MOST_COST:
@@ -48,7 +51,7 @@ def _cost(scenario: Setup, parts: int) -> float:
     """Return the share of the rate that is lost within one of so many parts of the band."""
     keys = {"bandwidth": scenario.bandwidth / parts, "subcarriers": _SAMPLES, "slots": 1}
     sampled = Setup(**values_of(scenario) | keys)
-    stations = range(min(len(scenario._stations), _MOST_STATIONS))
+    stations = range(min(len(scenario.system.given_stations), _MOST_STATIONS))
     claimed = kept = 0.0
     for drop in range(min(scenario.drops, math.ceil(_ENOUGH_USERS / scenario.placement.size))):
         truth = TrueChannels(sampled, drop)
@@ -76,7 +79,7 @@ def _gains(scenario: Setup, truth: TrueChannels, s: int) -> Array:
     rows = arrays[:, *strongest]
     gains = _powers(rows) if model._without(s)[1] else _powers(rows)[[_CARRIER]]
     gains = gains * _kept(own, rows, band, lambda at: reach(own.placed(at), users)[:, *strongest])
-    array = scenario._user_array
+    array = scenario.system.user_array
     if array and array.antenna.is_tunable:
 
         def heard(m: int, settings: Array) -> Array:

@@ -12,7 +12,7 @@ from simnf.precoders import Problem
 from simnf.system.setup import Setup
 
 
-class Direction(ABC):
+class Sending(ABC):
     """Who sends in a scenario: what that rules out, what a station is posed, and what arrives."""
 
     has_beams: ClassVar[bool]
@@ -67,5 +67,9 @@ class Direction(ABC):
 
     def _of_arrays(self, index: int) -> Iterator[str]:
         precoder = self.scenario.stations[index].precoder
-        if precoder.sends and self.scenario._user_chains > 1 and "arrays" not in precoder.handles:
+        if (
+            precoder.sends
+            and self.scenario.system.user_chains > 1
+            and "arrays" not in precoder.handles
+        ):
             yield f"The {title(precoder)} takes each stream for a user"

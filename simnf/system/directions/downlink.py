@@ -12,13 +12,13 @@ from simnf.core.errors import InputError
 from simnf.links.signals import Amplitudes, Signals
 from simnf.observers.drop import Drop, Transmission
 from simnf.precoders import Problem
-from simnf.system.directions.base import Direction
+from simnf.system.directions.base import Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
 _SETTLED = 0.005  # users report this share more than they hear, and may hear twice as much less
 
 
-class Downlink(Direction):
+class StationsSend(Sending):
     """Every user hears every beam of every station."""
 
     has_beams: ClassVar[bool] = True
@@ -35,8 +35,8 @@ class Downlink(Direction):
         scenario, remedy = self.scenario, 'set direction = "uplink"'
         for index in range(len(scenario.stations)):
             yield f"stations.{index}.receiver", f"only the uplink has one; {remedy}"
-        if scenario._declares_keys(scenario.placement, *scenario.observers):
-            is_supplied = any(own.budget == "supplied" for own in scenario._tuned_at_users)
+        if scenario.system.declares_keys(scenario.placement, *scenario.observers):
+            is_supplied = any(own.budget == "supplied" for own in scenario.system.tuned_at_users)
             for key in ("users.power", "users.antenna.budget")[: 1 + is_supplied]:
                 yield key, f"users send only in the uplink; {remedy}"
 
@@ -68,7 +68,7 @@ class Downlink(Direction):
                 )
                 powers = np.vecdot(received, received).real.sum(axis=0)
                 heard += powers.reshape(users.size, -1).mean(axis=1)
-        logs = drop.memory.setdefault(Downlink, np.zeros(self.scenario.placement.size))
+        logs = drop.memory.setdefault(StationsSend, np.zeros(self.scenario.placement.size))
         logs[users] += np.log1p(heard * (1 + self.scenario.evm) / self.scenario.noise)
         return {"interference": np.expm1(logs[users] / max(drop.slot // self.scenario.refresh, 1))}
 
@@ -81,7 +81,7 @@ class Downlink(Direction):
             for own in drop.transmissions
         )
         heard: Signals | Amplitudes
-        if scenario._user_chains == 1 or not drop.transmissions:
+        if scenario.system.user_chains == 1 or not drop.transmissions:
             heard = Signals.of_stations(beams, shape, noise, scenario.evm)
         else:
             received, owners = (np.concatenate(part, axis=-1) for part in zip(*beams, strict=True))

@@ -13,11 +13,11 @@ from simnf.core.registry import title
 from simnf.links import uplink
 from simnf.observers.drop import Drop, Transmission
 from simnf.precoders import Problem
-from simnf.system.directions.base import Direction
+from simnf.system.directions.base import Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
 
-class Uplink(Direction):
+class UsersSend(Sending):
     """Every station hears every stream of every user."""
 
     has_beams: ClassVar[bool] = False
@@ -38,14 +38,14 @@ class Uplink(Direction):
             raise InputError(f"{reason} the receiver does the digital part", "digital")
         if station.precoder._spares_neighbours:
             raise InputError(f"{reason} a station's beams harm nobody", "precoder.coordinate")
-        if self.scenario._points_read[index] or station._objective.extra_beams:
+        if self.scenario.system.points_read[index] or station._objective.extra_beams:
             raise InputError(
                 "needs the station's own beams, and in the uplink it has none", "objective"
             )
 
     def unused_keys(self) -> Iterator[tuple[str, str]]:
         for index, station in enumerate(self.scenario.stations):
-            if self.scenario._takes_no_symbols(station):
+            if self.scenario.system.takes_no_symbols(station):
                 for key in ("power", "budget")[: 1 + (station.antenna.budget == "supplied")]:
                     yield f"stations.{index}.{key}", "the station sends nothing in the uplink"
 
@@ -70,7 +70,7 @@ class Uplink(Direction):
         return antenna._receiving
 
     def powers(self, station: int, users: Array | slice) -> Array:
-        return np.asarray(self.scenario._user_powers[users])
+        return np.asarray(self.scenario.system.user_powers[users])
 
     def problem_keys(self, station: int, users: Array) -> dict[str, Any]:
         powers, receiver = self.powers(station, users), self.scenario.stations[station].receiver
