@@ -19,7 +19,7 @@ import simnf as nf
 from benchmarks.harness import Targets, with_peak_memory
 from simnf.core.compiling import one_blas_thread
 from simnf.system.coupling_loss import calibration_columns
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 from simnf.system.true_channels import TrueChannels
 
 CARRIER, USERS = 7e9, 21_000

@@ -7,9 +7,9 @@ import numpy as np
 
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop, Transmission
-from simnf.observers.estimates import only_estimates
 from simnf.precoders.bound import capacity_on, distortion_ceiling
 from simnf.results.columns import NOTE
+from simnf.system.nmse import only_estimates
 
 _NEAR_CEILING = 0.99
 

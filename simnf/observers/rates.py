@@ -4,9 +4,9 @@ import numpy as np
 
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
-from simnf.observers.estimates import only_estimates
 from simnf.results.columns import PEAK_SINR
 from simnf.results.statistics import jain_fairness
+from simnf.system.nmse import only_estimates
 
 
 class Rates(Observer):

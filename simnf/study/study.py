@@ -41,7 +41,7 @@ from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import memory_needed
 from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
 from simnf.system.describe import library_versions
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 
 _OVERVIEW_WORK = 5e7  # element-points: a few hundredths of a second
 _OVERVIEW_VARIANTS = 6

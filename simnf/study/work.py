@@ -11,12 +11,12 @@ import attrs
 from simnf.core.compiling import solver_clock
 from simnf.core.errors import InputError
 from simnf.core.listening import listening
+from simnf.formats.packing import Packed, pack
 from simnf.observers import Observer
 from simnf.results.record import Row
-from simnf.study.packing import Packed, pack
 from simnf.study.privacy import without_folders
 from simnf.system import Scenario
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 
 
 class Finished(NamedTuple):

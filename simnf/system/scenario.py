@@ -17,7 +17,7 @@ from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import check_scenario
 from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
 from simnf.system.describe import describe, library_versions
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 from simnf.system.setup import Setup
 
 if TYPE_CHECKING:

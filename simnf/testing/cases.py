@@ -11,11 +11,11 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.registry import Plugin, title
+from simnf.formats.packing import pack
 from simnf.precoders import Precoder, Problem, Solution
 from simnf.precoders.base import HANDLED
-from simnf.study.packing import pack
 from simnf.system import Scenario
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 
 FREQUENCY, POWER, NOISE = 28e9, 5e-5, 4e-15
 

@@ -10,7 +10,7 @@ from simnf.core.registry import title
 from simnf.locators import Locator
 from simnf.observers.locate import Locate
 from simnf.system import Scenario
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 from simnf.testing.cases import FREQUENCY, POWER, check_reaches_workers, require
 
 _SYMBOLS = 64

@@ -14,7 +14,7 @@ from simnf.observers.drop import Transmission
 from simnf.precoders import precoder
 from simnf.precoders.base import solve_checked
 from simnf.system import Scenario
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 from simnf.testing.cases import (
     FREQUENCY,
     NOISE,

@@ -6,7 +6,7 @@ import pytest
 
 import simnf as nf
 from simnf.channels import PathChannel
-from simnf.system.engine import run_drop
+from simnf.system.episode import run_drop
 from tests import files
 from tests.support import WAVELENGTH, outside_data, scattered, scenario, station, write
 

@@ -10,7 +10,7 @@ import pytest
 import simnf as nf
 from simnf.core import limits
 from simnf.knowledge import Belief, Estimator
-from simnf.observers.estimates import Estimates
+from simnf.system.nmse import Estimates
 from tests.knowledge.soundings import BAND, learn, line_of_sight
 from tests.support import ARCHITECTURES, NOISE, SMALL, every_architecture, scenario, station
 

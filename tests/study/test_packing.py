@@ -51,7 +51,7 @@ def test_a_checked_plugin_still_sees_its_scripts_globals(script, kind):
 
 
 def test_two_studies_in_one_worker_each_keep_their_own_globals(script):
-    from simnf.study.packing import pack
+    from simnf.formats.packing import pack
 
     colour = enum.Enum("Colour", "RED", module="__main__")
     copies = []

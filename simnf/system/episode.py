@@ -10,8 +10,6 @@ from simnf.core.errors import PluginError
 from simnf.core.registry import title
 from simnf.observers import Drop, Observer
 from simnf.observers.capacity import Capacity
-from simnf.observers.estimates import Estimates
-from simnf.observers.first_drop import FirstDrop
 from simnf.observers.origins import FileUsers
 from simnf.observers.rates import Rates
 from simnf.results.record import Record
@@ -19,6 +17,8 @@ from simnf.system.answers import checked
 from simnf.system.beamforming import Beamforming
 from simnf.system.coupling_loss import calibration_columns
 from simnf.system.directions import direction_of
+from simnf.system.first_drop import FirstDrop
+from simnf.system.nmse import Estimates
 from simnf.system.scoring import Scoring
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels

@@ -6,8 +6,8 @@ from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop, Transmission
-from simnf.observers.layout_links import add_links
 from simnf.results.convergence import LATER_TRACE, TRACED_DROPS
+from simnf.system.layout_links import add_links
 
 
 class FirstDrop(Observer):
