@@ -8,7 +8,7 @@ from benchmarks.architectures import scenario, sector
 from benchmarks.harness import FREQUENCY, POWER, Targets, seconds
 from benchmarks.solvers import reach
 from simnf.core.compiling import one_blas_thread
-from simnf.observers.drop import Transmission
+from simnf.observers.state import Transmission
 
 FOUR = {"rows": 1, "columns": 4, "spacing": "2 cm", "pattern": "isotropic", "facing": [0, 0, -1]}
 SEEDS = range(2012, 2017)

@@ -20,7 +20,7 @@ from benchmarks.harness import Targets, with_peak_memory
 from simnf.core.compiling import one_blas_thread
 from simnf.system.coupling_loss import calibration_columns
 from simnf.system.episode import run_drop
-from simnf.system.true_channels import TrueChannels
+from simnf.system.scene import Scene
 
 CARRIER, USERS = 7e9, 21_000
 PEER = os.environ.get("SIONNA_PYTHON", sys.executable)
@@ -89,7 +89,7 @@ def calibrate(targets: Targets) -> None:
         channel = {"type": "3gpp", "scenario": name} | channel
         own = scenario(port, {"power": power}, sites=sites, users=users, channel=channel)
         # These are the columns of users.csv. They need no rays, so the rest of a drop is skipped.
-        drops = [calibration_columns(own, TrueChannels(own, n)) for n in range(USERS // 210)]
+        drops = [calibration_columns(own, Scene(own, n).at(0)) for n in range(USERS // 210)]
         theirs = sionna("calibration", name, zenith, own.stations[0].power / own.noise, USERS)
         for column, peer in zip(("coupling_loss_db", "geometry_db"), theirs, strict=True):
             ours = np.percentile([drop[column] for drop in drops], [5, 50, 95])
@@ -122,7 +122,7 @@ def cpu_seconds(work: Any, drops: int) -> float:
 
 def channel_seconds(users: int = 16, columns: int = 32) -> float:
     own = one_sector(users, columns)
-    return cpu_seconds(lambda drop: TrueChannels(own, drop).propagate(), 7)
+    return cpu_seconds(lambda drop: Scene(own, drop).at(0).channels, 7)
 
 
 def time_drops(targets: Targets) -> None:

@@ -142,7 +142,7 @@ class Aperture(Options):
                 polarization=element.slants or None,
                 _element=element,
             )
-        other.__dict__.update(_places=places, elements=len(places) * other._copies)
+        other.__dict__.update(_is_copy=True, _places=places, elements=len(places) * other._copies)
         return other
 
     @property

@@ -1,13 +1,12 @@
 """Spatial correlation between the places of one array."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from simnf.analog.coupling import overlap
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, shown
+from simnf.core.keeping import kept
 
 Correlation = str | float
 
@@ -47,7 +46,7 @@ def correlation_root(
     return _root(kind, (offsets.round(10) + 0.0).tobytes(), exponent)
 
 
-@lru_cache(maxsize=8)
+@kept
 def _root(kind: Correlation, packed: bytes, exponent: float) -> Array:
     places = np.frombuffer(packed).reshape(-1, 3)
     gaps = np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in places.T))

@@ -1,6 +1,6 @@
 """Array types, and the array idioms that every layer uses."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,11 @@ def gram(rows: Array) -> Array:
 def squared_size(values: Array) -> Array:
     """Return |values|², without the square root that `abs` would take."""
     return np.asarray(values.real**2 + values.imag**2)
+
+
+def band_mean(values: Array) -> Array:
+    """Return the mean over the subcarriers, which are the first axis."""
+    return cast(Array, values[0] if len(values) == 1 else values.sum(axis=0) / len(values))
 
 
 def block_diagonal(blocks: Array) -> Array:

@@ -159,9 +159,9 @@ def name_of(cls: type) -> str:
     return str(cls.__dict__.get("plugin_name", cls.__name__))
 
 
-def title(plugin: Plugin) -> str:
-    """Name a plugin for a message, as in: precoder "mine"."""
-    return f'{plugin.plugin_kind} "{name_of(type(plugin))}"'
+def title(plugin: Plugin | str) -> str:
+    """Name a plugin for a message, as in: precoder "mine". Whoever stands in for one is text."""
+    return plugin if isinstance(plugin, str) else f'{plugin.plugin_kind} "{name_of(type(plugin))}"'
 
 
 @contextmanager

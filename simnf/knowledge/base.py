@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -56,6 +56,13 @@ class Sounding:
     _receivers: Receivers | None = None
     pilot_power: float = attrs.field(default=attrs.Factory(lambda own: own.power, takes_self=True))
     """What a user sends unless a key says, in watts: `power`, but no more than a handset can."""
+
+    slot: int = 0
+    """The slot of the drop, counted from 0."""
+    time: float = 0.0
+    """The time since the drop's first slot, in seconds."""
+    memory: dict[Any, Any] = attrs.field(factory=dict, repr=False)
+    """For the knowledge to keep things in. Each station's starts empty, and lasts for one drop."""
 
     @property
     def arrays(self) -> Receivers:

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,6 +11,7 @@ from simnf.antennas import Antenna
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, under_key
+from simnf.core.keeping import kept
 from simnf.core.options import in_metres
 from simnf.knowledge.estimator import Belief
 from simnf.knowledge.fitting import Fitter
@@ -80,7 +80,7 @@ class Dictionary:
             needed = 1 + math.ceil(antenna.fraunhofer / nearest / _WIDEST_RING)
             rings = max(_RINGS, needed) if rings is None else fields.count(rings)
         band = np.ravel(antenna.frequency if frequencies is None else frequencies).astype(float)
-        return _kept(ByIdentity(antenna), tuple(band.tolist()), nearest, rings, oversampling)
+        return _polar(antenna, tuple(band.tolist()), nearest, rings, oversampling)
 
     @staticmethod
     def angular(
@@ -198,18 +198,10 @@ def _as_sources(given: ArrayLike) -> Array:
     return sources
 
 
-@attrs.frozen
-class ByIdentity:
-    """Makes any antenna a key of a cache."""
-
-    antenna: Antenna = attrs.field(eq=id)
-
-
-@lru_cache(maxsize=4)
-def _kept(
-    key: ByIdentity, band: tuple[float, ...], nearest: float, rings: int, oversampling: int
+@kept
+def _polar(
+    antenna: Antenna, band: tuple[float, ...], nearest: float, rings: int, oversampling: int
 ) -> Dictionary:
-    antenna = key.antenna
     width, height, depth = np.ptp(antenna.local_positions, axis=0)
     extents = max(width, depth), max(height, depth * (width > 0))
     steps = [

@@ -11,12 +11,12 @@ from attrs.converters import optional
 
 from simnf.antennas import Antenna
 from simnf.core import fields, limits
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, PluginError, under_key
 from simnf.core.registry import title
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 from simnf.knowledge.estimator import Belief, Estimator
-from simnf.knowledge.sounder import Sounder, connected
+from simnf.knowledge.sounder import Sounder, Turn, connected
 
 _NOISE, _CHOICES = range(2)  # a user's two random streams
 _BYTES = 64  # for each response and symbol: the settings, the response, and Φ twice
@@ -97,7 +97,15 @@ class Measured(Knowledge, name="measured"):
             title(self.estimator),
         )
         band = sounding.frequencies
-        sounder = Sounder(sounding.antenna, band, self.symbols, variance, choices, name)
+        when = (
+            whose[0],
+            sounding.slot,
+            sounding.time,
+            sounding.memory.setdefault((Sounder, *whose), {}),
+        )
+        sounder = Sounder(
+            Turn(sounding.antenna, read_only(band), self.symbols, variance, choices, name, *when)
+        )
         with connected(sounder, sounding.channels[:, row], noise):
             answer = self.estimator.estimate(sounder)
         estimate = answer if isinstance(answer, Belief) else Belief(answer)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,29 @@ from numpy.typing import ArrayLike
 from simnf.analog.network import Network, TunableNetwork
 from simnf.antennas import Antenna
 from simnf.antennas.base import focused_settings
-from simnf.core.arrays import Array, read_only
+from simnf.core.arrays import Array
+from simnf.core.copies import viewed
 from simnf.core.errors import PluginError
 from simnf.knowledge.measurements import Measurements, whitened
 
 # What a network hears in each open sounder's next symbol. It is kept here, so that nothing
 # that an estimator holds, prints or copies leads to the true channel.
 _ARRIVALS: dict[int, Callable[[Network], Array]] = {}
+
+
+class Turn(NamedTuple):
+    """What a `Sounder` shows. `asker` names the estimator."""
+
+    antenna: Antenna
+    frequencies: Array
+    symbols: int
+    variance: float
+    rng: np.random.Generator
+    asker: str
+    user: int
+    slot: int
+    time: float
+    memory: dict[Any, Any]
 
 
 class Sounder:
@@ -44,49 +60,33 @@ class Sounder:
         10 of 16 symbols left
     """
 
-    def __init__(
-        self,
-        antenna: Antenna,
-        frequencies: Array,
-        symbols: int,
-        variance: float,
-        rng: np.random.Generator,
-        asker: str,
-    ) -> None:
-        self._antenna, self._frequencies = antenna, read_only(frequencies)
-        self._symbols, self._variance, self._rng, self._asker = symbols, variance, rng, asker
+    def __init__(self, turn: Turn) -> None:
+        self._turn, self._antenna, self._asker = turn, turn.antenna, turn.asker
         self._received: list[Array] = []
         self._responses: list[Array] = []
 
-    @property
-    def antenna(self) -> Antenna:
-        """The station's antenna."""
-        return self._antenna
-
-    @property
-    def frequencies(self) -> Array:
-        """The subcarriers, (K,), in Hz. A symbol covers them all."""
-        return self._frequencies
-
-    @property
-    def symbols(self) -> int:
-        """How many symbols this user may take in all."""
-        return self._symbols
+    antenna: Antenna = viewed("_turn.antenna", "The station's antenna.")
+    frequencies: Array = viewed(
+        "_turn.frequencies", "The subcarriers, (K,), in Hz. A symbol covers them all."
+    )
+    symbols: int = viewed("_turn.symbols", "How many symbols this user may take in all.")
+    variance: float = viewed(
+        "_turn.variance", "σ²/p: the noise at one element in one symbol, on the scale of h."
+    )
+    rng: np.random.Generator = viewed(
+        "_turn.rng", "The estimator's own random stream, which has no bearing on the noise."
+    )
+    user: int = viewed("_turn.user", "Which of the scenario's users is sounded.")
+    slot: int = viewed("_turn.slot", "The slot of the drop, counted from 0.")
+    time: float = viewed("_turn.time", "The time since the drop's first slot, in seconds.")
+    memory: dict[Any, Any] = viewed(
+        "_turn.memory", "The estimator's own, for one antenna of one user. It lasts for a drop."
+    )
 
     @property
     def left(self) -> int:
         """How many of them are left. Only those that are used are charged."""
-        return self._symbols - len(self._received)
-
-    @property
-    def variance(self) -> float:
-        """σ²/p: the noise at one element in one symbol, on the scale of h."""
-        return self._variance
-
-    @property
-    def rng(self) -> np.random.Generator:
-        """The estimator's own random stream, which has no bearing on the noise."""
-        return self._rng
+        return self.symbols - len(self._received)
 
     def random_settings(self, symbols: int | None = None) -> Array:
         """Draw settings evenly over what the hardware can take, for all symbols left by default."""
@@ -94,18 +94,18 @@ class Sounder:
         # Half a step past each end, or the end levels would be drawn half as often.
         margin = controls.step / 2 * ~controls.periodic
         low, width = controls.low - margin, controls.high - controls.low + 2 * margin
-        drawn = [controls.nearest(own) for own in low + width * self._rng.random((count, low.size))]
+        drawn = [controls.nearest(own) for own in low + width * self.rng.random((count, low.size))]
         return np.reshape(drawn, (count, *self._antenna.settings_shape))
 
     def focused_settings(self, channels: ArrayLike) -> Array:
         """Return one symbol's settings, with chain r focused on row r mod B of (K, B, N)."""
         antenna, targets = self._antenna, np.asarray(channels, dtype=complex)
-        if targets.ndim != 3 or targets.shape[::2] != (self._frequencies.size, antenna.elements):
-            shape = f"({self._frequencies.size}, B, {antenna.elements})"
+        if targets.ndim != 3 or targets.shape[::2] != (self.frequencies.size, antenna.elements):
+            shape = f"({self.frequencies.size}, B, {antenna.elements})"
             raise PluginError(f"{self._asker} must focus on shape {shape}, got {targets.shape}")
         if not antenna.is_tunable:
             return np.zeros(antenna.settings_shape)
-        found = focused_settings(antenna, targets, self._frequencies, self._rng)
+        found = focused_settings(antenna, targets, self.frequencies, self.rng)
         return antenna.quantise(found).reshape(antenna.settings_shape)
 
     def measure(self, settings: ArrayLike) -> Array:
@@ -117,9 +117,9 @@ class Sounder:
         antenna, given = self._antenna, np.asarray(settings)
         is_one = given.shape == antenna.settings_shape
         checked = self._checked(given[None] if is_one else given)
-        heard = np.empty((self._frequencies.size, len(checked), antenna.rf_chains), dtype=complex)
+        heard = np.empty((self.frequencies.size, len(checked), antenna.rf_chains), dtype=complex)
         for t, own in enumerate(checked):
-            network = antenna.network(own, self._frequencies)
+            network = antenna.network(own, self.frequencies)
             heard[:, t] = _ARRIVALS[id(self)](network)
             self._received.append(heard[:, t].copy())
             if antenna.is_tunable:  # a copy, since a plugin may reuse its array
@@ -131,7 +131,7 @@ class Sounder:
         if not self._received:
             raise PluginError(f"{self._asker} must call measure() before measurements()")
         received = np.stack(self._received, axis=1)
-        return whitened(self._antenna, self._frequencies, received, self._responses, self._variance)
+        return whitened(self._antenna, self.frequencies, received, self._responses, self.variance)
 
     def _checked(self, settings: Array) -> Array:
         asks = f"{self._asker} asks for"
@@ -146,7 +146,7 @@ class Sounder:
             raise PluginError(f"{asks} settings that are not finite real numbers, such as phases")
         if len(settings) > self.left:
             total = len(self._received) + len(settings)
-            raise PluginError(f"{asks} {total:,} symbols, but has {self._symbols:,}")
+            raise PluginError(f"{asks} {total:,} symbols, but has {self.symbols:,}")
         settings = settings.astype(float)
         if not controls.is_free and not all(map(controls.allow, settings)):
             raise PluginError(

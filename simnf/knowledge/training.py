@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -16,9 +15,10 @@ from simnf.channels import NearField
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.compiling import phasor
+from simnf.core.keeping import kept
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
-from simnf.knowledge.dictionary import ByIdentity, default_nearest
+from simnf.knowledge.dictionary import default_nearest
 from simnf.knowledge.waves import directions, rays
 
 _BLOCK_ENTRIES = 2**22
@@ -92,9 +92,15 @@ class Training(Knowledge, name="training"):
         return grid[np.hypot(grid[:, 0], grid[:, 1]) < 1], np.array(steps)
 
     def _beams(self, antenna: Antenna, count: int) -> Iterator[Array]:
-        block = max(1, _BLOCK_ENTRIES // antenna.slant_masks.size)
+        """Yield what is radiated, block by block. A codebook that fits is built only once."""
+        block, slants = max(1, _BLOCK_ENTRIES // antenna.slant_masks.size), len(antenna.slant_masks)
+        fits = 16 * count * antenna.slant_masks.size < limits.machine_memory() / 8
+        whole = _codebook(self, antenna) if fits else None
         for first in range(0, count, block):
-            yield _radiated(self, ByIdentity(antenna), first, first + block)
+            if whole is None:
+                yield _radiated(self, antenna, first, first + block)
+            else:
+                yield whole[first * slants : (first + block) * slants].T
 
     def estimate(self, sounding: Sounding) -> Estimate:
         antenna, channel = sounding.antenna, at_carrier(sounding.channels)
@@ -157,10 +163,18 @@ class Training(Knowledge, name="training"):
         return drawn, gains * np.exp(-1j * np.angle(overlap)) / np.maximum(np.abs(overlap), 0.2)
 
 
-@lru_cache(maxsize=8)
-def _radiated(training: Training, key: ByIdentity, first: int, end: int) -> Array:
+@kept
+def _codebook(training: Training, antenna: Antenna) -> Array:
+    """Return all of `_radiated`, (C·S, N)."""
+    block, count = (
+        max(1, _BLOCK_ENTRIES // antenna.slant_masks.size),
+        len(training._codewords(antenna)[0]),
+    )
+    return np.vstack([_radiated(training, antenna, n, n + block).T for n in range(0, count, block)])
+
+
+def _radiated(training: Training, antenna: Antenna, first: int, end: int) -> Array:
     """Return what the elements radiate for some codewords, at unit power: (N, C·S)."""
-    antenna = key.antenna
     carrier, rng = np.array([antenna.frequency]), np.random.default_rng(0)
     columns = []
     waves = _steering(antenna, training._codewords(antenna)[0][first:end], antenna.frequency)

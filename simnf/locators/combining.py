@@ -1,13 +1,11 @@
 """From the elements to chains with white noise."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.core import limits
 from simnf.core.arrays import Array, adjoint, read_only
-from simnf.knowledge.dictionary import ByIdentity
+from simnf.core.keeping import kept
 
 _ALIKE = 1e-10  # chains whose overlap has an eigenvalue this small count as one
 
@@ -21,7 +19,7 @@ def whitened_combiner(
     budget the noise arises at the chains, and V is A.
     """
     if not antenna.is_tunable:
-        return _of_elements(ByIdentity(antenna), tuple(frequencies)) if is_coupled else None
+        return _of_elements(antenna, tuple(frequencies)) if is_coupled else None
     network = antenna.network(settings, frequencies)
     matrix = network.radiate(_units(antenna, frequencies.size))
     if antenna.budget == "fed":
@@ -35,9 +33,9 @@ def _units(antenna: Antenna, subcarriers: int) -> Array:
     return np.tile(np.eye(chains, dtype=complex), (subcarriers, 1, 1))
 
 
-@lru_cache(maxsize=1)
-def _of_elements(key: ByIdentity, band: tuple[float, ...]) -> Array:
-    return _whitened(key.antenna, _units(key.antenna, len(band)), np.array(band), True)
+@kept
+def _of_elements(antenna: Antenna, band: tuple[float, ...]) -> Array:
+    return _whitened(antenna, _units(antenna, len(band)), np.array(band), True)
 
 
 def _whitened(antenna: Antenna, matrix: Array, frequencies: Array, is_coupled: bool) -> Array:

@@ -7,7 +7,6 @@ import numpy as np
 
 from simnf.core.arrays import Array, adjoint
 from simnf.locators.region import Region
-from simnf.precoders.baselines.wmmse import Span
 
 Linearised = Callable[[Array], tuple[Array, Array, Array]]
 
@@ -65,7 +64,7 @@ class Subspace(NamedTuple):
     """A⁺ = solver·Qᴴ, (..., M, M)."""
 
     @classmethod
-    def of(cls, responses: Array) -> "Span":
+    def of(cls, responses: Array) -> "Subspace":
         """From (..., M, L) responses."""
         norms = np.maximum(np.linalg.norm(responses, axis=-1, keepdims=True), 1e-150)
         left, sizes, right = np.linalg.svd((responses / norms).swapaxes(-1, -2), False)

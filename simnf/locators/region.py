@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array, read_only
 from simnf.core.geometry import Pose
+from simnf.core.keeping import kept
 from simnf.knowledge import Dictionary
 
 _WIDEST_RING = 3.0  # in 1/dF, as in the polar dictionary
@@ -82,7 +83,7 @@ class Region:
         return np.asarray(self.foot + offsets / np.maximum(excess, 1))
 
 
-@lru_cache(maxsize=4)
+@kept
 def _grid(
     dictionary: Dictionary,
     pose: Pose,

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 
 from simnf.core.errors import InputError, suggestion
 from simnf.core.registry import Plugin
-from simnf.observers.drop import Drop, Transmission
+from simnf.observers.drop import Drop
+from simnf.observers.state import Transmission
 from simnf.results import Results
 
 

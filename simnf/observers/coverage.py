@@ -4,9 +4,10 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.observers.drop import Drop, Transmission
+from simnf.observers.drop import Drop
 from simnf.observers.probe import Probe
 from simnf.observers.probing import PlaneProbing
+from simnf.observers.state import Transmission
 from simnf.precoders import Problem
 
 

@@ -1,45 +1,21 @@
-"""The state of one drop, as observers see it."""
+"""One drop, as observers see it, and what they may add to it."""
 
 import math
 import zlib
-from collections.abc import Callable
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.channels import Channel
 from simnf.core.arrays import Array
+from simnf.core.copies import viewed
 from simnf.core.errors import PluginError, shown, suggestion
-from simnf.knowledge import Estimate
-from simnf.links.combiners import combined
-from simnf.precoders import Solution
+from simnf.observers.state import DropState, Transmission
 from simnf.results.averages import AVERAGES, Description
 from simnf.results.columns import NOTE, STANDARD, SUMMARY_COLUMNS, USER_COLUMNS
-from simnf.results.record import Record
 
 
-@attrs.frozen(eq=False)
-class Transmission:
-    """One station's present beams."""
-
-    station: int
-    users: Array
-    """The users who are served, (M,). With one stream each, that is each beam's user."""
-    solution: Solution
-    """Designed on what the station knows, so its own `rates` are what the station expects."""
-
-    @property
-    def beam_users(self) -> Array:
-        """The user of each beam, (B,), and −1 for a beam that carries no data."""
-        beams = self.solution.digitals.shape[2]
-        if beams == self.users.size:
-            return self.users
-        return np.asarray(np.append(self.users, -1)[self.solution.problem._owners(beams)])
-
-
-@attrs.define(eq=False)
 class Drop:
     """One drop of M users and S stations, which the engine updates slot by slot.
 
@@ -59,91 +35,35 @@ class Drop:
         [1.0, 5.0]
     """
 
-    scenario: Any
-    """The scenario that is running."""
-    index: int
-    """Which drop this is, counted from 0."""
-    models: list[Channel]
-    """Each station's true channel model in this drop."""
-    tracks: Array
-    """The users' positions in every slot, (T, M, 3)."""
-    slot: int = 0
-    """The current slot, counted from 0."""
-    channels: list[Array] = attrs.Factory(list)
-    """Each station's true channel to all the users' elements now, (K, M·Q, N)."""
-    points: dict[str, Array] = attrs.Factory(dict)
-    """The named points of this drop, (J, 3) each."""
-    serving: Array = attrs.Factory(lambda: np.zeros(0, dtype=int))
-    """Each user's station now, (M,)."""
-    transmissions: list[Transmission] = attrs.Factory(list)
-    """The stations that are transmitting now."""
-    _estimates: list[tuple[int, Array, Estimate]] = attrs.Factory(list)
-    """Each station with its users and what it last learnt of them."""
-    _unshaped: Callable[[], list[Array]] = list
-    """Gives `channels` as they are now with every element and surface at its start."""
-    _combiners: Array | None = None
-    """If the users have analog networks: each one's C now, (K, M, R_u, Q); zero if not served."""
-    _turns: Array | None = None
-    """If the users' arrays turn at random: each one's two angles, (M, 2), which last the drop."""
-    seconds: float = 0.0
-    """The time spent in precoders so far."""
-    memory: dict[Any, Any] = attrs.Factory(dict)
-    """For observers to keep things in, between the hooks of this drop."""
-    _record: Record = attrs.Factory(Record)
-    """What the drop leaves behind."""
-    slot_rates: Array = attrs.field(init=False)
-    """The users' true rates in each slot so far, after overhead, (T, M)."""
-    slot_stations: Array = attrs.field(init=False)
-    """The users' stations in each slot so far, (T, M)."""
-    _gross_rates: Array = attrs.field(init=False)
-    """The users' true rates before overhead, summed over the slots so far, (M,)."""
-    _totals: Array = attrs.field(init=False)
-    """The same after overhead."""
-    _data_share: Array = attrs.field(init=False)
-    """What overhead leaves of each user's symbols now, (M,)."""
-    _slot_metrics: dict[str, dict[int, float]] | None = attrs.field(init=False, factory=dict)
-    """Each metric's value by slot; None once the slots have ended."""
+    def __init__(self, state: DropState) -> None:
+        self.state = state
+        """@private What the engine keeps."""
 
-    def __attrs_post_init__(self) -> None:
-        self.slot_rates = np.zeros(self.tracks.shape[:2])
-        self.slot_stations = np.zeros(self.tracks.shape[:2], dtype=int)
-        self._gross_rates, self._totals = np.zeros((2, self.tracks.shape[1]))
-        self._data_share = np.ones(self.tracks.shape[1])
-
-    def _rows(self, users: Array) -> Array:
-        """Return the rows of `channels` that belong to these users."""
-        antennas = self.scenario.user_antennas
-        return users if antennas == 1 else (users[:, None] * antennas + np.arange(antennas)).ravel()
-
-    def _at_chains(self, values: Array, users: Array | slice = slice(None)) -> Array:
-        """Return (K, M·Q, ...) values at some users' elements as their RF chains get them."""
-        return values if self._combiners is None else combined(self._combiners[:, users], values)
-
-    def _to_chains(self, station: int, users: Array) -> Array:
-        """Return the true channels from a station to some users' RF chains."""
-        return self._at_chains(self.channels[station][:, self._rows(users)], users)
-
-    def _gains(self, station: int) -> Array:
-        """Return ‖H_m‖² from a station to each user, averaged over the band, (M,)."""
-        gains = np.vecdot(self.channels[station], self.channels[station]).real.mean(axis=0)
-        return np.asarray(gains.reshape(self.tracks.shape[1], -1).sum(axis=1))
-
-    @property
-    def positions(self) -> Array:
-        """The users' positions now, (M, 3)."""
-        return np.asarray(self.tracks[self.slot])
-
-    @property
-    def rates(self) -> Array:
-        """The users' true rates, averaged over the slots up to this one, (M,), in bit/s/Hz."""
-        return np.asarray(self.slot_rates[: self.slot + 1].sum(axis=0) / (self.slot + 1))
-
-    def _usual_stations(self) -> Array:
-        """Return the station that has served each user most often, (M,)."""
-        if len(self.models) == 1 or len(self.slot_stations) == 1:
-            return np.asarray(self.slot_stations[0])
-        stations = np.arange(len(self.models))[:, None, None]
-        return np.asarray((self.slot_stations == stations).sum(axis=1).argmax(axis=0))
+    scenario: Any = viewed("state.scenario", "The scenario that is running.")
+    index: int = viewed("state.index", "Which drop this is, counted from 0.")
+    slot: int = viewed("state.slot", "The current slot, counted from 0.")
+    models: list[Channel] = viewed(
+        "state.models", "Each station's true channel model in this drop."
+    )
+    tracks: Array = viewed("state.tracks", "The users' positions in every slot, (T, M, 3).")
+    positions: Array = viewed("state.positions", "The users' positions now, (M, 3).")
+    points: dict[str, Array] = viewed("state.points", "The named points of this drop, (J, 3) each.")
+    channels: list[Array] = viewed(
+        "state.channels", "Each station's true channel to all the users' elements now, (K, M·Q, N)."
+    )
+    serving: Array = viewed("state.serving", "Each user's station now, (M,).")
+    transmissions: list[Transmission] = viewed("state.transmissions", "The stations that send now.")
+    rates: Array = viewed(
+        "state.rates", "The users' true rates, averaged over the slots so far, (M,), in bit/s/Hz."
+    )
+    slot_rates: Array = viewed(
+        "state.slot_rates", "The users' true rates in each slot so far, after overhead, (T, M)."
+    )
+    slot_stations: Array = viewed("state.slot_stations", "Their stations in each slot, (T, M).")
+    seconds: float = viewed("state.seconds", "The time spent in precoders so far.")
+    memory: dict[Any, Any] = viewed(
+        "state.memory", "For observers to keep things in, between the hooks of this drop."
+    )
 
     def rng(self, name: str) -> np.random.Generator:
         """Return a random stream that depends only on the seed, the drop, the slot and the name.
@@ -155,11 +75,11 @@ class Drop:
 
     def warn(self, text: str) -> None:
         """Warn that a figure deserves a look. A run gives each text once, and stores it."""
-        self._record.warn(f"observer:{text}", str(text))
+        self.state.record.warn(f"observer:{text}", str(text))
 
     def note(self, text: str) -> None:
         """Add a sentence, without its full stop, to the assumptions of the results."""
-        self._record.warn(f"{NOTE}{text}", str(text))
+        self.state.record.warn(f"{NOTE}{text}", str(text))
 
     def add_metric(
         self, name: str, value: float, *, unit: str = "", label: str = "", average: str = "mean"
@@ -181,15 +101,15 @@ class Drop:
             )
         self._describe(name, Description(unit or "dB" * (average == "dB"), label, average))
         value = float(value)
-        if self._slot_metrics is None:
-            earlier, span = self._record.metrics.get(name, value), "drop"
-            self._record.metrics[name] = value
+        if self.state.slot_metrics is None:
+            earlier, span = self.state.record.metrics.get(name, value), "drop"
+            self.state.record.metrics[name] = value
         else:
-            values = self._slot_metrics.setdefault(name, {})
+            values = self.state.slot_metrics.setdefault(name, {})
             earlier, span = values.get(self.slot, value), "slot"
             values[self.slot] = value
         if earlier != value:
-            self._record.warn(
+            self.state.record.warn(
                 f"metric {name}",
                 f'the metric "{name}" is given again for the same {span}, and only the last value '
                 "counts; give it once, or under two names",
@@ -201,57 +121,37 @@ class Drop:
         if (average := description.average) not in AVERAGES:
             hint = suggestion(average, AVERAGES)
             raise PluginError(f'the metric "{name}" has no average {shown(average)}; {hint}')
-        descriptions = self._record.descriptions
-        is_new = name not in self._record.metrics and name not in (self._slot_metrics or ())
+        descriptions = self.state.record.descriptions
+        is_new = name not in self.state.record.metrics and name not in (
+            self.state.slot_metrics or ()
+        )
         if not is_new and descriptions.get(name, Description()) != description:
             raise PluginError(f'the metric "{name}" must keep its unit, label and average')
         if description != Description():
             descriptions[name] = description
 
-    def _end_slots(self) -> None:
-        """Average the slots' metrics, and keep the first drop's as a table."""
-        metrics, self._slot_metrics = self._slot_metrics or {}, None
-        for name, values in metrics.items():
-            average = AVERAGES[self._record.descriptions.get(name, Description()).average]
-            self._record.metrics[name] = average.of(np.array([*values.values()]))[0]
-            if self.index == 0 and self.scenario.slots > 1:
-                slots = np.array(list(values))
-                times = slots * self.scenario.slot_duration
-                self.add_rows(
-                    "metric_timeline", metric=name, slot=slots, time=times, value=[*values.values()]
-                )
-
-    def _add_standard_metric(self, name: str, value: float) -> None:
-        """Give the drop's value of a built-in metric, which yields to a plugin's."""
-        if not math.isnan(value):
-            self._record.metrics[STANDARD + name] = float(value)
-
-    def _add_standard_user_column(self, name: str, values: ArrayLike) -> None:
-        """Give a built-in column of the users' table, (M,), which yields to a plugin's."""
-        self._record.users[STANDARD + name] = np.asarray(values).tolist()
-
     def add_user_column(self, name: str, values: ArrayLike) -> None:
         """Add a column to the users' table, with one number or text for each user."""
         _refuse_taken(name, ("variant", *USER_COLUMNS))
         column = _storable(name, values, "biufU")
-        if column.shape != self._gross_rates.shape:
+        if column.shape != self.serving.shape:
             raise PluginError(
-                f'the column "{name}" must have shape {self._gross_rates.shape}, got {column.shape}'
+                f'the column "{name}" must have shape {self.serving.shape}, got {column.shape}'
             )
-        self._record.users[name] = column.tolist()
+        self.state.record.users[name] = column.tolist()
 
     def add_rows(self, table: str, **columns: ArrayLike) -> None:
         """Add rows to `results.tables[table]`. The columns are broadcast together and flattened."""
         arrays = np.broadcast_arrays(*(_storable(k, v, "biufcU") for k, v in columns.items()))
         rows = {name: array.flatten() for name, array in zip(columns, arrays, strict=True)}
-        parts = self._record.tables.setdefault(table, [])
+        parts = self.state.record.tables.setdefault(table, [])
         if parts and parts[0].keys() != rows.keys():
             raise PluginError(f'the table "{table}" must get the same columns each time')
         parts.append(rows)
 
     def add_array(self, name: str, array: ArrayLike) -> None:
         """Keep an array for `results.arrays` and for export."""
-        self._record.arrays[name] = _storable(name, array, "biufcU").copy()
+        self.state.record.arrays[name] = _storable(name, array, "biufcU").copy()
 
 
 def _refuse_taken(name: str, taken: tuple[str, ...]) -> None:

@@ -11,8 +11,9 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.geometry import widest_axes
 from simnf.observers.base import Observer
-from simnf.observers.drop import Drop, Transmission
+from simnf.observers.drop import Drop
 from simnf.observers.probe import Probe
+from simnf.observers.state import Transmission
 
 Span = tuple[float, float]
 

@@ -62,7 +62,7 @@ def _rates(drop: Drop, probe: Probe, users: Array, line: Array) -> Array:
     def carried(turns: Array | None) -> Array:
         return probe._rates_at(attrs.evolve(array.at(line, turns), name=""))
 
-    if drop._turns is None:
+    if drop.state.turns is None:
         return carried(None)
-    turns = np.repeat(drop._turns[users, None], len(line), axis=1)
+    turns = np.repeat(drop.state.turns[users, None], len(line), axis=1)
     return np.column_stack([carried(own)[:, beam] for beam, own in enumerate(turns)])

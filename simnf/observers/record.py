@@ -47,7 +47,7 @@ class Recorder(Observer, name="record"):
             for sent in drop.transmissions:
                 settings[sent.users] = sent.solution.user_settings
             drop.add_array("user_settings", settings)
-            drop.add_array("user_combiners", np.asarray(drop._combiners))
+            drop.add_array("user_combiners", np.asarray(drop.state.combiners))
         for sent in drop.transmissions:
             solution, owners = sent.solution, sent.beam_users
             # Without a network, the beams are the digital matrix.

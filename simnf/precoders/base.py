@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import attrs
-
 from simnf.antennas import Antenna
+from simnf.core.copies import changed
 from simnf.core.errors import InputError, PluginError
-from simnf.core.registry import Plugin, title
+from simnf.core.registry import Plugin, is_built_in, title
 from simnf.links.uplink import as_precoders
 from simnf.precoders.power_control import turned_down
 from simnf.precoders.problem import Problem
@@ -102,33 +101,44 @@ def precoder(name: str | Mapping[str, Any], **options: Any) -> Precoder:
 
 
 def solve_checked(solver: Precoder, problem: Problem) -> Solution:
-    """Solve, and rebuild the answer from its settings and digital matrix alone."""
+    """Give a precoder the form of the problem that it handles, and check its answer."""
     is_borrowed = not problem._direction.needs <= solver.handles
     posed = problem._reciprocal() if is_borrowed else problem
     if problem.antennas > 1 and "arrays" not in solver.handles:
-        posed, is_borrowed = problem.by_streams(), bool(problem._direction.needs)
+        posed = problem.by_streams()
     try:
         answer = solver.solve(posed)
-        if not isinstance(answer, Solution):
-            raise PluginError(
-                f"{title(solver)} must return problem.solution(...), got {type(answer).__name__}"
-            )
-        rebuilt = problem.solution(
-            as_precoders(problem._live_modes) if is_borrowed else answer.digitals,
-            answer.settings,
-            rescale=is_borrowed,
-            trace=() if is_borrowed else answer.trace,
-            stopped=answer.stopped,
-            surfaces=answer.surfaces,
-            user_settings=answer.user_settings,
-        )
     except InputError as error:
         raise PluginError(f"{title(solver)} gave no valid solution: {error}") from error
-    if problem.objective.form == "power":
-        rebuilt = turned_down(rebuilt)
+    solution = rebuilt(problem, answer, solver)
     # A precoder that handles a part may choose its start.
     left = {k: v for k, v in answer._left_alone.items() if not (v and k in solver.handles)}
-    return attrs.evolve(rebuilt, left_alone=left) if left or rebuilt._left_alone else rebuilt
+    return changed(solution, _left_alone=left) if left or solution._left_alone else solution
+
+
+def rebuilt(problem: Problem, answer: object, who: Precoder | str) -> Solution:
+    """Return an answer from its settings and digital matrix alone, which are checked.
+
+    Of an answer to the reciprocal downlink, only the settings are kept.
+    """
+    if not isinstance(answer, Solution):
+        found = type(answer).__name__
+        raise PluginError(f"{title(who)} must return problem.solution(...), got {found}")
+    is_borrowed = problem.uplink is not None and answer.problem.uplink is None
+    if answer.problem is not problem or not is_built_in(type(who)):
+        try:
+            answer = problem.solution(
+                as_precoders(problem._live_modes) if is_borrowed else answer.digitals,
+                answer.settings,
+                rescale=is_borrowed,
+                trace=() if is_borrowed else answer.trace,
+                stopped=answer.stopped,
+                surfaces=answer.surfaces,
+                user_settings=answer.user_settings,
+            )
+        except InputError as error:
+            raise PluginError(f"{title(who)} gave no valid solution: {error}") from error
+    return turned_down(answer) if problem.objective.form == "power" else answer
 
 
 class Trace(list[float]):

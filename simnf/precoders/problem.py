@@ -1,6 +1,7 @@
 """Where antennas and precoders meet."""
 
 import math
+import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
@@ -15,9 +16,11 @@ from simnf.antennas import Antenna, FullyDigital, Network
 from simnf.antennas.base import as_antenna, tried_out
 from simnf.core import fields
 from simnf.core.arrays import Array, block_diagonal, read_only
+from simnf.core.copies import changed
 from simnf.core.errors import InputError, shown, under_key
 from simnf.core.geometry import as_points
 from simnf.core.options import Options
+from simnf.formats.packing import pack
 from simnf.links.combiners import combined
 from simnf.links.direction import Direction, Evaluated
 from simnf.links.downlink import Downlink
@@ -161,6 +164,12 @@ class Problem(Options):
     """How many stations send, and so share what a point may get."""
     positions: Array | None = attrs.field(default=None, converter=optional(_positions), repr=False)
     """The users' positions as the station knows them, (M, 3), in metres; None if it does not."""
+    slot: int = 0
+    """The slot of the drop, counted from 0."""
+    time: float = 0.0
+    """The time since the drop's first slot, in seconds."""
+    memory: dict[Any, Any] = attrs.field(factory=dict, repr=False)
+    """For the precoder to keep things in. Each station's starts empty, and lasts for one drop."""
     _given_link: Link | None = attrs.field(alias="link", default=None, repr=False)
     _plausible_at: Callable[..., Array] | None = attrs.field(default=None, repr=False)
 
@@ -190,6 +199,15 @@ class Problem(Options):
             object.__setattr__(self, key, np.zeros(shape) + getattr(self, key))
         with under_key("objective"):
             self.objective._check_users(self.users)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Samplers may be closures, and go with their code. `progress` stays with its run."""
+        values = vars(changed(self, progress=_ignore))
+        calls = {key: values.pop(key) for key in ("plausible", "neighbours", "_plausible_at")}
+        return values | {"calls": pack(calls).content}
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        vars(self).update(pickle.loads(values.pop("calls")), **values)
 
     @classmethod
     def from_hops(

@@ -10,6 +10,7 @@ import numpy as np
 from simnf.antennas import Antenna, Network
 from simnf.core import summaries
 from simnf.core.arrays import Array
+from simnf.core.copies import changed
 from simnf.links.direction import Direction
 from simnf.links.link import State
 from simnf.links.reception import Reception
@@ -166,7 +167,7 @@ class Solution:
 
     def _alone(self) -> "Solution":
         """Return a copy that does not keep all the solutions before it alive."""
-        return attrs.evolve(self, problem=attrs.evolve(self.problem, previous=None))
+        return changed(self, problem=changed(self.problem, previous=None))
 
     def __repr__(self) -> str:
         problem = self.problem

@@ -2,15 +2,18 @@
 
 import io
 import json
+import math
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.formats.numpy_files import unpacked
 from simnf.results.averages import Description
+from simnf.results.columns import STANDARD
 
 Table = dict[str, Array]
 LAST_POSITIONS = "last_slot_positions"
@@ -50,6 +53,15 @@ class Record:
     def warn(self, topic: str, text: str) -> None:
         """Say that a figure of this drop deserves a look. A run gives one warning a topic."""
         self.warnings.setdefault(topic, text)
+
+    def add_standard_metric(self, name: str, value: float) -> None:
+        """Give the drop's value of a built-in metric, which yields to a plugin's."""
+        if not math.isnan(value):
+            self.metrics[STANDARD + name] = float(value)
+
+    def add_standard_user_column(self, name: str, values: ArrayLike) -> None:
+        """Give a built-in column of the users' table, (M,), which yields to a plugin's."""
+        self.users[STANDARD + name] = np.asarray(values).tolist()
 
     def row(self, drop: int) -> Row:
         """Return the stored form."""

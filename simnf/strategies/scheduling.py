@@ -58,7 +58,12 @@ class Cell:
     """In the uplink, the station's: "mmse" or "sic". Each user then has the whole `snr`."""
     users: Array = attrs.field()
     """Which of the scenario's users these are, (M,)."""
-    memory: dict[Any, Any] = attrs.Factory(dict)
+
+    slot: int = 0
+    """The slot of the drop, counted from 0."""
+    time: float = 0.0
+    """The time since the drop's first slot, in seconds."""
+    memory: dict[Any, Any] = attrs.field(factory=dict, repr=False)
     """For the scheduler to keep things in. Each station's starts empty, and lasts for one drop."""
 
     @users.default

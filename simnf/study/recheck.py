@@ -22,7 +22,7 @@ from simnf.study.fingerprint import Fingerprint
 from simnf.study.pools import Pool
 from simnf.study.runner import Runner, Workers
 from simnf.study.tasks import Task
-from simnf.study.work import Finished, Job
+from simnf.study.work import Finished, Job, Member, Unit
 
 _TOLERANCE = 1e-4  # of a figure's largest value: single precision passes
 _SAMPLED_DROPS = 6
@@ -98,15 +98,17 @@ class _Again(Job):
 
     stored: dict[int, _Figures] = attrs.field(kw_only=True)
 
-    def run(self, drops: Iterable[int]) -> Finished:
+    def run(self, units: Iterable[Unit]) -> Finished:
         """Return each drop's first try, and the one that differs from it, if one does."""
-        rows, seconds = list[Row](), 0.0
-        for drop in drops:
-            (row,), spent, _ = super().run([drop])
-            rows, seconds, figures = [*rows, row], seconds + spent, _Figures.of(row)
-            for _ in range(_TRIES - 1 if figures.change_from(self.stored[drop]) else 0):
-                if _Figures.of(other := super().run([drop]).rows[0]).change_from(figures):
-                    return Finished([*rows, other], seconds, {})
+        rows, seconds = list[tuple[int, Row]](), list[float]()
+        for unit in units:
+            first = super().run([unit])
+            rows, seconds = rows + first.rows, seconds + first.seconds
+            figures = _Figures.of(first.rows[0][1])
+            for _ in range(_TRIES - 1 if figures.change_from(self.stored[unit[1]]) else 0):
+                if _Figures.of((other := super().run([unit]).rows[0])[1]).change_from(figures):
+                    rows.append(other)
+                    break
         return Finished(rows, seconds, {})
 
 
@@ -119,7 +121,7 @@ class Change(NamedTuple):
 
 
 def changed_cases(
-    store: Store, work: Sequence[tuple[Case, Job]], workers: Workers
+    store: Store, work: Sequence[tuple[Case, Member]], workers: Workers
 ) -> dict[int, Change]:
     """Return, by id, the cases in which the first, the last or a few other drops now differ.
 
@@ -129,8 +131,10 @@ def changed_cases(
     for case, job in work:
         rows = store.spread_results(case, _SAMPLED_DROPS)
         own = stored[case.id] = {row.drop: _Figures.of(row) for row in rows}
-        again = _Again(job.scenario, (), job.replay, job.modules, stored=own)
-        tasks.append(Task(case.id, again, iter(sorted(own)), len(own)))
+        again = _Again([job._replace(first_drop_observers=())], stored=own)
+        tasks.append(
+            Task(again, [case.id], [np.isin(np.arange(max(own, default=0) + 1), list(own))])
+        )
     tries: Counter[tuple[int, int]] = Counter()
     texts: dict[int, str] = {}
 
@@ -152,7 +156,7 @@ class Witnesses:
     """
 
     def __init__(
-        self, cases: Sequence[Case], work: Sequence[Job], prints: Sequence[Fingerprint]
+        self, cases: Sequence[Case], work: Sequence[Member], prints: Sequence[Fingerprint]
     ) -> None:
         rows: dict[str, list[int]] = defaultdict(list)
         for row, (case, own) in enumerate(zip(cases, prints, strict=True)):
@@ -173,7 +177,7 @@ class Witnesses:
         return {_DEPENDENT: sorted(rows)} if rows else {}
 
 
-def _packed(job: Job) -> Job | None:
+def _packed(job: Member) -> Job | None:
     """Pack a job now, without the user's observers, which would hear of a drop twice."""
     scenario = job.scenario
     own = tuple(observer for observer in scenario.observers if is_built_in(type(observer)))
@@ -181,7 +185,7 @@ def _packed(job: Job) -> Job | None:
         if len(own) < len(scenario.observers):
             with warnings.catch_warnings(action="ignore", category=SimnfWarning):  # given already
                 scenario = attrs.evolve(scenario, observers=own)
-        if (copy := Job(scenario, (), job.replay, job.modules)).packed:
+        if (copy := Job([Member(scenario, (), job.replay, job.modules)])).packed:
             return copy
     return None
 
@@ -191,7 +195,7 @@ def _differs_alone(store: Store, case: Case, job: Job, cluster: Pool | None) -> 
     for row in store.spread_results(case, 1):
         with suppress(Exception):  # a copy that does not work here tells nothing
             copy = job if cluster else pickle.loads(job.packed.content)
-            task = Task(case.id, copy, iter([row.drop]), 1)
+            task = Task(copy, [case.id], [np.arange(row.drop + 1) == row.drop])
             with warnings.catch_warnings(action="ignore"):  # the stored drop has given them
                 Runner([task], found.extend).run(Workers(1, False, cluster))
         for _, alone in found:

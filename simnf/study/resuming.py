@@ -11,7 +11,7 @@ from simnf.results.store import Case, Store
 from simnf.study.fingerprint import Fingerprint, first_difference
 from simnf.study.recheck import changed_cases
 from simnf.study.runner import Workers
-from simnf.study.work import Job
+from simnf.study.work import Member
 
 
 class Resumption:
@@ -37,7 +37,7 @@ class Resumption:
             if old and (change := first_difference(old.scenario, case.scenario)):
                 self._discard(old, change)
 
-    def recheck(self, work: Sequence[tuple[Case, Job, Fingerprint]], workers: Workers) -> None:
+    def recheck(self, work: Sequence[tuple[Case, Member, Fingerprint]], workers: Workers) -> None:
         """Among these, find the cases in which a stored drop now comes out differently."""
         found = ((self._stored.get(case.key), job, own) for case, job, own in work)
         kept = [(old, job, own) for old, job, own in found if old and old.id not in self.outdated]

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from simnf.core.compiling import one_blas_thread
 from simnf.core.errors import RunError
@@ -16,7 +16,7 @@ from simnf.results.record import Row
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
 from simnf.study.privacy import without_folders
 from simnf.study.tasks import BATCH_SECONDS, Batch, Task
-from simnf.study.work import Finished
+from simnf.study.work import Finished, Unit
 from simnf.study.worker import Lacking
 from simnf.system.describe import engine_version
 
@@ -36,7 +36,7 @@ class Workers(NamedTuple):
 
 
 class Runner:
-    """Runs cases in turn, so that an interrupted study has results for all of them.
+    """Runs jobs in turn, so that an interrupted study has results for all of them.
 
     `keep` gets finished rows, each with its case. `progress` gets the number of drops left.
     """
@@ -49,8 +49,8 @@ class Runner:
     ) -> None:
         self._keep = keep
         self._progress = progress
-        self._tasks = deque(task for task in tasks if task.left)
-        self._left = self._total = sum(task.left for task in tasks)
+        self._tasks = deque(task for task in tasks if any(task.left))
+        self._left = self._total = sum(sum(task.left) for task in tasks)
         self._backlog = 0
         self._unwritten: list[tuple[int, Row]] = []
         self._written_at = time.monotonic()
@@ -78,29 +78,31 @@ class Runner:
         while self._tasks:
             share = len(self._tasks) / parts if parts else 0.0
             task = self._tasks.popleft()
-            if drops := task.take(share):
+            if units := task.take(share):
                 self._tasks.append(task)
-                return Batch(task, drops)
+                return Batch(task, units)
         return None
 
     def _run_here(self, *, hand_over: bool) -> None:
         """Run in this process, until done or, with `hand_over`, until workers would gain."""
-        spent, count = 0.0, 0
+        spent, count, last = 0.0, 0, cast(Any, None)
         while batch := self._next_batch():
-            if not batch.task.done or batch.task.seconds_each > BATCH_SECONDS:
-                self._write()  # nothing that has finished waits behind a slow drop
-            for drop in batch.drops:
-                with listening() as heard:
-                    finished = batch.task.job.run([drop])
-                self.warned.update(map(without_folders, heard))
-                self._accept(batch.task, 1, finished)
-                spent, count = spent + finished.seconds, count + 1
+            task = batch.task
+            if last not in (None, task):
+                last.job.work.release()
+            last = task
+            with listening() as heard:
+                for unit in batch.units:
+                    if not task.done[unit[0]] or task.seconds_each[unit[0]] > BATCH_SECONDS:
+                        self._write()  # nothing that has finished waits behind a slow drop
+                    finished = task.job.run([unit])
+                    self.warned.update(map(without_folders, heard))
+                    self._accept(task, [unit], finished)
+                    heard.clear()
+                    spent, count = spent + finished.seconds[0], count + 1
             if hand_over and spent > 0.5 and self._left > 1:
                 unknown = spent / count
-                to_come = sum(
-                    t.left * (t.seconds_each if t.done > 1 else unknown) for t in self._tasks
-                )
-                if to_come > _WORTH_WORKERS_SECONDS:
+                if sum(own.seconds_left(unknown) for own in self._tasks) > _WORTH_WORKERS_SECONDS:
                     return
                 spent, count = unknown, 1
 
@@ -153,7 +155,7 @@ class Runner:
         self._backlog = min(self._backlog, is_whole * _BACKLOG_BYTES // len(packed))
         send = batch.with_job or is_small
         return pool.submit(
-            batch.task.token, packed if send else None, batch.drops, engine_version()
+            batch.task.token, packed if send else None, batch.units, engine_version()
         )
 
     def _collect(self, pool: Pool, future: Any, batch: Batch) -> list[Batch]:
@@ -162,9 +164,12 @@ class Runner:
             finished = pool.result(future)
         except WorkerDiedError:
             if batch.deaths < _DEATHS_ALLOWED:
-                return [Batch(batch.task, [d], True, batch.deaths + 1) for d in batch.drops]
+                return [Batch(batch.task, [own], True, batch.deaths + 1) for own in batch.units]
             error = "the worker process died on this drop: a crash, or too little memory"
-            finished = Finished([batch.task.job.failed(batch.drops[0], error)], 0.0, {})
+            case, drop = batch.units[0]
+            finished = Finished(
+                [(case, batch.task.job.members[case].failed(drop, error))], [0.0], {}
+            )
         if isinstance(finished, Lacking):
             if batch.deliveries > 2 * pool.size + _DEATHS_ALLOWED:
                 raise RunError("the data files were sent to the workers, which still lack them")
@@ -172,13 +177,13 @@ class Runner:
             return [batch._replace(with_job=True, deliveries=batch.deliveries + 1)]
         if finished is None:
             return [batch._replace(with_job=True)]
-        self._accept(batch.task, len(batch.drops), finished)
+        self._accept(batch.task, batch.units, finished)
         return []
 
-    def _accept(self, task: Task, drops: int, finished: Finished) -> None:
-        self._unwritten += [(task.case, row) for row in finished.rows]
-        task.count(drops, finished.seconds)
-        self._left -= drops
+    def _accept(self, task: Task, units: list[Unit], finished: Finished) -> None:
+        self._unwritten += [(task.cases[case], row) for case, row in finished.rows]
+        task.count(units, finished)
+        self._left -= len(units)
         if time.monotonic() - self._written_at > BATCH_SECONDS:
             self._write()
         self._progress(self._left)

@@ -35,13 +35,14 @@ from simnf.study.recheck import Witnesses
 from simnf.study.resuming import Resumption
 from simnf.study.runner import Runner, Workers
 from simnf.study.tasks import Task
-from simnf.study.work import Job
+from simnf.study.work import Job, Member
 from simnf.system import Scenario
 from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import memory_needed
 from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
 from simnf.system.describe import library_versions
 from simnf.system.episode import run_drop
+from simnf.system.work import sharing_scenes
 
 _OVERVIEW_WORK = 5e7  # element-points: a few hundredths of a second
 _OVERVIEW_VARIANTS = 6
@@ -199,7 +200,7 @@ class Study(Options):
                 Case(plan.variant, plan.point, fingerprint.data, plan.scenario.drops)
                 for plan, fingerprint in zip(self._plans, prints, strict=True)
             ]
-            work = [self._job(n, fingerprint) for n, fingerprint in enumerate(prints)]
+            work = [self._member(n, fingerprint) for n, fingerprint in enumerate(prints)]
             resumption = Resumption(store, folder, overwrite=overwrite, fresh=fresh)
             resumption.compare(cases)
             for fingerprint, scenario in zip(prints, self.scenarios, strict=True):
@@ -213,8 +214,12 @@ class Study(Options):
         cases = resumption.begin(about, cases)
         stack.callback(resumption.end)
         tasks = [
-            Task.lacking(case.id, job, store.succeeded(case))
-            for case, job in zip(cases, work, strict=True)
+            Task(
+                Job([work[n] for n in own]),
+                [cases[n].id for n in own],
+                [~store.succeeded(cases[n]) for n in own],
+            )
+            for own in sharing_scenes(self.scenarios)
         ]
         total, tell = sum(case.drops for case in cases), progress or (lambda done, total: None)
         runner = Runner(tasks, resumption.keep, lambda left: tell(total - left, total))
@@ -272,12 +277,12 @@ class Study(Options):
             "versions": library_versions(),
         }
 
-    def _job(self, case: int, fingerprint: Fingerprint) -> Job:
+    def _member(self, case: int, fingerprint: Fingerprint) -> Member:
         replay = f"study.replay({case}, {{drop}})"
         if self._command:
             replay = f"{self._command} --replay {case}:{{drop}}"
         modules = tuple(fingerprint.modules.values())
-        return Job(self._plans[case].scenario, self._overview(case), replay, modules)
+        return Member(self._plans[case].scenario, self._overview(case), replay, modules)
 
     def _overview(self, case: int) -> tuple[Observer, ...]:
         """Return what a case's first drop records unasked: the first sweep point shows more."""

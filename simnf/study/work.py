@@ -1,7 +1,7 @@
 """Drops as they are run, here or in a worker: failures are caught and become rows."""
 
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
@@ -10,25 +10,28 @@ import attrs
 
 from simnf.core.compiling import solver_clock
 from simnf.core.errors import InputError
-from simnf.core.listening import listening
 from simnf.formats.packing import Packed, pack
 from simnf.observers import Observer
 from simnf.results.record import Row
 from simnf.study.privacy import without_folders
 from simnf.system import Scenario
-from simnf.system.episode import run_drop
+from simnf.system.work import Work
+
+Unit = tuple[int, int]
+"""One drop of one of a job's cases: the case's index, and the drop's."""
 
 
 class Finished(NamedTuple):
-    """Rows for the store, the seconds that they took, and their warnings by topic."""
+    """Rows for the store with their cases, and their warnings by topic."""
 
-    rows: list[Row]
-    seconds: float
+    rows: list[tuple[int, Row]]
+    seconds: list[float]
+    """What each unit took."""
     warnings: dict[str, str]
+    scene_seconds: float = 0.0
 
 
-@attrs.frozen(slots=False, eq=False)
-class Job:
+class Member(NamedTuple):
     """A case, ready to run. `replay` is a command in which `{drop}` stands for the drop."""
 
     scenario: Scenario
@@ -36,36 +39,49 @@ class Job:
     replay: str
     modules: tuple[ModuleType, ...] = ()
 
-    def run(self, drops: Iterable[int]) -> Finished:
-        """Run drops. One that raises gives a row with its traceback."""
-        rows, start = [], solver_clock()
-        warnings: dict[str, str] = {}
-        for drop in drops:
-            try:
-                with listening() as heard:
-                    extra = () if drop else self.first_drop_observers
-                    record = run_drop(self.scenario, drop, extra)
-                given = record.warnings | {text: text for text in heard}
-                record.warnings = {without_folders(k): without_folders(v) for k, v in given.items()}
-                rows.append(record.row(drop))
-                warnings = record.warnings | warnings
-            except (Exception, SystemExit) as error:
-                rows.append(
-                    self.failed(drop, f"{type(error).__name__}: {error}", traceback.format_exc())
-                )
-        return Finished(rows, solver_clock() - start, warnings)
-
     def failed(self, drop: int, error: str, trace: str = "") -> Row:
         """Return the row of a failed drop."""
         before, _, after = self.replay.rpartition("{drop}")
         error, _, trace = without_folders(f"{error}\0{trace}").partition("\0")
         return Row.failed(drop, error, trace, f"{before}{drop}{after}")
 
+
+@attrs.frozen(slots=False, eq=False)
+class Job:
+    """Cases whose drops have the same scenes."""
+
+    members: Sequence[Member]
+
+    @cached_property
+    def work(self) -> Work:
+        """What runs them, with their set-up."""
+        return Work([own.scenario for own in self.members])
+
+    def run(self, units: Iterable[Unit]) -> Finished:
+        """Run drops. One that raises gives a row with its traceback."""
+        rows, seconds = [], []
+        warnings: dict[str, str] = {}
+        for case, drop in units:
+            member, start = self.members[case], solver_clock()
+            try:
+                record = self.work.run(case, drop, () if drop else member.first_drop_observers)
+                given = record.warnings.items()
+                record.warnings = {without_folders(k): without_folders(v) for k, v in given}
+                row, warnings = record.row(drop), record.warnings | warnings
+            except (Exception, SystemExit) as error:
+                row = member.failed(
+                    drop, f"{type(error).__name__}: {error}", traceback.format_exc()
+                )
+            rows.append((case, row))
+            seconds.append(solver_clock() - start)
+        return Finished(rows, seconds, warnings, self.work.scene_seconds)
+
     @cached_property
     def packed(self) -> Packed:
         """The job with the code of the user's own modules, which a worker cannot import."""
+        bare = attrs.evolve(self, members=[own._replace(modules=()) for own in self.members])
         try:
-            return pack(attrs.evolve(self, modules=()), self.modules)
+            return pack(bare, {module for own in self.members for module in own.modules})
         except InputError:  # a data file has changed
             raise
         except Exception as error:

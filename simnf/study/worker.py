@@ -18,11 +18,11 @@ from simnf.core.compiling import set_threads
 from simnf.core.errors import InputError, RunError, SimnfWarning
 from simnf.core.limits import machine_memory
 from simnf.formats.files import COPY_FOLDERS, MissingFileError
-from simnf.study.work import Finished, Job
+from simnf.study.work import Finished, Job, Unit
 from simnf.system.checks.feasibility import memory_needed
 from simnf.system.describe import engine_version
 
-_KEPT_JOBS = 32
+_KEPT_JOBS = 256  # each with its cases' set-up
 _ABANDONED_SECONDS = 30.0
 
 
@@ -54,6 +54,9 @@ class _Shelf:
                 if packed is None:
                     return None
                 self._jobs[run, token] = _fitting(pickle.loads(packed))
+                self._jobs.move_to_end((run, token), last=False)
+            if (last := next(reversed(self._jobs))) != (run, token):
+                self._jobs[last].work.release()
             self._jobs.move_to_end((run, token))
             if len(self._jobs) > _KEPT_JOBS:
                 self._jobs.popitem(last=False)
@@ -80,7 +83,7 @@ _shelf = _Shelf()
 
 
 def run_in_worker(
-    run: str, token: str, packed: bytes | None, drops: list[int], version: str
+    run: str, token: str, packed: bytes | None, units: list[Unit], version: str
 ) -> Finished | Lacking | None:
     """Run drops of the job with this token. None asks for the job to be sent along."""
     if version != engine_version():
@@ -92,7 +95,7 @@ def run_in_worker(
     if job is None:
         return None
     set_threads(1)
-    return job.run(drops)
+    return job.run(units)
 
 
 def end_run(run: str) -> None:
@@ -111,7 +114,7 @@ def _fitting(job: Job) -> Job:
     """Refuse a job that is too large for a cluster's worker, which its sender cannot judge."""
     if (worker := _dask_worker()) is not None:
         memory = worker.memory_manager.memory_limit or machine_memory()
-        if (needed := memory_needed(job.scenario)) > memory:
+        if (needed := max(memory_needed(own.scenario) for own in job.members)) > memory:
             raise InputError(
                 f"a drop would need about {needed / 1e9:,.1f} GB of memory, "
                 f"and the worker at {worker.address} has {memory / 1e9:,.1f} GB",

@@ -9,7 +9,9 @@ from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 
 
-def checked(plugin: Plugin, answer: Any, shape: tuple[int, ...], dtype: type = float) -> Array:
+def checked(
+    plugin: Plugin | str, answer: Any, shape: tuple[int, ...], dtype: type = float
+) -> Array:
     """Return a plugin's answer as a finite array of the given shape, or name the plugin."""
     if np.shape(answer) != shape:
         raise PluginError(f"{title(plugin)} gave shape {np.shape(answer)}, expected {shape}")

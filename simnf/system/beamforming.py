@@ -1,26 +1,30 @@
 """From what the stations learn to their beams: scheduling, solving, and answering each other."""
 
-from functools import cache, partial
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array, read_only
 from simnf.core.compiling import solver_clock
+from simnf.core.copies import assembled
 from simnf.core.errors import PluginError
-from simnf.core.registry import title
-from simnf.knowledge import Estimate
+from simnf.core.registry import Plugin, title
 from simnf.links.signals import strongest_modes
-from simnf.observers.drop import Transmission
+from simnf.observers.drop import Drop
+from simnf.observers.state import Transmission, user_rows
 from simnf.precoders import Problem
-from simnf.precoders.base import solve_checked
+from simnf.precoders.base import Precoder, rebuilt, solve_checked
+from simnf.precoders.solution import Solution
 from simnf.results.columns import NOTE
-from simnf.strategies.scheduling import Cell
+from simnf.strategies.scheduling import Cell, Scheduler
 from simnf.system.answers import checked
 from simnf.system.csi import CsiAcquisition
-from simnf.system.directions import direction_of
+from simnf.system.directions.base import Sending
 from simnf.system.random_streams import Stream, derived_seed
 from simnf.system.setup import Setup
-from simnf.system.true_channels import TrueChannels
 
 _LEFT = {
     "surfaces": "the surfaces at their starting settings",
@@ -34,152 +38,201 @@ _FEW_TURNS = 2  # where nothing has to be met exactly
 
 
 class Beamforming:
-    """Gives a drop its transmissions, and says what overhead leaves of each user's symbols."""
+    """One design of a drop's beams, in steps: its `cells`, its `problems`, and its answers.
 
-    def __init__(self, scenario: Setup, truth: TrueChannels) -> None:
-        self._scenario, self._truth, self._drop = scenario, truth, truth.drop
-        self._priorities, self._direction = scenario.system.priorities, direction_of(scenario)
-        self._csi: dict[int, CsiAcquisition] = {}
+    `reshape` is called whenever the drop has new transmissions.
+    """
 
-    def run(self) -> None:
-        """Let every station learn and schedule, and then design, knowing who else is served."""
+    def __init__(
+        self,
+        drop: Drop,
+        direction: Sending,
+        acquired: Mapping[int, CsiAcquisition],
+        reshape: Callable[[], None],
+    ) -> None:
+        self._view, self._drop, self._direction = drop, drop.state, direction
+        self._scenario: Setup = drop.scenario
+        self._acquired, self._reshape = acquired, reshape
+        stations = self._scenario.stations
+        self.cells = {s: self._cell(s) for s in acquired if stations[s].precoder.sends}
+        self.problems: dict[int, Problem] = {}
+        self.is_posed = False
+        self._users: dict[int, Array] = {}
+        self._sent: dict[int, Transmission] = {}
+
+    def _cell(self, s: int) -> Cell:
         scenario, drop = self._scenario, self._drop
-        plans, served, self._csi = [], np.zeros(len(self._priorities), dtype=bool), {}
-        drop._estimates = []
-        for s, station in enumerate(scenario.stations):
-            if not (users := np.flatnonzero(drop.serving == s)).size:
-                continue
-            self._csi[s] = CsiAcquisition(scenario, self._truth, s)
-            estimate = self._csi[s].estimate(users)
-            drop._estimates.append((s, users.repeat(scenario.user_antennas), estimate))
-            if station.precoder.sends and (priorities := self._schedule(s, users, estimate)).any():
-                served[users] = priorities > 0
-                plans.append((s, users, estimate, priorities))
-        drop.transmissions = [self._solve(*self._pose(*plan, served, len(plans))) for plan in plans]
-        self._reshape()
-        if len(plans) > 1:
-            self._take_turns()
-        for s, csi in self._csi.items():
-            drop._data_share[drop.serving == s] = csi.data_share()
-
-    def _reshape(self) -> None:
-        if self._truth.shape(self._drop.transmissions):
-            self._truth.propagate()
-
-    def _schedule(self, s: int, users: Array, estimate: Estimate) -> Array:
-        scenario, drop, channels = self._scenario, self._drop, estimate.channels
+        users, channels = self._acquired[s].users, self._acquired[s].estimate.channels
         if scenario.user_antennas > 1:
             arrays = channels.reshape(len(channels), users.size, scenario.user_antennas, -1)
-            channels = (strongest_modes(arrays, 1) @ arrays)[:, :, 0]
-        powers = self._direction.powers(s, users)
-        if (powers != (power := float(powers.max()))).any():
-            channels = channels * np.sqrt(powers / power)[:, None]
-        cell = Cell(
+            channels = read_only((strongest_modes(arrays, 1) @ arrays)[:, :, 0])
+        powers = self._direction.powers(s, users).tolist()
+        if min(powers) < (power := max(powers)):
+            channels = read_only(channels * np.sqrt(np.divide(powers, power))[:, None])
+        return assembled(
+            Cell,
             antenna=scenario.stations[s].antenna,
-            channels=read_only(channels),
+            channels=channels,
             snr=power / scenario.noise,
-            priorities=self._priorities[users],
-            mean_rates=drop._totals[users] / max(drop.slot, 1),
+            priorities=scenario.system.priorities[users],
+            mean_rates=drop.totals[users] / max(drop.slot, 1),
             turn=drop.slot // scenario.refresh,
             evm=float(scenario.evm),
             streams=scenario.streams,
-            users=users,
-            memory=drop.memory.setdefault((Cell, s), {}),
-            **self._direction.cell_keys(drop, s, users),
+            users=read_only(users),
+            **drop.moment(Scheduler, s),
+            **{"interference": 0.0, "receiver": None} | self._direction.cell_keys(drop, s, users),
         )
-        priorities = checked(scenario.scheduler, scenario.scheduler.schedule(cell), users.shape)
-        if priorities.min() < 0:
-            raise PluginError(f"{title(scenario.scheduler)} gave a negative priority")
-        return priorities
 
-    def _pose(
-        self,
-        s: int,
-        members: Array,
-        estimate: Estimate,
-        priorities: Array,
-        served: Array,
-        senders: int,
-    ) -> tuple[int, Array, Problem]:
+    def pose(self, given: Mapping[int, ArrayLike]) -> None:
+        """Schedule the stations that are given no priorities, and pose those that serve anyone."""
+        scheduler, wanted = self._scenario.scheduler, {}
+        for s, cell in self.cells.items():
+            if s in given:
+                wanted[s] = _priorities(f"the caller of station {s}", given[s], cell)
+        for s, cell in self.cells.items():
+            if s not in given:
+                wanted[s] = _priorities(scheduler, scheduler.schedule(cell), cell)
+        chosen = {s: own for s in self.cells if (own := wanted[s].nonzero()[0]).size}
+        self._users = {s: self._acquired[s].users[own] for s, own in chosen.items()}
+        self.problems = {s: self._problem(s, own, wanted[s][own]) for s, own in chosen.items()}
+        self.is_posed = True
+
+    def _problem(self, s: int, chosen: Array, priorities: Array) -> Problem:
         scenario, drop, station = self._scenario, self._drop, self._scenario.stations[s]
-        chosen, csi, sampler = np.flatnonzero(priorities), self._csi[s], estimate.plausible
-        users = members[chosen]
-        rows = drop._rows(chosen)
-        others = np.flatnonzero(served & (drop.serving != s))
+        csi, users, each = self._acquired[s], self._users[s], scenario.user_antennas
+        rows, sampler = user_rows(chosen, each), csi.estimate.plausible
+        channels, variance = csi.estimate.channels, cast(Array, csi.estimate.variance)
+        if chosen.size < csi.users.size:
+            channels, variance = channels[:, rows], variance[rows]
+        others = [own for other, own in self._users.items() if other != s]
         earlier = (
             t for t in drop.transmissions if t.station == s and np.array_equal(t.users, users)
         )
-        channels = estimate.channels if priorities.all() else estimate.channels[:, rows]
-        variances = (np.zeros(estimate.channels.shape[1]) + estimate.variance)[rows]
         link, reach, positions = csi.geometry(chosen)
-
-        def progress(value: float) -> None:
-            for observer in scenario.observers:
-                observer.on_iteration(drop, s, value)
-
-        problem = Problem(
+        shape = (len(channels), users.size, each, -1)
+        problem = assembled(
+            Problem,
             antenna=station.antenna,
-            channel=channels.reshape(len(channels), users.size, scenario.user_antennas, -1),
+            arrays=read_only(np.ascontiguousarray(channels).reshape(shape)),
             noise=scenario.noise,
             bandwidth=scenario.bandwidth,
             seed=derived_seed(scenario.seed, drop.index, Stream.SOLVER, drop.slot),
-            priorities=priorities[chosen],
+            priorities=read_only(priorities),
             previous=next((sent.solution._alone() for sent in earlier), None),
-            plausible=None if sampler is None else lambda count: sampler(rows, count),
-            neighbours=cache(lambda: csi.neighbours(others)) if others.size else None,
-            progress=progress,
+            plausible=sampler and partial(sampler, rows),
+            neighbours=_Neighbours(csi, np.sort(np.concatenate(others))) if others else None,
+            progress=partial(_tell_of_iteration, self._view, s),
             evm=scenario.evm,
-            variance=variances.reshape(users.size, -1).sum(axis=1) / scenario.user_antennas,
+            variance=variance if each == 1 else variance.reshape(-1, each).sum(axis=1) / each,
+            interference=np.zeros(shape[:2]),
             objective=station._objective._for_users(users),
             points=csi.points(),
             streams=scenario.streams,
             diagonal=station.digital == "diagonal",
-            data_share=csi.data_share(),
-            cells=senders,
+            data_share=csi.data_share(drop.record),
+            cells=len(self._users),
             positions=positions,
-            link=link,
-            plausible_at=None if sampler is None else partial(csi.samples_at, rows),
+            frequencies=scenario.frequencies,
+            _given_link=link,
+            _plausible_at=sampler and partial(csi.samples_at, rows),
+            **drop.moment(Precoder, s),
             **self._direction.problem_keys(s, users),
         )
         for antenna in scenario.system.tuned_at_users:
             problem = problem._behind(antenna, reach)
-        return s, users, problem
+        return problem
 
-    def _solve(self, s: int, users: Array, problem: Problem) -> Transmission:
+    @cached_property
+    def heeding(self) -> list[int]:
+        """The stations whose precoders answer the other cells' interference."""
+        stations, problems = self._scenario.stations, self.problems.items()
+        return [
+            s
+            for s, own in problems
+            if len(problems) > 1 and stations[s].precoder.heeds_interference(own)
+        ]
+
+    def answer(self, given: Mapping[int, Solution]) -> None:
+        """Send these solutions, and let the other stations' precoders design around them."""
+        answers = {
+            s: rebuilt(self.problems[s], own, f"the caller of station {s}")
+            for s, own in given.items()
+        }
+        if self._sent and all(_agree(self._sent[s].solution, answers[s]) for s in answers):
+            return
+        self._sent |= {s: Transmission(s, self._users[s], own) for s, own in answers.items()}
+        for s in self.problems:
+            if s not in self._sent:
+                self._solve(s)
+        self._send()
+        self._take_turns([s for s in self.heeding if s not in given])
+        for csi in self._acquired.values():
+            self._drop.data_share[csi.users] = csi.data_share(self._drop.record)
+
+    def _solve(self, s: int) -> None:
         start, precoder = solver_clock(), self._scenario.stations[s].precoder
-        solution = solve_checked(precoder, problem)
+        solution = solve_checked(precoder, self.problems[s])
         self._drop.seconds += solver_clock() - start
         for part in solution._left_alone:
             note = f"The {title(precoder)} leaves {_LEFT[part]}"
-            self._drop._record.warn(NOTE + note, note)
-        return Transmission(s, users, solution)
+            self._drop.record.warn(NOTE + note, note)
+        self._sent[s] = Transmission(s, self._users[s], solution)
 
-    def _take_turns(self) -> None:
-        """Let stations that heed the other cells' interference answer it, until it settles."""
-        scenario, drop = self._scenario, self._drop
-        heeding = [
-            n
-            for n, sent in enumerate(drop.transmissions)
-            if scenario.stations[sent.station].precoder.heeds_interference(sent.solution.problem)
-        ]
-        objectives = [drop.transmissions[n].solution.problem.objective for n in heeding]
+    def _send(self) -> None:
+        self._drop.transmissions = [self._sent[s] for s in self.problems]
+        self._reshape()
+
+    def _take_turns(self, stations: list[int]) -> None:
+        """Let these stations answer the other cells' interference, until it settles."""
+        drop, objectives = self._drop, (self.problems[s].objective for s in stations)
         must_settle = self._direction.has_beams and any(
-            g._has_constraints or g.form == "least" for g in objectives
+            own._has_constraints or own.form == "least" for own in objectives
         )
         for _ in range(_MOST_TURNS if must_settle else _FEW_TURNS):
             settled = True
-            for n in heeding:
-                sent = drop.transmissions[n]
-                share = self._csi[sent.station].data_share()  # sparing others may have cost pilots
-                if (problem := self._direction.reported(drop, sent, share)) is not None:
-                    drop.transmissions[n] = self._solve(sent.station, sent.users, problem)
-                    settled = False
-                    self._reshape()
+            for s in stations:
+                share = self._acquired[s].data_share(drop.record)  # sparing others may cost pilots
+                if (problem := self._direction.reported(drop, self._sent[s], share)) is not None:
+                    self.problems[s], settled = problem, False
+                    self._solve(s)
+                    self._send()
             if settled:
                 return
         if must_settle:
-            drop._record.warn(
+            drop.record.warn(
                 "turns",
                 f"the cells' interference had not settled after {_MOST_TURNS} turns, so the beams "
                 "answer an earlier one; coordinate = true lessens it",
             )
+
+
+class _Neighbours:
+    """Sounds the other cells' users when it is first called, since that costs pilots."""
+
+    def __init__(self, csi: CsiAcquisition, others: Array) -> None:
+        self._csi, self._others = csi, others
+
+    @cached_property
+    def _channels(self) -> Array:
+        return self._csi.neighbours(self._others)
+
+    def __call__(self) -> Array:
+        return self._channels
+
+
+def _priorities(who: Plugin | str, answer: ArrayLike, cell: Cell) -> Array:
+    priorities = checked(who, answer, cell.users.shape)
+    if min(priorities.tolist()) < 0:
+        raise PluginError(f"{title(who)} gave a negative priority")
+    return priorities
+
+
+def _agree(one: Solution, other: Solution) -> bool:
+    pairs = (one.digitals, other.digitals), (one._state.settings, other._state.settings)
+    return all(np.array_equal(*pair) for pair in pairs)
+
+
+def _tell_of_iteration(drop: Drop, station: int, value: float) -> None:
+    for observer in drop.scenario.observers:
+        observer.on_iteration(drop, station, value)

@@ -10,19 +10,23 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.channels.receivers import Receivers
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, read_only
+from simnf.core.copies import assembled, changed
 from simnf.core.errors import PluginError
 from simnf.core.registry import title
 from simnf.knowledge import Estimate, Sounding
+from simnf.knowledge.base import Knowledge
 from simnf.links.kinds import link_along, link_under
 from simnf.links.link import Hardware, Link
 from simnf.links.moving_users import Reach
 from simnf.links.points import Points
+from simnf.observers.state import DropState, user_rows
+from simnf.results.record import Record
 from simnf.system.answers import checked
 from simnf.system.directions import direction_of
-from simnf.system.random_streams import Stream, derived_seed
+from simnf.system.random_streams import Stream, derived_seed, point_stream
 from simnf.system.setup import Setup
-from simnf.system.true_channels import TrueChannels, point_stream
+from simnf.system.true_channels import TrueChannels
 
 # A station spares only the other cells' users that it reaches best, so that the cost of a
 # slot stays in proportion to stations × users.
@@ -33,46 +37,55 @@ _NEIGHBOUR_SAMPLES = 6
 class CsiAcquisition:
     """One station's soundings in one slot."""
 
-    def __init__(self, scenario: Setup, truth: TrueChannels, s: int) -> None:
-        self._scenario, self._truth, self._drop, self._s = scenario, truth, truth.drop, s
-        self._station = scenario.stations[s]
+    def __init__(self, drop: DropState, truth: TrueChannels, s: int, users: Array) -> None:
+        self._scenario: Setup = drop.scenario
+        self._truth, self._s, self._station = truth, s, self._scenario.stations[s]
+        self._index, self._moment = drop.index, drop.moment(Knowledge, s)
         self._foreseen = self._counted = 0
-        self._channels = truth.drop.channels[s]
-        self._own: Sounding
         self._sampler: tuple[Hardware, Callable[[Array, int], Array]] | None = None
+        self.users = users
+        self._own = self._of_users(users, Stream.KNOWLEDGE)
+        self.estimate = self._estimate(self._own)
+        """What it learns of its own users, with a row for each of their antennas."""
 
     def _sounding(self, receivers: Receivers, channels: Array, *stream: int) -> Sounding:
-        scenario, drop = self._scenario, self._drop
-        return Sounding(
+        scenario, slot = self._scenario, self._moment["slot"]
+        return assembled(
+            Sounding,
             antenna=self._station.antenna,
             channels=channels,
             positions=receivers.points,
-            model=self._truth.starting_models[self._s],
+            model=self._truth.models[self._s],
             frequencies=scenario.frequencies,
             power=self._station.power or float(scenario.system.user_powers.max()),
             noise=scenario.noise,
-            seed=derived_seed(
-                scenario.seed, drop.index, Stream(stream[0]), drop.slot, self._s, *stream[1:]
-            ),
+            seed=derived_seed(scenario.seed, self._index, stream[0], slot, self._s, *stream[1:]),
             users=receivers.indices.repeat(receivers.antennas),
-            receivers=receivers,
+            _receivers=receivers,
             pilot_power=scenario.pilot_power(self._station),
+            **self._moment,
         )
 
-    def estimate(self, users: Array, stream: Stream = Stream.KNOWLEDGE) -> Estimate:
-        """Return what the station learns of some users, with a row for each of their antennas."""
-        channels = np.take(self._channels, self._drop._rows(users), axis=1)  # a copy for plugins
-        sounding = self._sounding(self._truth.receivers(users), channels, stream)
-        if stream == Stream.KNOWLEDGE:
-            self._own = sounding
+    def _of_users(self, users: Array, stream: Stream) -> Sounding:
+        receivers, rows = self._truth.receivers, user_rows(users, self._scenario.user_antennas)
+        channels = self._truth.channels[self._s].take(rows, axis=1)  # a copy for plugins
+        is_everyone = stream == Stream.KNOWLEDGE and users.size == len(receivers.centres)
+        return self._sounding(
+            receivers if is_everyone else receivers.of_users(users), channels, stream
+        )
+
+    def _estimate(self, sounding: Sounding) -> Estimate:
         knowledge = self._station.knowledge
         estimate = knowledge.estimate(sounding)
         if not isinstance(estimate, Estimate):
             raise PluginError(f"{title(knowledge)} must return an Estimate")
-        checked(knowledge, estimate.channels, sounding.channels.shape, complex)
+        channels = checked(knowledge, estimate.channels, sounding.channels.shape, complex)
+        variance = np.zeros(channels.shape[1]) + estimate.variance
+        if not all(0 <= own < math.inf for own in variance.tolist()):
+            raise PluginError(f"{title(knowledge)} must give finite variances of zero or more")
         self._foreseen += sounding.users.size * (estimate.symbols is None)
         self._counted += estimate.symbols or 0
-        return estimate
+        return Estimate(channels, estimate.plausible, variance, estimate.symbols)
 
     @cached_property
     def _antenna(self) -> Antenna:
@@ -93,12 +106,17 @@ class CsiAcquisition:
         """
         if not self._station.knowledge.is_geometric:
             return None, None, None
-        sounding = attrs.evolve(self._own)  # which starts the estimate's random stream again
+        sounding = changed(self._own)  # which starts the estimate's random stream again
         model, centres = self._station.knowledge.locate(sounding)
-        assumed = sounding.arrays.moved_to(centres).of_users(chosen)
+        assumed = sounding.arrays.moved_to(centres)
+        assumed = assumed if chosen.size == self.users.size else assumed.of_users(chosen)
         is_known = self._scenario.system.located and not sounding.model._drawn_from
-        reach = partial(self._reach, model, assumed)
-        return self._link(model, assumed), reach, assumed.centres if is_known else None
+        link = self._link(model, assumed) if self._scenario.system.reshapes[self._s] else None
+        return (
+            link,
+            partial(self._reach, model, assumed),
+            read_only(assumed.centres) if is_known else None,
+        )
 
     def samples_at(self, rows: Array, hardware: Hardware, count: int) -> Array:
         """Draw posterior samples of some rows, with the hardware at other settings."""
@@ -117,6 +135,7 @@ class CsiAcquisition:
                 channels=model.reaching(antenna, arrays, own.frequencies),
                 positions=arrays.points,
                 receivers=arrays,
+                memory=dict(own.memory),  # nothing is really sounded there
             )
             sampler = self._station.knowledge.estimate(there).plausible
             if sampler is None:
@@ -129,7 +148,7 @@ class CsiAcquisition:
         known, read, truth = {}, self._scenario.system.points_read[self._s], self._truth
         for name in sorted({name for _, name in read}):
             true, antenna = truth.named(name), self._station.antenna.placed()
-            channels = truth.points(antenna, truth.starting_models[self._s], true, False).channels
+            channels = truth.points(antenna, truth.models[self._s], true, False).channels
             sounding = self._sounding(true, channels, Stream.KNOWN_POINTS, point_stream(name))
             model, centres = self._station.knowledge.locate(sounding)
             points = truth.points(antenna, model, true.moved_to(centres), ("slopes", name) in read)
@@ -139,8 +158,8 @@ class CsiAcquisition:
     def neighbours(self, others: Array) -> Array:
         """Return what the station learns of its channels to other cells' users, (K, J, N)."""
         most = max(_MOST_NEIGHBOURS // self._scenario.user_antennas, 1)
-        nearest = others[np.argsort(-self._drop._gains(self._s)[others], kind="stable")[:most]]
-        estimate = self.estimate(nearest, Stream.NEIGHBOURS)
+        nearest = others[np.argsort(-self._truth.gains[self._s, others], kind="stable")[:most]]
+        estimate = self._estimate(self._of_users(nearest, Stream.NEIGHBOURS))
         if estimate.plausible is None:
             return estimate.channels
         samples = estimate.plausible(np.arange(estimate.channels.shape[1]), _NEIGHBOUR_SAMPLES)
@@ -148,16 +167,18 @@ class CsiAcquisition:
             samples.reshape(len(samples), -1, samples.shape[3]) / np.sqrt(_NEIGHBOUR_SAMPLES)
         )
 
-    def data_share(self) -> float:
+    def data_share(self, record: Record) -> float:
         """Return what the soundings so far leave of the slots that the beams will really last."""
         scenario, station, overhead = self._scenario, self._station, self._counted
         if self._foreseen:
             overhead += station.knowledge.overhead(station.antenna, self._foreseen)
         if not 0 <= overhead < math.inf:
             raise PluginError(f"{title(station.knowledge)} gave an overhead of {overhead}")
-        symbols = scenario.slot_symbols * min(scenario.refresh, scenario.slots - self._drop.slot)
+        symbols = scenario.slot_symbols * min(
+            scenario.refresh, scenario.slots - self._moment["slot"]
+        )
         if overhead >= symbols and station.precoder.sends:
-            self._drop._record.warn(
+            record.warn(
                 "overhead",
                 f"the overhead of station {self._s} needs {overhead:,} symbols, and leaves its "
                 f"users none of the {symbols:,} for data; raise slot_symbols, refresh or slots",

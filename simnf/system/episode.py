@@ -1,79 +1,233 @@
-"""One drop, or Monte Carlo trial, from start to end: the unit of work."""
+"""One drop, or Monte Carlo trial, which is advanced slot by slot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array
 from simnf.core.compiling import one_blas_thread
-from simnf.core.errors import PluginError
+from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import title
-from simnf.observers import Drop, Observer
-from simnf.observers.capacity import Capacity
-from simnf.observers.origins import FileUsers
-from simnf.observers.rates import Rates
+from simnf.observers.base import Observer
+from simnf.observers.drop import Drop
+from simnf.observers.state import DropState
+from simnf.precoders.problem import Problem
+from simnf.precoders.solution import Solution
+from simnf.results.convergence import TRACED_DROPS
+from simnf.results.notes import warn_once
 from simnf.results.record import Record
+from simnf.strategies.scheduling import Cell
 from simnf.system.answers import checked
 from simnf.system.beamforming import Beamforming
 from simnf.system.coupling_loss import calibration_columns
+from simnf.system.csi import CsiAcquisition
 from simnf.system.directions import direction_of
 from simnf.system.first_drop import FirstDrop
-from simnf.system.nmse import Estimates
-from simnf.system.scoring import Scoring
+from simnf.system.nmse import CsiErrors
+from simnf.system.scene import Scene
+from simnf.system.scoring import Scoring, add_file_users
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels
 
-_STANDARD_OBSERVERS = (Rates(), Capacity(), Estimates(), FileUsers(), FirstDrop())
+_FIRST_DROPS = (FirstDrop(),)
 
 
-def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Record:
-    """Simulate one drop. The result depends on nothing but the scenario and the index."""
+class Outcome(NamedTuple):
+    """What a slot has brought."""
+
+    rates: Array
+    """Each user's true rate after overhead, (M,), in bit/s/Hz."""
+
+
+class Episode:
+    """Owns a drop's state. It depends on nothing but the scenario, the drop and the answers.
+
+    A slot begins when it is first asked for: the users move, and every `refresh` slots they pick
+    stations, which learn their channels. It ends with `step`.
+    """
+
+    def __init__(self, scenario: Setup, scene: Scene, extra: Sequence[Observer] = ()) -> None:
+        self._scenario, self._scene, self._direction = scenario, scene, direction_of(scenario)
+        self._state = state = DropState(scenario, scene.index, scene.tracks, dict(scene.points))
+        state.turns = scene.turns
+        self.drop = Drop(state)
+        """What observers see."""
+        self._observers = (
+            *_FIRST_DROPS * (scene.index < TRACED_DROPS),
+            *scenario.observers,
+            *extra,
+        )
+        self._scoring, self._errors = (
+            Scoring(self.drop, self._direction),
+            CsiErrors(len(state.serving)),
+        )
+        self._start = self._truth = scene.at(0)
+        self._follow(self._start)
+        self._columns = calibration_columns(scenario, self._start)
+        self._associated_on: TrueChannels | None = None
+        self._acquired: dict[int, CsiAcquisition] = {}
+        self._beamforming: Beamforming | None = None
+        self._begun = self._ended = 0
+        self._warned: set[str] = set()
+
+    @property
+    def done(self) -> bool:
+        """Whether the last slot has ended."""
+        return self._ended == self._scenario.slots
+
+    def cells(self) -> dict[int, Cell]:
+        """Return what each station's scheduler would get; nothing between refreshes."""
+        with one_blas_thread():
+            return dict(design.cells) if (design := self._design()) else {}
+
+    def problems(self, priorities: Mapping[int, ArrayLike] | None = None) -> dict[int, Problem]:
+        """Return what each station must solve, given any stations' priorities for their cells.
+
+        Where the scenario's precoders answer each other's interference, they do so here, and the
+        problems are those of their last turn.
+        """
+        with one_blas_thread():
+            design = self._design()
+            given = _by_station(priorities, design.cells if design else {}, "priorities")
+            if design is None:
+                return {}
+            if design.is_posed and given:
+                raise InputError(
+                    "come too late, since this slot's problems are posed", "priorities"
+                )
+            if not design.is_posed:
+                design.pose(given)
+                if design.heeding:
+                    design.answer({})
+            return dict(design.problems)
+
+    def step(self, solutions: Mapping[int, Solution] | None = None) -> Outcome:
+        """End the slot. The stations' own precoders solve whatever is given no solution."""
+        with one_blas_thread():
+            self._step(solutions)
+        warn_once(self._state.record.warnings, self._warned)
+        return Outcome(self._state.slot_rates[self._state.slot].copy())
+
+    def _step(self, solutions: Mapping[int, Solution] | None) -> None:
+        design, drop = self._design(), self.drop
+        if design and not design.is_posed:
+            design.pose({})
+        given = _by_station(solutions, design.problems if design else {}, "solutions")
+        if design:
+            design.answer(given)
+            for transmission in self._state.transmissions:
+                for observer in self._observers:
+                    observer.on_solution(drop, transmission)
+        self._scoring.slot(self._truth)
+        self._count_errors(is_fresh=design is not None)
+        self._ended += 1
+        for observer in self._observers:
+            observer.on_slot(drop)
+        if self._ended == self._scenario.slots:
+            self._finish()
+
+    def _design(self) -> Beamforming | None:
+        """Begin the slot unless that is done, and return its design if one is due."""
+        if self._begun == self._ended:
+            if self._ended == self._scenario.slots:
+                raise InputError("this episode is done; scenario.episode starts another")
+            self._begin(self._ended)
+            self._begun += 1
+        return self._beamforming
+
+    def _begin(self, slot: int) -> None:
+        self._state.slot, before, self._beamforming = slot, self._start, None
+        if slot:
+            self._start = self._scene.at(slot, before)
+        if not slot % self._scenario.refresh:
+            self._follow(self._start)  # stations learn with the hardware at its start
+            self._associate()
+            self._acquire_csi()
+            self._beamforming = Beamforming(
+                self.drop, self._direction, self._acquired, self._reshape
+            )
+        elif self._start is not before:
+            self._follow(self._start.shaped(self._state.transmissions))
+
+    def _follow(self, truth: TrueChannels) -> None:
+        state, self._truth = self._state, truth
+        state.models, state.channels = list(truth.models), list(truth.channels)
+        state.record.warnings = state.record.warnings | truth.cautions | state.record.warnings
+
+    def _reshape(self) -> None:
+        """Put the elements, the cells and the users' networks as the transmissions have them."""
+        state = self._state
+        if (truth := self._start.shaped(state.transmissions)) is not self._truth:
+            self._follow(truth)
+        for antenna in self._scenario.system.tuned_at_users:
+            shape = (self._scenario.subcarriers, len(state.serving), antenna.rf_chains)
+            state.combiners = np.zeros((*shape, antenna.elements), dtype=complex)
+            for sent in state.transmissions:
+                networks, settings = (
+                    sent.solution.problem.user_networks,
+                    sent.solution.user_settings,
+                )
+                assert networks is not None and settings is not None
+                state.combiners[:, sent.users] = networks.combiners(settings)
+
+    def _associate(self) -> None:
+        scenario, count = self._scenario, len(self._scenario.stations)
+        if count == 1 or self._associated_on is self._start:
+            return
+        powers = [self._direction.powers(s, slice(None)) for s in range(count)]
+        heard, association = (self._start.gains * powers).T.copy(), scenario.association
+        serving = checked(association, association.assign(heard / scenario.noise), (len(heard),))
+        if not np.isin(serving, range(count)).all():
+            raise PluginError(f"{title(association)} must give stations from 0 to {count - 1}")
+        self._state.serving, self._associated_on = serving.astype(int), self._start
+
+    def _acquire_csi(self) -> None:
+        self._acquired = {}
+        for s in range(len(self._scenario.stations)):
+            if (users := (self._state.serving == s).nonzero()[0]).size:
+                self._acquired[s] = CsiAcquisition(self._state, self._start, s, users)
+
+    def _count_errors(self, *, is_fresh: bool) -> None:
+        scenario = self._scenario
+        in_use = ["nmse_in_use"] * (min(scenario.refresh, scenario.slots) > 1)
+        for s, csi in self._acquired.items():
+            is_estimated = is_fresh and not scenario.stations[s].knowledge.is_perfect
+            if names := ["nmse"] * is_estimated + in_use:
+                self._errors.add(names, csi.users, csi.estimate.channels, self._start.channels[s])
+
+    def _finish(self) -> None:
+        record = self._state.record
+        self._scoring.finish()
+        self._errors.finish(record)
+        add_file_users(self._state)
+        for observer in self._observers:
+            observer.on_drop(self.drop)
+        for name, values in self._columns.items():
+            record.add_standard_user_column(name, values)
+        self._beamforming = None  # which refers back to the episode
+
+
+def _by_station(given: object, due: Mapping[int, object], key: str) -> Mapping[int, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"expected a dict by station, such as {{0: …}}, got {type(given).__name__}", key
+        )
+    for s in given.keys() - due.keys():
+        wanted = f"stations {list(due)}" if due else "none in this slot"
+        raise InputError(f"expected {wanted}, got station {s!r}", key)
+    return given
+
+
+def run_drop(
+    scenario: Setup, index: int, extra: Sequence[Observer] = (), scene: Scene | None = None
+) -> Record:
+    """Run one drop with the scenario's own plugins, perhaps on a scene that is drawn already."""
     with one_blas_thread():
-        observers, truth = (
-            (*_STANDARD_OBSERVERS, *scenario.observers, *extra),
-            TrueChannels(scenario, index),
-        )
-        drop, beamforming, scoring = (
-            truth.drop,
-            Beamforming(scenario, truth),
-            Scoring(scenario, truth),
-        )
-        associated_on = None
-        for slot in range(scenario.slots):
-            drop.slot, is_refresh = slot, slot % scenario.refresh == 0
-            has_changed = truth.advance()
-            was_reshaped = is_refresh and truth.shape(())  # stations learn at the starting settings
-            if was_reshaped or has_changed:
-                truth.propagate()
-            if not slot:
-                columns = calibration_columns(scenario, truth)
-            if is_refresh:
-                if associated_on is not drop.channels:
-                    drop.serving, associated_on = _associate(scenario, drop), drop.channels
-                beamforming.run()
-                for transmission in drop.transmissions:
-                    for observer in observers:
-                        observer.on_solution(drop, transmission)
-            scoring.slot()
-            for observer in observers:
-                observer.on_slot(drop)
-        scoring.finish()
-        for observer in observers:
-            observer.on_drop(drop)
-        for name, values in columns.items():
-            drop._add_standard_user_column(name, values)
-        return drop._record
-
-
-def _associate(scenario: Setup, drop: Drop) -> Array:
-    stations, users, association = scenario.stations, scenario.placement.size, scenario.association
-    if len(stations) == 1:
-        return np.zeros(users, dtype=int)
-    direction, everyone = direction_of(scenario), slice(None)
-    heard = np.column_stack(
-        [drop._gains(s) * direction.powers(s, everyone) for s in range(len(stations))]
-    )
-    serving = checked(association, association.assign(heard / scenario.noise), (users,))
-    if not np.isin(serving, range(len(stations))).all():
-        raise PluginError(f"{title(association)} must give stations from 0 to {len(stations) - 1}")
-    return serving.astype(int)
+        episode = Episode(scenario, scene or Scene(scenario, index), extra)
+        for _ in range(scenario.slots):
+            episode._step(None)
+    return episode.drop.state.record

@@ -5,7 +5,8 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.observers.base import Observer
-from simnf.observers.drop import Drop, Transmission
+from simnf.observers.drop import Drop
+from simnf.observers.state import Transmission
 from simnf.results.convergence import LATER_TRACE, TRACED_DROPS
 from simnf.system.layout_links import add_links
 
@@ -28,7 +29,7 @@ class FirstDrop(Observer):
             return
         scenario, users = drop.scenario, np.arange(drop.tracks.shape[1])
         x, y, z = np.moveaxis(drop.tracks, 2, 0)
-        station = drop._record.users["station"]
+        station = drop.state.record.users["station"]
         drop.add_rows("layout", user=users, x=x[0], y=y[0], z=z[0], station=station)
         moved = {sent.station: sent.solution.antenna for sent in drop.transmissions}
         antennas = [moved.get(s) or own.antenna.placed() for s, own in enumerate(scenario.stations)]

@@ -1,27 +1,15 @@
 """The CSI error of each station's estimates."""
 
-from typing import Protocol, cast
+from collections.abc import Sequence
 
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.knowledge import Knowledge
-from simnf.observers.base import Observer
-from simnf.observers.drop import Drop
-from simnf.precoders import Precoder
+from simnf.observers.state import user_rows
+from simnf.results.record import Record
 
 
-class _Station(Protocol):
-    knowledge: Knowledge
-    precoder: Precoder
-
-
-def only_estimates(drop: Drop) -> bool:
-    """Tell whether no station sends, so that rates have no meaning."""
-    return not any(cast(_Station, station).precoder.sends for station in drop.scenario.stations)
-
-
-class Estimates(Observer):
+class CsiErrors:
     """The `nmse` of each user whose station's CSI is not perfect.
 
     That is ‖ĥ − h‖²/‖h‖² over all subcarriers, as a mean over the soundings. A user whom its
@@ -29,39 +17,28 @@ class Estimates(Observer):
     mean over all slots, against each slot's own channel.
     """
 
-    def on_slot(self, drop: Drop) -> None:
-        scenario, count = drop.scenario, drop.tracks.shape[1]
-        names = ["nmse"] * (drop.slot % scenario.refresh == 0)
-        names += ["nmse_in_use"] * (min(scenario.refresh, scenario.slots) > 1)
-        for station, users, estimate in drop._estimates:
-            knowledge = cast(_Station, scenario.stations[station]).knowledge
-            own = [name for name in names if name != "nmse" or not knowledge.is_perfect]
-            if not own:
-                continue
-            channels = drop._unshaped()[station]
-            truth = channels[:, _rows(users, channels.shape[1] // count)]
-            errors = np.bincount(users, _energies(estimate.channels - truth), count)
-            sizes = np.bincount(users, _energies(truth), count)
-            for name in own:
-                totals, slots = drop.memory.setdefault((self, name), np.zeros((2, count)))
-                totals += errors / np.where(sizes > 0, sizes, np.inf)
-                slots += sizes > 0
+    def __init__(self, users: int) -> None:
+        self._users = users
+        self._sums: dict[str, Array] = {}
 
-    def on_drop(self, drop: Drop) -> None:
-        for name in ("nmse", "nmse_in_use"):
-            if (self, name) in drop.memory:
-                totals, slots = drop.memory[self, name]
-                if name == "nmse" or totals.any():
-                    means = totals / np.where(slots > 0, slots, np.nan)
-                    drop._add_standard_user_column(name, means)
-                    if slots.any():
-                        drop._add_standard_metric(name, np.nanmean(means))
+    def add(self, names: Sequence[str], users: Array, estimate: Array, channels: Array) -> None:
+        """Count an estimate of some users under these names, given the true channels to all."""
+        truth = channels[:, user_rows(users, channels.shape[1] // self._users)]
+        errors, sizes = (_energies(own, users.size) for own in (estimate - truth, truth))
+        for name in names:
+            totals, slots = self._sums.setdefault(name, np.zeros((2, self._users)))
+            totals[users] += errors / np.where(sizes > 0, sizes, np.inf)
+            slots[users] += sizes > 0
+
+    def finish(self, record: Record) -> None:
+        """Give a drop the columns."""
+        for name, (totals, slots) in sorted(self._sums.items()):
+            if name == "nmse" or totals.any():
+                means = totals / np.where(slots > 0, slots, np.nan)
+                record.add_standard_user_column(name, means)
+                if slots.any():
+                    record.add_standard_metric(name, np.nanmean(means))
 
 
-def _rows(users: Array, elements: int) -> Array:
-    """Return the channel's rows for indices that repeat each user once for each of its elements."""
-    return np.asarray(users * elements + np.arange(users.size) % elements)
-
-
-def _energies(channels: Array) -> Array:
-    return np.asarray(np.vecdot(channels, channels).real.sum(axis=0))
+def _energies(channels: Array, users: int) -> Array:
+    return np.asarray(np.vecdot(channels, channels).real.sum(axis=0).reshape(users, -1).sum(axis=1))

@@ -13,7 +13,7 @@ from simnf.links.points import Echo, Points
 from simnf.links.reception import Conditions, Key, Reception
 from simnf.objectives import Objective
 from simnf.objectives.calls import figure_of, meets_constraints
-from simnf.observers.drop import Transmission
+from simnf.observers.state import DropState, Transmission
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels
 
@@ -26,15 +26,12 @@ class ObjectiveScore:
     """
 
     def __init__(
-        self,
-        scenario: Setup,
-        truth: TrueChannels,
-        column: str,
-        objective: Objective,
-        stations: list[int],
+        self, drop: DropState, column: str, objective: Objective, stations: list[int]
     ) -> None:
+        scenario: Setup = drop.scenario
         self.column, self.is_feasible = column, True
-        self._scenario, self._truth, self._drop = scenario, truth, truth.drop
+        self._scenario, self._drop = scenario, drop
+        self._truth: TrueChannels
         self._objective, self._stations = objective, stations
         self._averaged = scenario.system.averaged[column]
         self._is_own = np.zeros(len(scenario.stations), dtype=bool)
@@ -42,9 +39,9 @@ class ObjectiveScore:
         self._figures: list[float] = []
         self._totals: dict[Key, Array | float] = defaultdict(float)
 
-    def add_slot(self, bits: Array) -> None:
+    def add_slot(self, bits: Array, truth: TrueChannels) -> None:
         """Score the present slot, given each user's rate on each subcarrier, (K, M)."""
-        objective, drop = self._objective, self._drop
+        objective, drop, self._truth = self._objective, self._drop, truth
         powers = [key for key in self._averaged or () if key != "rates"]
         if self._averaged is not None and not powers and not objective._has_constraints:
             return
@@ -56,7 +53,7 @@ class ObjectiveScore:
             self._figures.append(figure)
         if not meets_constraints(self._for_users(users), reception):
             self.is_feasible = False
-            drop._record.warn(
+            drop.record.warn(
                 "limits",
                 f"the constraints of the {title(objective)} are not met in some drops; `feasible` "
                 "is the share of the others",
@@ -69,10 +66,10 @@ class ObjectiveScore:
         if self._averaged is None:
             return math.fsum(self._figures) / len(self._figures) if self._figures else math.nan
         drop, slots = self._drop, self._scenario.slots
-        users = self._users(drop._usual_stations(), drop._gross_rates > 0)
+        users = self._users(drop.usual_stations(), drop.gross_totals > 0)
         means = {key: np.asarray(total / slots) for key, total in self._totals.items()}
         conditions = self._conditions(users, np.zeros(0, dtype=int), {})
-        reception = Reception(drop._gross_rates[None, users] / slots, 0.0, {}, conditions)
+        reception = Reception(drop.gross_totals[None, users] / slots, 0.0, {}, conditions)
         return self._figure(users, reception._replaced(means | {"rates": drop.rates[users]}))
 
     def _users(self, serving: Array, has_rate: Array) -> Array:
@@ -155,7 +152,7 @@ class ObjectiveScore:
             wavelength=scenario.stations[0].antenna.wavelength,
             bandwidth=scenario.bandwidth,
             components=lambda: scenario.components(self._stations),
-            data_share=self._drop._data_share[users],
+            data_share=self._drop.data_share[users],
             echoes=echoes,
             ports=1 + scenario.stations[0].antenna._is_polarised,
         )

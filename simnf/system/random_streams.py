@@ -2,6 +2,7 @@
 
 import enum
 import hashlib
+import zlib
 
 import numpy as np
 
@@ -20,12 +21,17 @@ class Stream(enum.IntEnum):
     ORIENTATION = 20
 
 
-def derived_seed(seed: int, drop: int, stream: Stream, *place: int) -> int:
+def derived_seed(seed: int, drop: int, stream: int, *place: int) -> int:
     """Return a 63-bit seed for one use in one drop. `place` is such as a slot and a station."""
-    text = ",".join(str(int(part)) for part in (seed, drop, stream, *place))
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest()) >> 1
+    text = b"%d,%d,%d" % (seed, drop, stream) + b",%d" * len(place) % place
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()) >> 1
 
 
 def generator(seed: int, drop: int, stream: Stream, *place: int) -> np.random.Generator:
     """Return the generator for one use in one drop."""
     return np.random.default_rng(derived_seed(seed, drop, stream, *place))
+
+
+def point_stream(name: str) -> int:
+    """Return a number for a name, so that adding other points changes nothing for these."""
+    return zlib.crc32(name.encode())

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from simnf.core import summaries
-from simnf.core.errors import InputError
+from simnf.core import fields, summaries
+from simnf.core.compiling import one_blas_thread
+from simnf.core.errors import InputError, under_key
 from simnf.core.listening import listening, warnings_of
 from simnf.core.options import values_of
 from simnf.results import Results
@@ -17,13 +18,16 @@ from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import check_scenario
 from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
 from simnf.system.describe import describe, library_versions
-from simnf.system.episode import run_drop
+from simnf.system.episode import Episode, run_drop
+from simnf.system.scene import Scene
 from simnf.system.setup import Setup
+from simnf.system.work import Work
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_VARIANT = "default"
+_ROWS_AT_ONCE = 100
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -75,6 +79,26 @@ class Scenario(Setup):
         store.add([(case.id, run_drop(setup, 0).row(0))])
         return layout(Results(store), ax)
 
+    def episode(self, drop: int = 0) -> Episode:
+        """Return a drop, just as a study runs it, to be advanced slot by slot with own answers.
+
+        Example:
+            >>> antenna = nf.FullyDigital(rows=4, columns=4, frequency="28 GHz")
+            >>> station = nf.BaseStation(antenna=antenna, power="0 dBm")
+            >>> episode = nf.Scenario(stations=[station], users=[[0, 0, 1]], noise=1e-12).episode(0)
+            >>> problem = episode.problems()[0]
+            >>> matched = problem.solution(problem.channel.conj().T)
+            >>> episode.step({0: matched}).rates.round(1).tolist()
+            [16.1]
+        """
+        with under_key("drop"):
+            index, held = fields.whole(drop), self.system.propagation.drops
+            if held is not None and index >= held:
+                raise InputError(f"expected one of the file's {held:,} drops, got {index}")
+        require_needed_keys([self])
+        with one_blas_thread():
+            return Episode(self, Scene(self, index))
+
     def run(self) -> Results:
         """Run every drop here and now, raising any error. A `Study` stores, resumes and spreads."""
         require_needed_keys([self])
@@ -87,13 +111,17 @@ class Scenario(Setup):
         about["warnings"] = {text: [0] for text in (*warnings_of(self), *heard)}
         store, warned = Store(), set(about["warnings"])
         (case,) = store.begin(about, [Case(DEFAULT_VARIANT, {}, describe(self), self.drops)])
-        for index in range(self.drops):
-            with listening() as heard:
-                record = run_drop(self, index)
-            record.warnings |= {text: text for text in heard}
-            warned.update(heard)
-            store.add([(case.id, record.row(index))])
-            warn_once(record.warnings, warned)
+        work, rows = Work([self]), []
+        with listening() as heard, one_blas_thread():
+            for index in range(self.drops):
+                record = work.run(0, index)
+                warned.update(heard)
+                heard.clear()
+                warn_once(record.warnings, warned)
+                rows.append((case.id, row := record.row(index)))
+                if row.details or len(rows) >= _ROWS_AT_ONCE or index == self.drops - 1:
+                    store.add(rows)
+                    rows.clear()
         results = Results(store)
         warn_once(results._cautions, warned)
         for observer in self.observers:

@@ -1,51 +1,151 @@
-"""Scoring every station's beams on the true channels: the users' rates."""
+"""Scoring every station's beams on the true channels, and the columns that every run has."""
+
+import math
 
 import numpy as np
 
-from simnf.system.directions import direction_of
+from simnf.core.arrays import Array, band_mean
+from simnf.observers.drop import Drop
+from simnf.observers.state import DropState, Transmission, user_rows
+from simnf.precoders.bound import capacity_on, distortion_ceiling
+from simnf.results.averages import AVERAGES, Description
+from simnf.results.columns import NOTE, PEAK_SINR
+from simnf.results.statistics import jain_fairness
+from simnf.system.directions.base import Sending
 from simnf.system.objective_scores import ObjectiveScore
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels
+
+_NEAR_CEILING = 0.99
 
 
 class Scoring:
     """Scores slot by slot. Stations with one objective are judged together, as one network."""
 
-    def __init__(self, scenario: Setup, truth: TrueChannels) -> None:
-        self._scenario, self._drop = scenario, truth.drop
-        self._direction = direction_of(scenario)
+    def __init__(self, drop: Drop, direction: Sending) -> None:
+        self._view, self._drop, self._direction = drop, drop.state, direction
+        self._scenario: Setup = drop.scenario
         self._scores = [
-            ObjectiveScore(scenario, truth, *objective) for objective in scenario.system.objectives
+            ObjectiveScore(drop.state, *own) for own in self._scenario.system.objectives
         ]
-        self._streams, self._times_served = np.zeros((2, scenario.placement.size))
+        self._streams: Array | float = 0.0
+        self._times_served: Array | int = 0
+        self._capacity = 0.0
 
-    def slot(self) -> None:
+    def slot(self, truth: TrueChannels) -> None:
         """Fill in the present slot's rates, and judge the objectives."""
         drop = self._drop
         drop.slot_stations[drop.slot] = drop.serving
         bits, streams = self._direction.received(drop)
-        rates = bits.sum(axis=0) / len(bits)
-        drop._gross_rates += rates
-        drop.slot_rates[drop.slot] = rates * drop._data_share
-        drop._totals += drop.slot_rates[drop.slot]
-        self._streams += streams.sum(axis=0) / len(bits)
-        self._times_served += rates > 0
+        rates = band_mean(bits)
+        drop.gross_totals += rates
+        drop.slot_rates[drop.slot] = net = rates * drop.data_share
+        drop.totals += net
+        self._streams = self._streams + band_mean(streams)
+        self._times_served = self._times_served + (rates > 0)
         for score in self._scores:
-            score.add_slot(bits)
+            score.add_slot(bits, truth)
+        for sent in drop.transmissions:
+            self._capacity += self._bound(truth, sent)
+
+    def _bound(self, truth: TrueChannels, sent: Transmission) -> float:
+        """Return the sum capacity of a cell's scheduled users, as if the others were silent."""
+        problem, channels = sent.solution.problem, truth.channels[sent.station]
+        powers = problem._direction.budgets.tobytes(), problem.uplink is None
+        key = (
+            sent.station,
+            sent.users.tobytes(),
+            powers,
+            problem.noise,
+            problem.evm,
+            problem.streams,
+        )
+        if key not in truth.capacities:
+            rows = user_rows(sent.users, self._scenario.user_antennas)
+            own = channels if rows.size == channels.shape[1] else channels[:, rows]
+            truth.capacities[key] = capacity_on(problem, own)
+        if (bound := truth.capacities[key]) is None:
+            return math.nan
+        if bound >= _NEAR_CEILING * distortion_ceiling(problem):
+            self._drop.record.warn(
+                f"{NOTE}ceiling",
+                "In some drops the capacity is within 1% of the EVM's ceiling, log2(1 + 1/EVM) "
+                "for each stream, and so says nothing about the channel",
+            )
+        return bound
 
     def finish(self) -> None:
-        """Give the drop its objectives' figures, `feasible` and the streams in use."""
-        drop = self._drop
+        """Give the drop its columns. The capacity is left out if a slot has no known bound."""
+        scenario, drop, record = self._scenario, self._drop, self._drop.record
+        if self._scores:  # else no station sends
+            self._finish_objectives()
+        self._average_slot_metrics()
+        rates = drop.rates
+        record.users.update(zip("xyz", drop.tracks[0].T.tolist(), strict=True))
+        record.users["sinr_db"] = [
+            _sinr_db(own / scenario.slots) for own in drop.gross_totals.tolist()
+        ]
+        record.users |= {"rate": rates.tolist(), "station": drop.usual_stations().tolist()}
+        record.metrics |= {"sum_rate": (total := float(rates.sum())), "seconds": drop.seconds}
+        if total:
+            record.metrics["fairness"] = jain_fairness(rates)
+        if total and scenario.slots > 1:  # `sinr_db` hides the peaks of those who wait
+            record.metrics[PEAK_SINR] = _sinr_db(drop.slot_rates.max())
+        if self._scores and scenario.bandwidth:
+            record.add_standard_metric("throughput", scenario.bandwidth * total)
+            record.add_standard_user_column("throughput", scenario.bandwidth * rates)
+        if self._scores and not math.isnan(self._capacity):
+            record.metrics["capacity"] = self._capacity / scenario.slots
+
+    def _finish_objectives(self) -> None:
+        system, record = self._scenario.system, self._drop.record
         for score in self._scores:
-            if score.column not in self._scenario.system.observed_columns:
-                drop._add_standard_metric(score.column, score.figure())
-        if any(objective._has_constraints for _, objective, _ in self._scenario.system.objectives):
-            drop._add_standard_metric("feasible", all(score.is_feasible for score in self._scores))
-        if self._scenario.system.objectives and self._scenario.user_antennas > 1:
-            drop._add_standard_metric(
-                "streams", self._streams.sum() / max(self._times_served.sum(), 1)
+            if score.column not in system.observed_columns:
+                record.add_standard_metric(score.column, score.figure())
+        if any(objective._has_constraints for _, objective, _ in system.objectives):
+            record.add_standard_metric("feasible", all(score.is_feasible for score in self._scores))
+        if self._scenario.user_antennas > 1:
+            record.add_standard_metric(
+                "streams", np.sum(self._streams) / max(np.sum(self._times_served), 1)
             )
-        if self._scenario.system.objectives:
-            drop._add_standard_user_column(
-                "streams", self._streams / np.maximum(self._times_served, 1)
-            )
+        record.add_standard_user_column(
+            "streams", self._streams / np.maximum(self._times_served, 1)
+        )
+
+    def _average_slot_metrics(self) -> None:
+        """Average what observers gave for the slots, and keep the first drop's as a table."""
+        drop, record = self._drop, self._drop.record
+        metrics, drop.slot_metrics = drop.slot_metrics or {}, None
+        for name, by_slot in metrics.items():
+            slots, values = np.array([*by_slot]), np.array([*by_slot.values()])
+            average = AVERAGES[record.descriptions.get(name, Description()).average]
+            record.metrics[name] = average.of(values)[0]
+            if drop.index == 0 and self._scenario.slots > 1:
+                times = slots * self._scenario.slot_duration
+                self._view.add_rows(
+                    "metric_timeline", metric=name, slot=slots, time=times, value=values
+                )
+
+
+def _sinr_db(rate: float) -> float:
+    """Return the one SINR that would give a rate over all subcarriers and slots."""
+    return 10 * math.log10(math.expm1(min(rate * math.log(2), 700))) if rate > 0 else -math.inf
+
+
+def add_file_users(drop: DropState) -> None:
+    """Give the column `file_user` where a file's users are drawn or selected, and its positions."""
+    if (origins := drop.models[0]._origins()) is None:
+        return
+    (users, found), record = origins, drop.record
+    if users != range(len(users)):
+        record.add_standard_user_column("file_user", list(users))
+    if np.isfinite(record.users["x"]).any():
+        if not drop.models[0]._drawn_from:
+            return
+        record.warn(
+            "drawn",
+            "the channel draws other users in each drop, so the positions in [users] are "
+            "not theirs and are left out; file_user says who they are",
+        )
+    positions = np.full((len(users), 3), np.nan) if found is None else found
+    record.users.update(zip("xyz", positions.T.tolist(), strict=True))

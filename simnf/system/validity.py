@@ -7,7 +7,6 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
-from simnf.observers.drop import Drop
 from simnf.surfaces.hops import Hops
 from simnf.system.budget_choice import check_links
 from simnf.system.setup import Setup
@@ -46,20 +45,22 @@ def _check_plane_waves(scenario: Setup, hops: Hops, places: Mapping[str, Array])
                     )
 
 
-def warn_of_geometry(scenario: Setup, drop: Drop, antennas: Sequence[Antenna]) -> None:
-    """Warn of places too near to the stations' `antennas` or to the surfaces."""
+def near_places(
+    scenario: Setup, users: Array, points: Mapping[str, Array], antennas: Sequence[Antenna]
+) -> Iterator[tuple[str, str]]:
+    """Yield a topic and a warning for places too near to the stations or to the surfaces."""
     if scenario.system.propagation.users is not None:
         return
-    places = _named(drop.positions, drop.points)
+    places = _named(users, points)
     for antenna in antennas if scenario.channel.needs_positions else ():
-        for who, points in places.items():
-            _warn_inside_fresnel(drop, who, points, antenna, "")
+        for who, own in places.items():
+            yield from _inside_fresnel(who, own, antenna, "")
     for cells in (own.cells for own in scenario.system.hops if own.has_pose):
         stations = np.array([part.pose.origin for own in antennas for part in own.apertures()])
-        for who, points in (places | {"a station": stations}).items():
-            _warn_inside_fresnel(drop, who, points, cells, " of a surface")
+        for who, own in (places | {"a station": stations}).items():
+            yield from _inside_fresnel(who, own, cells, " of a surface")
         for antenna in antennas:
-            _warn_inside_fresnel(drop, "a surface", cells.pose.origin[None], antenna, "")
+            yield from _inside_fresnel("a surface", cells.pose.origin[None], antenna, "")
 
 
 def _named(users: Array, points: Mapping[str, Array]) -> dict[str, Array]:
@@ -74,12 +75,14 @@ def _ends(
     yield from (("a surface", cells.pose.origin[None], "a station", own) for own in senders)
 
 
-def _warn_inside_fresnel(drop: Drop, who: str, points: Array, antenna: Antenna, of: str) -> None:
+def _inside_fresnel(
+    who: str, points: Array, antenna: Antenna, of: str
+) -> Iterator[tuple[str, str]]:
     for part in antenna.apertures():
         centres, distances = part._clusters
         squares = np.square(points[:, None] - centres).sum(axis=2)
         for distance in distances[(squares < distances**2).any(axis=0)][:1]:
-            drop._record.warn(
+            yield (
                 "fresnel",
                 f"{who} is closer than the Fresnel distance{of}, {distance:.3g} m, "
                 "inside which the channel model does not hold",

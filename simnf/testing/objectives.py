@@ -10,7 +10,7 @@ from simnf.links.reception import Reception, UnknownPointsError
 from simnf.objectives import Objective
 from simnf.objectives.calls import answer, example, numerical_gradient, points_read, score
 from simnf.observers import Drop, Observer
-from simnf.observers.drop import Transmission
+from simnf.observers.state import Transmission
 from simnf.precoders import precoder
 from simnf.precoders.base import solve_checked
 from simnf.system import Scenario

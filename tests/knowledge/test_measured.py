@@ -10,7 +10,8 @@ import pytest
 import simnf as nf
 from simnf.core import limits
 from simnf.knowledge import Belief, Estimator
-from simnf.system.nmse import Estimates
+from simnf.results.record import Record
+from simnf.system.nmse import CsiErrors
 from tests.knowledge.soundings import BAND, learn, line_of_sight
 from tests.support import ARCHITECTURES, NOISE, SMALL, every_architecture, scenario, station
 
@@ -199,14 +200,11 @@ def test_nmse_is_scored_for_imperfect_knowledge_alone():
 
 def test_a_user_with_several_elements_has_one_nmse():
     truth = np.arange(1.0, 13).reshape(1, 6, 2)
-    drop = nf.Drop(scenario(3, [station(knowledge="pilots")]), 0, [], np.zeros((1, 3, 3)))
     believed = truth[:, [0, 1, 4, 5]] * np.array([1.1, 1.1, 1, 0])[:, None]
-    drop._unshaped = lambda: [truth]
-    drop._estimates = [(0, np.array([0, 0, 2, 2]), nf.Estimate(believed))]
-    observer = Estimates()
-    observer.on_slot(drop)
-    observer.on_drop(drop)
-    assert np.allclose(drop._record.users["simnf:nmse"], [0.01, np.nan, 265 / 446], equal_nan=True)
+    errors, record = CsiErrors(3), Record()
+    errors.add(["nmse"], np.array([0, 2]), believed, truth)
+    errors.finish(record)
+    assert np.allclose(record.users["simnf:nmse"], [0.01, np.nan, 265 / 446], equal_nan=True)
 
 
 def test_coordinated_cells_measure_their_neighbours_too():

@@ -9,7 +9,7 @@ import simnf as nf
 from simnf.analog.coupling import Coupling
 from simnf.channels.receivers import Receivers
 from simnf.strategies.user_array import UserArray
-from simnf.system.true_channels import TrueChannels
+from simnf.system.scene import Scene
 from tests.patterns.layouts import element_field, spherical
 from tests.support import FREQUENCY, ROOT, WAVELENGTH, outside_data, scattered, scenario, station
 
@@ -64,8 +64,7 @@ def test_the_channel_is_sionnas(key):
         [station(array("3gpp", "cross", 6, 10, **pose))],
         channel=nf.Reflections(planes=[floor], order=int(key == "floor")),
     )
-    (truth := TrueChannels(run, 0)).propagate()
-    assert error(truth.drop.channels[0][0], data[key].reshape(8, -1)) < 1e-4
+    assert error(run.episode(0).drop.channels[0][0], data[key].reshape(8, -1)) < 1e-4
 
 
 @pytest.mark.parametrize(("sent", "heard"), [*itertools.pairwise(KINDS * 2)][:4])
@@ -300,7 +299,7 @@ def test_an_array_on_a_ceiling_is_not_on_its_side(up):
 
 def turned(count, drop=0, **keys):
     run = scenario({"count": count, "antenna": {"rows": 1, "columns": 2, **keys}})
-    return TrueChannels(run, drop).receivers()
+    return Scene(run, drop).at(0).receivers
 
 
 def test_a_random_facing_stays_level_and_is_drawn_for_each_user_and_drop():
@@ -315,7 +314,7 @@ def test_users_who_face_the_station_can_have_z_up():
     upright = array(polarization="V", facing=[1, 0, 0], up=[0, 0, 1])
     user = {"rows": 1, "columns": 1, "up": [0, 0, 1]}
     run = scenario({"positions": [[1, 2, 0]], "antenna": user}, [station(upright)])
-    assert TrueChannels(run, 0).receivers().axes[0, 1] == pytest.approx([0, 0, 1])
+    assert Scene(run, 0).at(0).receivers.axes[0, 1] == pytest.approx([0, 0, 1])
 
 
 def test_a_random_up_turns_the_array_about_its_facing():

@@ -27,7 +27,7 @@ class Standard(nf.Observer):
 
     def on_drop(self, drop):
         value = self.values[drop.index] if self.values else drop.rates.sum()
-        drop._add_standard_metric(self.name, value)
+        drop.state.record.add_standard_metric(self.name, value)
 
 
 def giving(name, *variants, sweep=True):

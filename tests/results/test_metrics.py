@@ -103,7 +103,9 @@ def test_a_plugins_throughput_wins_and_is_never_mixed_with_the_standard_one():
 
 
 def test_a_plugins_user_column_wins_over_a_standard_one():
-    standard = observer(on_drop=lambda drop: drop._add_standard_user_column("streams", [1, 1]))
+    standard = observer(
+        on_drop=lambda drop: drop.state.record.add_standard_user_column("streams", [1, 1])
+    )
     mine = observer(on_drop=lambda drop: drop.add_user_column("streams", [5, 6]))
     assert scenario(observers=[standard]).run().users["streams"].tolist() == [1, 1]
     with pytest.warns(nf.SimnfWarning, match='"streams" takes the place'):

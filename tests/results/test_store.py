@@ -16,9 +16,9 @@ STORED = ROOT / "tests" / "stored"
 
 class Doubting(nf.Observer):
     def on_drop(self, drop):
-        drop._record.warn("always", "it is <so>")
+        drop.state.record.warn("always", "it is <so>")
         if drop.index == 1:
-            drop._record.warn("once", "it was so")
+            drop.state.record.warn("once", "it was so")
 
 
 def version_of(path):

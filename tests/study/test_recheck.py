@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import simnf as nf
 from simnf.cli.commands import app
-from simnf.study import work
+from simnf.system import work
 from tests.support import SCENARIO, scenario, station, write
 
 

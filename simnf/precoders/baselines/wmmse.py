@@ -50,7 +50,7 @@ class WMMSE(Precoder, name="wmmse"):
         if problem.antennas == 1:
             starts = span.starts(self.start)
         else:
-            starts = self._stream_starts(problem, span, streams.channels.any(axis=2))
+            starts = self._stream_starts(problem, span, np.asarray(streams.channels.any(axis=2)))
         if problem.previous is not None:
             starts.append(span.coordinates(problem.previous.digitals))
         options = (problem.priorities, problem.evm, self.iterations, self.tolerance)

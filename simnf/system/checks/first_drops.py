@@ -6,9 +6,9 @@ from simnf.channels.near_field import refuse_points_on_elements
 from simnf.core.arrays import Array
 from simnf.core.errors import under_key
 from simnf.strategies import Placement
-from simnf.system.random_streams import Stream, generator
+from simnf.system.random_streams import Stream, generator, point_stream
+from simnf.system.scene import Scene
 from simnf.system.setup import Setup
-from simnf.system.true_channels import TrueChannels, point_stream
 from simnf.system.validity import check_places
 
 _MOST_DROPS, _ENOUGH_PLACES = 64, 256
@@ -32,9 +32,9 @@ def check_first_drops(scenario: Setup) -> None:
             )
     check_places(scenario, users, points)
     if scenario.system.has_heights:
-        truth = TrueChannels(scenario, 0)
+        truth = Scene(scenario, 0).at(0)
         with under_key("channel"):
-            truth.cautions()
+            list(truth.of_models())
 
 
 def _places(scenario: Setup, placement: Placement, stream: Stream, *keys: int) -> Array:

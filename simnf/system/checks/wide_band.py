@@ -19,6 +19,7 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.options import values_of
 from simnf.system.directions import direction_of
+from simnf.system.scene import Scene
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels
 
@@ -54,7 +55,7 @@ def _cost(scenario: Setup, parts: int) -> float:
     stations = range(min(len(scenario.system.given_stations), _MOST_STATIONS))
     claimed = kept = 0.0
     for drop in range(min(scenario.drops, math.ceil(_ENOUGH_USERS / scenario.placement.size))):
-        truth = TrueChannels(sampled, drop)
+        truth = Scene(sampled, drop).at(0)
         for s in (s for s in stations if scenario.stations[s].precoder.sends):
             gains = _gains(sampled, truth, s)
             power = direction_of(scenario).powers(s, slice(None)).max() / gains.shape[1]
@@ -65,9 +66,11 @@ def _cost(scenario: Setup, parts: int) -> float:
 
 def _gains(scenario: Setup, truth: TrueChannels, s: int) -> Array:
     """Return the nearest users' gains at the carrier, times what each subcarrier keeps, (K, M)."""
-    own, band, model = scenario.stations[s].antenna, scenario.frequencies, truth.starting_models[s]
-    distances = np.linalg.norm(truth.drop.positions - own.pose.origin, axis=1)
-    users = truth.receivers(np.argsort(distances, kind="stable")[: min(own.rf_chains, _MOST_USERS)])
+    own, band, model = scenario.stations[s].antenna, scenario.frequencies, truth.models[s]
+    distances = np.linalg.norm(truth.receivers.centres - own.pose.origin, axis=1)
+    users = truth.receivers.of_users(
+        np.argsort(distances, kind="stable")[: min(own.rf_chains, _MOST_USERS)]
+    )
     count = len(users.centres)
 
     def reach(placed: Antenna, ends: Receivers) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.registry import title
-from simnf.observers.drop import Drop, Transmission
+from simnf.observers.state import DropState, Transmission
 from simnf.precoders import Problem
 from simnf.system.setup import Setup
 
@@ -54,15 +54,15 @@ class Sending(ABC):
         """Return the keys of a `Problem` that say who sends."""
 
     @abstractmethod
-    def cell_keys(self, drop: Drop, station: int, users: Array) -> dict[str, Any]:
+    def cell_keys(self, drop: DropState, station: int, users: Array) -> dict[str, Any]:
         """Return the keys of a `Cell` that say who sends, and what its users have reported."""
 
     @abstractmethod
-    def received(self, drop: Drop) -> tuple[Array, Array]:
+    def received(self, drop: DropState) -> tuple[Array, Array]:
         """Return each user's true rate and its number of streams, (K, M) each."""
 
     @abstractmethod
-    def reported(self, drop: Drop, own: Transmission, data_share: float) -> Problem | None:
+    def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem | None:
         """Return a station's problem with the other cells' interference, or None if it has that."""
 
     def _of_arrays(self, index: int) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The stations send."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
@@ -10,7 +11,7 @@ from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.links.signals import Amplitudes, Signals
-from simnf.observers.drop import Drop, Transmission
+from simnf.observers.state import DropState, Transmission, user_rows
 from simnf.precoders import Problem
 from simnf.system.directions.base import Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
@@ -22,6 +23,11 @@ class StationsSend(Sending):
     """Every user hears every beam of every station."""
 
     has_beams: ClassVar[bool] = True
+
+    @cached_property
+    def _reports(self) -> Array:
+        """The sum of ln(1 + interference/σ²) over each user's reports in this drop."""
+        return np.zeros(self.scenario.placement.size)
 
     def check_users(self) -> None:
         """Users who only listen need nothing."""
@@ -56,28 +62,30 @@ class StationsSend(Sending):
         return np.array([self.scenario.stations[station].power])
 
     def problem_keys(self, station: int, users: Array) -> dict[str, Any]:
-        return {"power": self.scenario.stations[station].power}
+        return {"power": self.scenario.stations[station].power, "uplink": None}
 
-    def cell_keys(self, drop: Drop, station: int, users: Array) -> dict[str, Any]:
+    def cell_keys(self, drop: DropState, station: int, users: Array) -> dict[str, Any]:
         """A user reports the geometric mean so far, which predicts its mean rate."""
+        if len(drop.models) == 1:
+            return {}
         heard = np.zeros(users.size)
-        for sent in drop.transmissions if self.scenario.scheduler._weighs_users else ():
+        for sent in drop.transmissions:
             if sent.station != station:
                 received = sent.solution._received(
-                    drop.channels[sent.station][:, drop._rows(users)]
+                    drop.channels[sent.station][:, user_rows(users, self.scenario.user_antennas)]
                 )
                 powers = np.vecdot(received, received).real.sum(axis=0)
                 heard += powers.reshape(users.size, -1).mean(axis=1)
-        logs = drop.memory.setdefault(StationsSend, np.zeros(self.scenario.placement.size))
+        logs = self._reports
         logs[users] += np.log1p(heard * (1 + self.scenario.evm) / self.scenario.noise)
         return {"interference": np.expm1(logs[users] / max(drop.slot // self.scenario.refresh, 1))}
 
-    def received(self, drop: Drop) -> tuple[Array, Array]:
+    def received(self, drop: DropState) -> tuple[Array, Array]:
         scenario = self.scenario
         shape = (scenario.subcarriers, scenario.placement.size)
         noise = scenario.noise / scenario.subcarriers
         beams = (
-            (drop._at_chains(own.solution._received(drop.channels[own.station])), own.beam_users)
+            (drop.at_chains(own.solution._received(drop.channels[own.station])), own.beam_users)
             for own in drop.transmissions
         )
         heard: Signals | Amplitudes
@@ -88,12 +96,12 @@ class StationsSend(Sending):
             heard = Amplitudes.of_beams(received, owners, shape[1], noise, scenario.evm)
         return heard.bits, heard.streams
 
-    def reported(self, drop: Drop, own: Transmission, data_share: float) -> Problem | None:
+    def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem | None:
         problem = own.solution.problem
         heard, noise = np.zeros(problem.interference.shape), problem.noise / problem.subcarriers
         for sent in drop.transmissions:
             if sent is not own:
-                received = sent.solution._received(drop._to_chains(sent.station, own.users))
+                received = sent.solution._received(drop.to_chains(sent.station, own.users))
                 heard += np.vecdot(received, received).real.reshape(*heard.shape, -1).mean(axis=2)
         heard *= 1 + problem.evm
         excess = (problem.interference - heard) / (heard + noise)

@@ -11,7 +11,7 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.registry import title
 from simnf.links import uplink
-from simnf.observers.drop import Drop, Transmission
+from simnf.observers.state import DropState, Transmission
 from simnf.precoders import Problem
 from simnf.system.directions.base import Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
@@ -76,28 +76,28 @@ class UsersSend(Sending):
         powers, receiver = self.powers(station, users), self.scenario.stations[station].receiver
         return {"power": float(powers.max()), "uplink": uplink.Uplink(powers, receiver)}
 
-    def cell_keys(self, drop: Drop, station: int, users: Array) -> dict[str, Any]:
+    def cell_keys(self, drop: DropState, station: int, users: Array) -> dict[str, Any]:
         return {"receiver": self.scenario.stations[station].receiver}
 
-    def received(self, drop: Drop) -> tuple[Array, Array]:
+    def received(self, drop: DropState) -> tuple[Array, Array]:
         bits, streams = np.zeros((2, self.scenario.subcarriers, self.scenario.placement.size))
         for own in drop.transmissions:
-            rows = drop._to_chains(own.station, own.users)
+            rows = drop.to_chains(own.station, own.users)
             heard = own.solution._heard(rows, _beside_other_cells(drop, own))
             bits[:, own.users], streams[:, own.users] = heard.bits, heard.streams
         return bits, streams
 
-    def reported(self, drop: Drop, own: Transmission, data_share: float) -> Problem:
+    def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem:
         disturbed, earlier = _beside_other_cells(drop, own), own.solution._alone()
         return attrs.evolve(own.solution.problem, uplink=disturbed, previous=earlier)
 
 
-def _beside_other_cells(drop: Drop, own: Transmission) -> uplink.Uplink:
+def _beside_other_cells(drop: DropState, own: Transmission) -> uplink.Uplink:
     """Return a cell's uplink with what the other cells' users bring to its station's elements."""
     alone = own.solution.problem.uplink
     assert alone is not None
     streams = [
-        uplink.stream_rows(sent.solution.digitals, drop._to_chains(own.station, sent.users))
+        uplink.stream_rows(sent.solution.digitals, drop.to_chains(own.station, sent.users))
         for sent in drop.transmissions
         if sent is not own
     ]
