@@ -1,6 +1,6 @@
 """What a channel model must say."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
@@ -230,14 +230,6 @@ class Channel(Plugin):
     def _cautions(self, antenna: Antenna, receivers: Receivers) -> Iterator[tuple[str, str]]:
         """Yield a topic and a warning for each way in which links leave the model's range."""
         return iter(())
-
-    def _with_surfaces(self, settings: Mapping[int, Array]) -> "Channel":
-        """Return the model with some stations' surfaces at these flat settings."""
-        return self
-
-    def _without(self, station: int) -> tuple["Channel", tuple[Any, ...]]:
-        """Return the model without the surfaces that a station tunes, and the hops of those."""
-        return self, ()
 
     def _with_cells_as(self, axis: str) -> "Channel":
         """Return the model for a surface's hop, whose cells are a file's `axis`."""

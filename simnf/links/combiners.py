@@ -78,10 +78,3 @@ def _transposed_networks(antenna: Antenna, settings: Array, frequencies: Array) 
     if (wiring := antenna._wiring) is None:
         return responses.reshape(len(band), len(settings), antenna.elements, -1).swapaxes(2, 3)
     return np.asarray(responses[:, :, None] * (np.arange(wiring.chains)[:, None] == wiring.feeds))
-
-
-def combined(combiners: Array, values: Array) -> Array:
-    """Return (K, M·Q, ...) values at the users' elements as (K, M·R, ...) at their chains."""
-    _, users, chains, elements = combiners.shape
-    mixed = combiners @ values.reshape(len(values), users, elements, -1)
-    return np.asarray(mixed.reshape(len(values), users * chains, *values.shape[2:]))

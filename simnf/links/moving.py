@@ -1,193 +1,214 @@
-"""A link whose settings move the elements."""
+"""The first stage of a link: where the elements at both ends are."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import NamedTuple, Self, cast
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple, cast
 
-import attrs
 import numpy as np
 
+from simnf.analog.network import Network
 from simnf.antennas import Antenna
 from simnf.antennas.moving import Motion
 from simnf.core.arrays import Array, squared_size
 from simnf.core.errors import InputError
-from simnf.links.link import Choices, Hardware, Link, State
+from simnf.links.stage import Hardware, LinkView, Stage, Step
+from simnf.links.ways import Propagation, Ways
+
+_CALL_WORK = 20_000  # entries of H that take as long as one call of a channel model
+_TABLE_ENTRIES = 2**24  # of a hop to sites, at a time
 
 
-class _Table(NamedTuple):
-    channels: list[Array]
-    """Along each track, (K, J, C)."""
-    responses: Array
-    """(K, C, N)."""
+class Choices(NamedTuple):
+    """One element's choices. A chain's column of F is given over the root of its entry in T."""
+
+    place: slice
+    """The element's part of the settings."""
+    settings: Array
+    """(C, the size of that part)."""
+    is_free: Array
+    """Whether the other elements leave room, (C,)."""
+    present: Array
+    """Its chain's column now, (K, J)."""
+    columns: Array
+    """That column at each site, (K, J, C)."""
 
 
-@attrs.frozen(slots=False, eq=False)
-class MovingLink(Link):
-    """H(θ) = `reach`(the antenna with its elements moved). `channels` is H where they start."""
+class Geometry(Stage):
+    """Places the elements of the station, of M users or of both, and finds the ways between.
 
-    reach: Callable[[Antenna, Array], Array]
-    """Gives (K, J, P) for an antenna with any P elements, on some of the subcarriers, by index."""
-    picked: Array | None = None
+    `parts` lead to the users, and then to any further receivers. `users` is their antenna with its
+    start, if its elements move. Ways at the start are the link's own.
+    """
 
-    @classmethod
-    def of(
-        cls, antenna: Antenna, frequencies: Array, reach: Callable[[Antenna, Array], Array]
-    ) -> Self:
-        """Return the link on all the subcarriers."""
-        return cls(
-            antenna, frequencies, reach(antenna.placed(None), np.arange(len(frequencies))), reach
+    def __init__(
+        self,
+        antenna: Antenna,
+        frequencies: Array,
+        parts: tuple[Propagation | Ways, ...],
+        users: tuple[Antenna, Array] | None = None,
+    ) -> None:
+        self.antenna, self.frequencies, self.parts, self.users = antenna, frequencies, parts, users
+        self.start = Hardware(antenna.start_settings() if antenna.moves else None)
+        self._at_start = self._place(self.start._replace(user_settings=users and users[1]))
+        self._latest: tuple[bytes, Ways] | None = None
+        self._tables: dict[bytes, list[Array]] = {}
+
+    def _place(self, hardware: Hardware) -> bytes:
+        own = (
+            hardware.settings if self.antenna.moves else None,
+            self.users and hardware.user_settings,
+        )
+        return b"".join(np.asarray(part, float).tobytes() for part in own if part is not None)
+
+    def _elements(self, hardware: Hardware) -> Antenna:
+        return self.antenna.placed(hardware.settings)
+
+    def places(self, settings: Array | None) -> Array | None:
+        """Return where the users' elements are in their own frames, (M, P, 3), if they move."""
+        if self.users is None or settings is None:
+            return None
+        return np.array([self.users[0]._motion.placed(own) for own in settings])
+
+    def _ways(self, elements: Antenna, places: Array | None) -> Ways:
+        users, *further = self.parts
+        return reduce(
+            Ways.joined, (own.to(elements) for own in further), users.to(elements, places)
         )
 
-    @property
-    def _motion(self) -> Motion:
-        return cast(Motion, self.antenna._motion)
+    def forward(self, ways: Ways, hardware: Hardware) -> tuple[Ways, Any]:
+        if (place := self._place(hardware)) == self._at_start:
+            return ways, None
+        if self._latest is None or self._latest[0] != place:
+            places = self.places(hardware.user_settings)
+            self._latest = place, self._ways(self._elements(hardware), places)
+        return self._latest[1], None
 
-    @property
-    def start(self) -> Hardware:
-        return Hardware(self.antenna.start_settings(), None)
+    def _from(self, positions: Array, hardware: Hardware) -> Array:
+        """Return H from any (P, 3) positions, as (K, J, slants, P)."""
+        ways = self._ways(
+            self.antenna._with_elements(positions), self.places(hardware.user_settings)
+        )
+        rows = ways.total(hardware.surfaces)
+        return rows.reshape(*rows.shape[:2], -1, len(positions))
 
-    @property
-    def reshapes(self) -> bool:
-        return True
-
-    @property
-    def is_bounded(self) -> bool:
-        return False  # the search over sites does more than jumps to the ends
-
-    @property
-    def _band(self) -> Array:
-        return np.arange(len(self.frequencies)) if self.picked is None else self.picked
-
-    def _reach(self, positions: Array) -> Array:
-        return self.reach(self.antenna._with_elements(positions), self._band)
-
-    def _channels_at(self, settings: Array) -> Array:
-        return self._reach(self._motion.positions(settings))
-
-    def allows(self, settings: Array) -> bool:
-        return self._motion.allows(settings)
-
-    def channels_with(self, hardware: Hardware) -> Array:
-        at_start = super().channels_with(hardware)
-        return at_start if hardware.settings is None else self._channels_at(hardware.settings)
-
-    def check(self, settings: Array) -> None:
-        super().check(settings)
-        if not self.allows(settings):
-            gap = self._motion.gap
-            raise InputError(f"put two elements closer than min_gap, {gap:.3g} m", "settings")
-
-    def left_alone(self, hardware: Hardware) -> dict[str, bool]:
-        given = hardware.settings
-        is_start = given is None or np.array_equal(given, self.antenna.start_settings())
-        return {"motion": given is not None} if is_start else {}
+    def to_places(self, places: Array, hardware: Hardware) -> Array:
+        """Return H to the users' (M, P, 3) places, as (K, M, slants, P, N)."""
+        rows = self.parts[0].to(self._elements(hardware), places).total(hardware.surfaces)
+        return rows.reshape(len(rows), len(places), -1, places.shape[1], rows.shape[2])
 
     def pull_back(
-        self,
-        state: State,
-        left: Array,
-        right: Array,
-        beams: Array,
-        at: Array | None = None,
-        elements: Array | None = None,
-    ) -> Array:
+        self, step: Step, beams: Array, now: Hardware, at: Hardware
+    ) -> tuple[Array, Hardware]:
         """An element's channel depends on its own place, so shifting them all gives every slope."""
-        by_channel = state.network.radiate(left[..., : self.channels.shape[1]])
-        positions, shifts = self._motion.positions(state.settings), self._motion.shifts
-        shifted = self._reach((positions + shifts).reshape(-1, 3))  # all in one call of the model
-        sides = shifted.reshape(*shifted.shape[:2], -1, *shifts.shape[:2], len(positions))
-        by_slant = by_channel.reshape(len(sides), -1, len(positions), by_channel.shape[2])
-        slopes = np.einsum("kjsan,ksnj->na", sides[:, :, :, 0] - sides[:, :, :, 1], by_slant)
-        moved = self._motion.pull_back(state.settings, slopes.real)
-        return np.asarray(moved + super().pull_back(state, left, right, beams, at, elements))
+        by_station = by_users = None
+        if self.antenna.moves:
+            motion, settings = (
+                cast(Motion, self.antenna._motion),
+                np.ravel(cast(Array, now.settings)),
+            )
+            positions, shifts = motion.positions(settings), motion.shifts
+            rows = self._from((positions + shifts).reshape(-1, 3), now)
+            sides = rows.reshape(*rows.shape[:3], *shifts.shape[:2], len(positions))
+            weights = beams.reshape(len(beams), -1, len(positions), beams.shape[2])
+            changes = np.einsum("kjsan,ksnj->na", sides[:, :, :, 0] - sides[:, :, :, 1], weights)
+            by_station = motion.pull_back(settings, changes.real)
+        if self.users and (places := self.places(now.user_settings)) is not None:
+            motion, (users, count, _) = cast(Motion, self.users[0]._motion), places.shape
+            rows = self.to_places(
+                (places[:, None, None] + motion.shifts).reshape(users, -1, 3), now
+            )
+            sides = rows.reshape(*rows.shape[:3], *motion.shifts.shape[:2], count, -1)
+            weights = beams[..., : users * self.users[0].elements].reshape(
+                *beams.shape[:2], users, -1, count
+            )
+            changes = np.einsum("kmsapn,knmsp->mpa", sides[:, :, :, 0] - sides[:, :, :, 1], weights)
+            pairs = zip(cast(Array, now.user_settings), changes.real, strict=True)
+            by_users = np.ravel([motion.pull_back(own.ravel(), change) for own, change in pairs])
+        return beams, Hardware(by_station, None, by_users)
 
-    def scene(self, rng: np.random.Generator, weights: Array | None = None) -> Array:
-        return self.antenna.random_settings(rng).ravel()
+    def propose(
+        self, link: LinkView, so_far: Hardware, rng: np.random.Generator, weights: Array | None
+    ) -> Hardware:
+        return (
+            so_far._replace(settings=self.antenna.random_settings(rng))
+            if self.antenna.moves
+            else so_far
+        )
 
-    @property
-    def movers(self) -> int:
-        is_alone = self._motion.freedoms and self.antenna.feeds() is not None
-        return self._motion.elements if is_alone else 0
+    def conflict(self, hardware: Hardware) -> InputError | None:
+        ends: list[tuple[str, Antenna, Any]] = [("settings", self.antenna, [hardware.settings])]
+        ends += [("user_settings", self.users[0], hardware.user_settings)] if self.users else []
+        for key, antenna, each in ends:
+            if not all(map(antenna._motion.allows, each)):
+                gap = cast(Motion, antenna._motion).gap
+                return InputError(f"put two elements closer than min_gap, {gap:.3g} m", key)
+        return None
+
+    def left_alone(self, given: Hardware) -> dict[str, bool]:
+        is_start = given.settings is None or np.array_equal(
+            given.settings, cast(Array, self.start.settings)
+        )
+        return {"motion": given.settings is not None} if self.antenna.moves and is_start else {}
+
+    def work(self, of_ways: int) -> int:
+        if self.users is None:
+            return 0
+        return 2 * cast(Motion, self.users[0]._motion).axes.size * of_ways + 2 * _CALL_WORK
+
+    def joined(self, parts: tuple[Propagation | Ways, ...]) -> "Geometry":
+        """Return the stage with further receivers."""
+        return Geometry(self.antenna, self.frequencies, self.parts + parts, self.users)
+
+    def on(self, k: int) -> Stage:
+        return Geometry(
+            self.antenna, self.frequencies[[k]], tuple(own.on(k) for own in self.parts), self.users
+        )
 
     @cached_property
-    def _table(self) -> _Table:
-        motion = self._motion
-        responses = [
-            motion.at_sites(partial(self.antenna.response, frequency=f)) for f in self.frequencies
-        ]
-        channels = [self._reach(track) for track in motion.tracks[0]]
-        return _Table(channels, np.reshape(responses, (len(responses), len(motion.sites), -1)))
+    def _responses(self) -> Array:
+        """With all the station's elements at each site, (K, C, N)."""
+        motion, band = cast(Motion, self.antenna._motion), self.frequencies
+        responses = [motion.at_sites(partial(self.antenna.response, frequency=f)) for f in band]
+        return np.reshape(responses, (len(band), len(motion.sites), -1))
 
-    def sites(self, state: State, element: int) -> Choices:
-        motion, table = self._motion, self._table
-        mover = element  # of the slants that move together, the strongest chooses the site
-        gains = squared_size(state.channels[..., mover :: motion.elements]).sum(axis=(0, 1))
-        slant = int(gains.argmax())
-        element += slant * motion.elements
-        chain, track = int(np.ravel(self.antenna.feeds())[element]), motion.tracks[1][mover]  # type: ignore[arg-type]
-        places = motion.tracks[0][track]
-        now = np.delete(motion.positions(state.settings), mover, axis=0)
-        near = now[
-            (np.abs(now - np.clip(now, places.min(axis=0), places.max(axis=0))) < motion.gap).all(
-                axis=1
-            )
-        ]
+    def _table(self, hardware: Hardware, cells: int) -> list[Array]:
+        """Return H along each of the station's tracks, (K, J, slants, C)."""
+        others = hardware.surfaces, self.users and hardware.user_settings
+        if (
+            key := b"".join(own.tobytes() for own in others if own is not None)
+        ) not in self._tables:
+            step = _TABLE_ENTRIES // (len(self.frequencies) * (cells + 1))
+            self._tables = {
+                key: [
+                    np.concatenate(
+                        [self._from(own[n : n + step], hardware) for n in range(0, len(own), step)],
+                        3,
+                    )
+                    for own in self.antenna._motion.tracks[0]
+                ]
+            }
+        return self._tables[key]
+
+    def choices(self, mover: int, hardware: Hardware, network: Network, channels: Array) -> Choices:
+        """Return where one of the station's elements could go, given the present (K, J, N) H."""
+        motion, chains = cast(Motion, self.antenna._motion), self.antenna.rf_chains
+        # Of the slants that move together, the strongest chooses the site.
+        slant = int(squared_size(channels[..., mover :: motion.elements]).sum(axis=(0, 1)).argmax())
+        element, track = mover + slant * motion.elements, motion.tracks[1][mover]
+        chain, places = int(cast(Array, self.antenna.feeds())[element]), motion.tracks[0][track]
+        now = np.delete(motion.positions(cast(Array, hardware.settings)), mover, axis=0)
+        gaps = np.abs(now - np.clip(now, places.min(axis=0), places.max(axis=0)))
         is_free = np.ones(len(places), dtype=bool)
-        for other in near:
+        for other in now[(gaps < motion.gap).all(axis=1)]:
             is_free &= (
                 sum((a - b) ** 2 for a, b in zip(places.T, other, strict=True)) >= motion.gap**2
             )
-        unit = np.broadcast_to(
-            np.eye(self.chains)[:, [chain]], (len(self.frequencies), self.chains, 1)
-        )
-        response, cost = state.network.radiate(unit)[:, element], state.network.power_per_beam(unit)
-        responses = table.responses[:, :, element]
-        rest = state.effective[..., chain] - state.channels[..., element] * response
-        costs = cost + (squared_size(responses) - squared_size(response)) * (
-            state.network.supply is None
-        )
-        columns = (
-            table.channels[track][..., slant * len(places) :][..., : len(places)]
-            * responses[:, None]
-        )
-        columns += rest[..., None]
+        unit = np.broadcast_to(np.eye(chains)[:, [chain]], (len(channels), chains, 1))
+        response, cost = network.radiate(unit)[:, element], network.power_per_beam(unit)
+        responses, present = self._responses[:, :, element], network.effective(channels)[..., chain]
+        costs = cost + (squared_size(responses) - squared_size(response)) * (network.supply is None)
+        table = self._table(hardware, np.size(cast(Array, hardware.surfaces)))
+        columns = table[track][:, :, slant] * responses[:, None]
+        columns += (present - channels[..., element] * response)[..., None]
         columns /= np.sqrt(np.maximum(costs, 1e-200))[:, None]
-        present = state.effective[..., chain] / np.sqrt(cost)
-        return Choices(
-            slice(mover * motion.freedoms, (mover + 1) * motion.freedoms),
-            motion.sites,
-            is_free,
-            present,
-            columns,
-        )
-
-    def ideal(self) -> tuple[State, bool]:
-        return super().ideal()[0], False
-
-    def _changed(self, change: Callable[[Array, Array], Array]) -> Self:
-        """Return the link with `change`(rows, their subcarriers here) made to all it reaches."""
-        reach, first = self.reach, self._band[0]
-        changed = change(self.channels, self._band - first)
-        return attrs.evolve(
-            self, channels=changed, reach=lambda a, band: change(reach(a, band), band - first)
-        )
-
-    def scaled(self, scales: Array) -> Self:
-        return self._changed(lambda rows, band: rows * scales[band, :, None])
-
-    def mixed(self, mixing: Array) -> Self:
-        return self._changed(lambda rows, band: mixing[band] @ rows)
-
-    def joined(self, other: Self) -> Self:
-        channels = np.hstack([self.channels, other.channels])
-        return attrs.evolve(
-            self,
-            channels=channels,
-            reach=lambda *at: np.hstack([self.reach(*at), other.reach(*at)]),
-        )
-
-    def at_carrier(self) -> Self:
-        k = [len(self.frequencies) // 2]
-        return attrs.evolve(
-            self, frequencies=self.frequencies[k], channels=self.channels[k], picked=self._band[k]
-        )
+        place = slice(mover * motion.freedoms, (mover + 1) * motion.freedoms)
+        return Choices(place, motion.sites, is_free, present / np.sqrt(cost), columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simnf.channels.base import Channel
 from simnf.core.arrays import Array
-from simnf.links.combiners import combined
+from simnf.links.stage import mixed_rows
 from simnf.precoders.solution import Solution
 from simnf.results.record import Record
 
@@ -77,7 +77,7 @@ class DropState:
 
     def at_chains(self, values: Array, users: Array | slice = slice(None)) -> Array:
         """Return (K, M·Q, ...) values at some users' elements as their RF chains get them."""
-        return values if self.combiners is None else combined(self.combiners[:, users], values)
+        return values if self.combiners is None else mixed_rows(self.combiners[:, users], values)
 
     def to_chains(self, station: int, users: Array) -> Array:
         """Return the true channels from a station to some users' RF chains."""

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError
-from simnf.links.link import Hardware
+from simnf.links.link import Link
+from simnf.links.stage import Hardware
 
 if TYPE_CHECKING:
     from simnf.precoders.problem import Problem
@@ -53,12 +54,11 @@ def _user_settings(problem: "Problem", given: ArrayLike) -> Array:
     return values
 
 
-def completed(problem: "Problem", given: Hardware) -> Hardware:
+def flat_settings(link: Link, given: Hardware) -> Array:
     """Return all the settings of an answer, with the parts that it leaves out at their start."""
-    hardware = given.or_else(problem._link.start)
-    if problem.antenna.is_tunable and hardware.settings is None:
-        raise InputError(f"expected shape {problem.antenna.settings_shape}, got none", "settings")
-    return hardware
+    if given.settings is None and link.antenna.is_tunable and link.start.settings is None:
+        raise InputError(f"expected shape {link.antenna.settings_shape}, got none", "settings")
+    return link.flat(given)
 
 
 def digitals_of(problem: "Problem", digital: ArrayLike) -> Array:

@@ -21,28 +21,26 @@ from simnf.core.errors import InputError, shown, under_key
 from simnf.core.geometry import as_points
 from simnf.core.options import Options
 from simnf.formats.packing import pack
-from simnf.links.combiners import combined
 from simnf.links.direction import Direction, Evaluated
 from simnf.links.downlink import Downlink
 from simnf.links.dual import rates_of
-from simnf.links.fixed import FixedLink
-from simnf.links.kinds import link_along, link_through
-from simnf.links.link import Hardware, Link
-from simnf.links.moving_users import Reach
+from simnf.links.link import Link
 from simnf.links.points import Points
 from simnf.links.reception import Conditions, Key
 from simnf.links.signals import strongest_modes
-from simnf.links.surfaces import SurfaceLink
+from simnf.links.stage import Hardware, Mixing, Stage
 from simnf.links.uplink import Uplink
 from simnf.links.user_networks import UserNetworks
+from simnf.links.ways import Propagation, Ways
 from simnf.objectives.base import Objective, as_objective
 from simnf.objectives.calls import value_and_slopes
-from simnf.precoders.answers import completed, digitals_of, given_hardware
+from simnf.precoders.answers import digitals_of, flat_settings, given_hardware
 from simnf.precoders.solution import Solution
 from simnf.surfaces import Surface, TunedSurface
 from simnf.surfaces.base import as_surface
 from simnf.surfaces.factors import WholeHop
 from simnf.surfaces.responses import check_behind, try_out
+from simnf.surfaces.tuned import TunedHops
 
 _ANY_CARRIER = 28e9  # for matrices that come without an antenna
 
@@ -80,6 +78,11 @@ def _points(value: Mapping[str, Any]) -> dict[str, Points]:
         name: own if isinstance(own, Points) else Points(_channels(own)[:, :, 0])
         for name, own in value.items()
     }
+
+
+def _through(stage: Stage, hardware: Hardware, samples: Array) -> Array:
+    """Take (K, J, S, N) samples through a stage, as S channels."""
+    return np.moveaxis(stage.on_rows(np.moveaxis(samples, 2, 0), stage.note_for(hardware)), 0, 2)
 
 
 def _ignore(value: float) -> None:
@@ -249,14 +252,16 @@ class Problem(Options):
             check_behind(own, plain.users)
         is_behind = np.isin(range(plain.users), list(own.users_behind())).repeat(plain.antennas)
         sides = np.array([~is_behind, is_behind][: 1 + own.transmits])[:, None, :, None]
-        tuned = TunedSurface(
+        tuned = TunedHops(
             own,
             WholeHop(hops["incoming"][:, :, 0] * own.amplitude),
             sides * hops["outgoing"].reshape(plain.subcarriers, -1, cells),
             plain.frequencies,
             plain.antenna.frequency,
         )
-        link = SurfaceLink.of(plain._link.antenna, plain.frequencies, plain._rows, [tuned])
+        link = Link.along(
+            plain._link.antenna, plain.frequencies, Ways(plain._rows, (TunedSurface(tuned),))
+        )
         return attrs.evolve(plain, channel=link.channels.reshape(plain.arrays.shape), link=link)
 
     def with_user_networks(self, antenna: Antenna | Mapping[str, Any]) -> "Problem":
@@ -278,29 +283,28 @@ class Problem(Options):
                 raise InputError("expected one power for the user, and no coupling")
             return self._behind(own, None)
 
-    def _behind(self, antenna: Antenna, reach: Reach | None) -> "Problem":
-        """Return `with_user_networks`, given the way to other places if the elements move."""
+    def _behind(self, antenna: Antenna, model: Propagation | None) -> "Problem":
+        """Return `with_user_networks`, given the model if the elements move."""
         if not antenna.is_tunable:
             return self
         streams, inner = min(self.streams, antenna.rf_chains), self._link
         own = self._direction.user_antenna_in_use(antenna)
         users = UserNetworks(own, self.arrays, self.frequencies, streams)
-        link = link_through(inner, users, reach)
-        plausible, plausible_at = self.plausible, self._plausible_at
+        link = inner.behind(users, model)
+        plausible, plausible_at, stage = self.plausible, self._plausible_at, link.stages[-1]
 
         def samples_at(hardware: Hardware, count: int) -> Array:
             assert plausible is not None
             is_moved = inner.reshapes or own.moves
             drawn = plausible_at(hardware, count) if plausible_at and is_moved else plausible(count)
-            return combined(users.combiners(cast(Array, hardware.user_settings)), drawn)
+            return _through(stage, hardware, drawn)
 
         return attrs.evolve(
             self,
             channel=link.channels.reshape(self.subcarriers, self.users, own.rf_chains, -1),
             link=link,
             streams=streams,
-            plausible=plausible
-            and (lambda n: combined(users.combiners(users.start), plausible(n))),
+            plausible=plausible and (lambda n: _through(stage, stage.start, plausible(n))),
             plausible_at=plausible and samples_at,
         )
 
@@ -347,7 +351,7 @@ class Problem(Options):
     @property
     def surfaces(self) -> tuple[TunedSurface, ...]:
         """The surfaces that this station tunes, each with its `incoming` and `outgoing` hop."""
-        return self._link.surfaces
+        return self._link.seen_at_start.surfaces
 
     @property
     def user_networks(self) -> UserNetworks | None:
@@ -357,7 +361,7 @@ class Problem(Options):
     @property
     def direct(self) -> Array:
         """All of H that does not pass those surfaces, (K, M·Q, N)."""
-        return read_only(self._link.direct)
+        return read_only(self._link.seen_at_start.direct)
 
     def channels_at(
         self,
@@ -394,7 +398,7 @@ class Problem(Options):
         if self._given_link is not None:
             return self._given_link
         antenna = self._direction.antenna_in_use(self.antenna)
-        return link_along(antenna, self.frequencies, self._rows)
+        return Link.along(antenna, self.frequencies, Ways(self._rows))
 
     @cached_property
     def _direction(self) -> Direction:
@@ -437,14 +441,14 @@ class Problem(Options):
         fixed settings, so `solve` may return it. Only then are steps, ranges and `min_gap` checked.
         """
         hardware, earlier = given_hardware(self, settings, surfaces, user_settings), self.previous
-        link = FixedLink.of(self._link, hardware)
+        link = self._link.fixed(hardware)
         points = {
             name: Points(own.link.channels_with(hardware), ports=own.ports) if own.link else own
             for name, own in self.points.items()
         }
         plausible, plausible_at = self.plausible, self._plausible_at
         if self._link.reshapes:
-            plausible = plausible and plausible_at and partial(plausible_at, link.held)
+            plausible = plausible and plausible_at and partial(plausible_at, link.held.hardware)
         held = attrs.evolve(
             self,
             channel=link.channels.reshape(self.arrays.shape),
@@ -464,16 +468,11 @@ class Problem(Options):
 
         A stream that is not worth an equal share of its user's power gets a channel of zeros.
         """
-        mixing = block_diagonal(self._live_modes)
-        streams = self.streams
+        link, streams = self._link.mixed(block_diagonal(self._live_modes)), self.streams
 
         def mixed(sampler: Callable[..., Array], *arguments: Any) -> Array:
-            drawn = sampler(*arguments)
-            return np.reshape(
-                mixing @ drawn.reshape(*drawn.shape[:2], -1), (len(drawn), -1, *drawn.shape[2:])
-            )
+            return _through(Mixing(self._live_modes), Hardware(), sampler(*arguments))
 
-        link = self._link.mixed(mixing)
         return attrs.evolve(
             self,
             antenna=link.antenna,
@@ -534,10 +533,13 @@ class Problem(Options):
 
     def matched_network(self) -> Network:
         """Return the analog network with chain r focused on user r mod M, of those in reach."""
-        link, is_heard = self._link, self._rows.any(axis=(0, 2))
-        if is_heard.any() and not is_heard.all() and not self.diagonal:
-            link = link.mixed(np.tile(np.eye(is_heard.size)[is_heard], (self.subcarriers, 1, 1)))
-        return link.matched_network(np.random.default_rng(self.seed))
+        link = self._link
+        settings = link.held.hardware.settings
+        if self.antenna.is_tunable and settings is None:
+            is_heard = self._rows.any(axis=(0, 2))
+            rows = self._rows[:, is_heard] if is_heard.any() and not self.diagonal else self._rows
+            settings = link.split(link.matched(rows, np.random.default_rng(self.seed))).settings
+        return self.network(settings)
 
     def solution(
         self,
@@ -561,7 +563,7 @@ class Problem(Options):
         get none stay at their start.
         """
         link, given = self._link, given_hardware(self, settings, surfaces, user_settings)
-        flat = link.flat(completed(self, given))
+        flat = flat_settings(link, given)
         link.check(flat)
         state = link.at(flat)
         beams = digitals_of(self, digital)
@@ -588,20 +590,15 @@ class Problem(Options):
         """
         link, places = self._reach_points()
         given = given_hardware(self, settings, surfaces, user_settings)
-        state = link.at(link.flat(completed(self, given)))
+        state = link.at(flat_settings(link, given))
         beams = digitals_of(self, digital)
         at = Evaluated(link, state, self._rows.shape[1], places, self._conditions(beams.shape[2]))
         judge = partial(value_and_slopes, self.objective)
         value, by_digital, by_settings = self._direction.gradient(at, beams, rescale, judge)
-        size = self.antenna.controls.low.size
-        by_network = by_settings[:size] if by_settings.size else np.zeros(size)
-        by_parts = link.split(by_settings) if self.user_networks else None
+        pairs = zip(link.split(by_settings), link.held.hardware, strict=True)
+        own, cells, users = (slope if held is None else 0.0 * held for slope, held in pairs)
         return Gradient(
-            value,
-            by_digital.reshape(np.shape(digital)),
-            by_network.reshape(self.antenna.settings_shape) if size else None,
-            by_settings[size:] if by_parts is None else np.asarray(by_parts.surfaces),
-            by_parts and by_parts.user_settings,
+            value, by_digital.reshape(np.shape(digital)), own, cast(Array, cells), users
         )
 
 

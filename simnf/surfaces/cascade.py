@@ -102,18 +102,6 @@ class CascadedChannel(Channel):
         hops = tuple(own.assuming(instead_of) for own in self.hops)
         return attrs.evolve(self, direct=instead_of(self.direct), hops=hops)
 
-    def _with_surfaces(self, settings: Mapping[int, Array]) -> Channel:
-        changed = dict(self.settings)
-        for station, flat in settings.items():
-            tuned = self._without(station)[1]
-            ends = np.cumsum([own.surface.controls.low.size for own in tuned], dtype=int)
-            changed.update(zip((own.index for own in tuned), np.split(flat, ends), strict=False))
-        return attrs.evolve(self, settings=changed)
-
-    def _without(self, station: int) -> tuple[Channel, tuple[Hops, ...]]:
-        tuned = tuple(own for own in self.hops if own.surface.station == station)
-        return attrs.evolve(self, hops=tuple(own for own in self.hops if own not in tuned)), tuned
-
     def reaching(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> Array:
         rows = len(receivers.centres) * receivers.antennas
         total = np.zeros((len(frequencies), rows, antenna.elements), dtype=complex)
@@ -130,3 +118,23 @@ class CascadedChannel(Channel):
     ) -> Array:
         band = np.array([frequency or antenna.frequency])
         return np.asarray(self.reaching(antenna, receivers, band)[0])
+
+
+def tuned_by(model: Channel, station: int) -> tuple[Channel, tuple[Hops, ...]]:
+    """Return a model without the surfaces that a station tunes, and the hops of those."""
+    if not isinstance(model, CascadedChannel):
+        return model, ()
+    tuned = tuple(own for own in model.hops if own.surface.station == station)
+    return attrs.evolve(model, hops=tuple(own for own in model.hops if own not in tuned)), tuned
+
+
+def with_surfaces(model: Channel, settings: Mapping[int, Array]) -> Channel:
+    """Return a model with some stations' surfaces at these flat settings."""
+    if not isinstance(model, CascadedChannel):
+        return model
+    found = dict(model.settings)
+    for station, flat in settings.items():
+        tuned = tuned_by(model, station)[1]
+        ends = np.cumsum([own.surface.controls.low.size for own in tuned], dtype=int)
+        found.update(zip((own.index for own in tuned), np.split(flat, ends), strict=False))
+    return attrs.evolve(model, settings=found)

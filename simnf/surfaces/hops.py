@@ -19,7 +19,7 @@ from simnf.core.units import SPEED_OF_LIGHT
 from simnf.patterns import Isotropic
 from simnf.surfaces.base import Surface
 from simnf.surfaces.factors import LARGE, IncomingHop, WholeHop, factored
-from simnf.surfaces.tuned import TunedSurface
+from simnf.surfaces.tuned import TunedHops, TunedSurface
 
 # The axis of a file that the cells stand for: a surface receives as one user with S antennas.
 _CELL_AXES = {"incoming": "user_antenna", "outgoing": "element"}
@@ -132,7 +132,9 @@ class Hops:
         """Return both hops between an antenna and some receivers, at (K,) frequencies."""
         sides = self._out_of_cells(self._facing(antenna), receivers, frequencies)
         incoming = self._into_cells(antenna, frequencies)
-        return TunedSurface(self.surface, incoming, sides, frequencies, antenna.frequency)
+        return TunedSurface(
+            TunedHops(self.surface, incoming, sides, frequencies, antenna.frequency)
+        )
 
     @cached_property
     def _mirrored(self) -> Antenna:

@@ -14,6 +14,65 @@ from simnf.surfaces.factors import IncomingHop
 from simnf.surfaces.responses import for_ports, responses, sensitivity, through
 
 
+@attrs.frozen(slots=False, eq=False)
+class TunedHops:
+    """A surface between a station and J receivers. `sides` is H_out on each, (P, K, J, S)."""
+
+    surface: Surface
+    hop: IncomingHop
+    sides: Array
+    frequencies: Array
+    carrier: float
+
+    @cached_property
+    def _like(self) -> Array:
+        """An array of Θ's shape."""
+        return responses(self.surface, self.surface.start_settings(), self.frequencies)
+
+    def _as_given(self, sides: Array) -> Array:
+        return np.asarray(sides if self.surface.transmits else sides[0])
+
+    def pull_back(self, settings: Array, beams: Array) -> Array:
+        """Return the flat gradient of Re Σ tr(channels·beams), for (K, N, J) beams."""
+        slopes = sensitivity(self.sides, self.hop.before(beams), self._like).swapaxes(0, 1)
+        shaped = settings.reshape(self.surface.settings_shape)
+        parts = zip(self.frequencies.tolist(), slopes, strict=False)
+        return np.ravel(sum(self.surface.gradient(shaped, f, self._as_given(s)) for f, s in parts))
+
+    @property
+    def work(self) -> int:
+        """Making a block of g × g takes about g operations for each of its entries."""
+        blocks = self._like.size * self._like.shape[3] if self._like.ndim > 3 else 0
+        return self.hop.work + self.sides.size + blocks
+
+    def on_cells(self, k: int, beams: Array) -> Array:
+        """Return what the cells get of (N, B) beams on one subcarrier, (S, B)."""
+        return np.asarray(self.hop.on(slice(k, k + 1)).before(beams[None])[0])
+
+    def from_cells(self, k: int, waves: Array) -> Array:
+        """Return the (N, B) beams that are matched to (S, B) waves on the cells."""
+        return adjoint(self.hop.on(slice(k, k + 1)).after(adjoint(waves)[None])[0])
+
+    def matched(self, k: int, receivers: Array, waves: Array) -> Array:
+        """Return flat settings that pass (S, B) waves on to (B, J) sums of the receivers."""
+        rows = receivers @ self.sides[:, k]
+        target = sensitivity(rows[:, None], waves[None], self._like[:, :1])[:, 0]
+        return np.ravel(self.surface.match(self._as_given(target), float(self.frequencies[k])))
+
+    def rough(self) -> Self:
+        """Return the surface with a quicker hop that is good enough for a search, or itself."""
+        hop = self.hop.rough(2 * self.sides.shape[2])
+        return self if hop is self.hop else attrs.evolve(self, hop=hop)
+
+    def with_rows(self, sides: Array) -> Self:
+        return attrs.evolve(self, sides=sides)
+
+    def on(self, k: int) -> Self:
+        one = slice(k, k + 1)
+        sides, band = self.sides[:, one], self.frequencies[one]
+        return attrs.evolve(self, hop=self.hop.on(one), sides=sides, frequencies=band)
+
+
 @attrs.frozen(slots=False, eq=False, repr=False)
 class TunedSurface:
     """One of `problem.surfaces`: S cells, with their hops as the station knows them.
@@ -30,28 +89,30 @@ class TunedSurface:
         [[[2.0]]]
     """
 
-    surface: Surface
-    """The hardware, with its keys."""
-    _hop: IncomingHop
-    _sides: Array
-    """The rows of `outgoing` on each of P sides, and zeros for the others, (P, K, J, S)."""
-    _frequencies: Array
-    _carrier: float
+    hops: TunedHops
+    """@private"""
+
+    @property
+    def surface(self) -> Surface:
+        """The hardware, with its keys."""
+        return self.hops.surface
 
     @property
     def incoming(self) -> Array:
         """The channel from the N elements to the S cells, (K, S, N)."""
-        return self._hop.matrix
+        return self.hops.hop.matrix
 
     @cached_property
     def outgoing(self) -> Array:
         """The channel from the S cells to the users' antennas, (K, M·Q, S)."""
-        return read_only(self._sides[0] if len(self._sides) == 1 else self._sides.sum(axis=0))
+        return read_only(
+            self.hops.sides[0] if len(self.hops.sides) == 1 else self.hops.sides.sum(axis=0)
+        )
 
     @cached_property
     def behind(self) -> Array:
         """Which rows of `outgoing` get `transmission` and not `response`, (M·Q,)."""
-        return read_only(np.asarray(self._sides[1:].any(axis=(0, 1, 3))))
+        return read_only(np.asarray(self.hops.sides[1:].any(axis=(0, 1, 3))))
 
     @property
     def settings_shape(self) -> tuple[int, ...]:
@@ -76,12 +137,12 @@ class TunedSurface:
 
     def channels(self, settings: ArrayLike) -> Array:
         """Return outgoing·Θ·incoming, (K, M·Q, N), for any kind of surface."""
-        theta = responses(self.surface, self._shaped(settings), self._frequencies)
-        return self._hop.after(through(self._sides, theta))
+        theta = responses(self.surface, self._shaped(settings), self.hops.frequencies)
+        return self.hops.hop.after(through(self.hops.sides, theta))
 
     def _theta(self, settings: ArrayLike, frequency: float | None) -> Array:
-        theta = self.surface._sides(self._shaped(settings), frequency or self._carrier)
-        return for_ports(theta, self._sides.shape[3], 1)
+        theta = self.surface._sides(self._shaped(settings), frequency or self.hops.carrier)
+        return for_ports(theta, self.hops.sides.shape[3], 1)
 
     def _shaped(self, settings: ArrayLike) -> Array:
         values = np.asarray(settings)
@@ -89,54 +150,6 @@ class TunedSurface:
             found = "complex numbers" if values.dtype.kind == "c" else f"shape {values.shape}"
             raise InputError(f"expected real settings of shape {self.settings_shape}, got {found}")
         return values.astype(float, copy=False).reshape(self.settings_shape)
-
-    @cached_property
-    def _like(self) -> Array:
-        """An array of Θ's shape."""
-        return responses(self.surface, self.surface.start_settings(), self._frequencies)
-
-    def _as_given(self, sides: Array) -> Array:
-        return np.asarray(sides if self.surface.transmits else sides[0])
-
-    def _pull_back(self, settings: Array, beams: Array) -> Array:
-        """Return the flat gradient of Re Σ tr(channels·beams), for (K, N, J) beams."""
-        slopes = sensitivity(self._sides, self._hop.before(beams), self._like).swapaxes(0, 1)
-        shaped = settings.reshape(self.settings_shape)
-        parts = zip(self._frequencies.tolist(), slopes, strict=False)
-        return np.ravel(sum(self.surface.gradient(shaped, f, self._as_given(s)) for f, s in parts))
-
-    @property
-    def _work(self) -> int:
-        """Making a block of g × g takes about g operations for each of its entries."""
-        blocks = self._like.size * self._like.shape[3] if self._like.ndim > 3 else 0
-        return self._hop.work + self._sides.size + blocks
-
-    def _on_cells(self, k: int, beams: Array) -> Array:
-        """Return what the cells get of (N, B) beams on one subcarrier, (S, B)."""
-        return np.asarray(self._hop.on(slice(k, k + 1)).before(beams[None])[0])
-
-    def _from_cells(self, k: int, waves: Array) -> Array:
-        """Return the (N, B) beams that are matched to (S, B) waves on the cells."""
-        return adjoint(self._hop.on(slice(k, k + 1)).after(adjoint(waves)[None])[0])
-
-    def _matched(self, k: int, receivers: Array, waves: Array) -> Array:
-        """Return flat settings that pass (S, B) waves on to (B, J) sums of the receivers."""
-        rows = receivers @ self._sides[:, k]
-        target = sensitivity(rows[:, None], waves[None], self._like[:, :1])[:, 0]
-        return np.ravel(self.surface.match(self._as_given(target), float(self._frequencies[k])))
-
-    def _rough(self) -> Self:
-        """Return the surface with a quicker hop that is good enough for a search, or itself."""
-        hop = self._hop.rough(2 * self._sides.shape[2])
-        return self if hop is self._hop else attrs.evolve(self, hop=hop)
-
-    def _with_rows(self, sides: Array) -> Self:
-        return attrs.evolve(self, sides=sides)
-
-    def _at_subcarrier(self, k: int) -> Self:
-        one = slice(k, k + 1)
-        sides, band = self._sides[:, one], self._frequencies[one]
-        return attrs.evolve(self, hop=self._hop.on(one), sides=sides, frequencies=band)
 
     def __repr__(self) -> str:
         return f"TunedSurface(cells={self.surface.cells}, settings_shape={self.settings_shape})"

@@ -109,7 +109,7 @@ class Beamforming:
         earlier = (
             t for t in drop.transmissions if t.station == s and np.array_equal(t.users, users)
         )
-        link, reach, positions = csi.geometry(chosen)
+        link, model, positions = csi.geometry(chosen)
         shape = (len(channels), users.size, each, -1)
         problem = assembled(
             Problem,
@@ -140,7 +140,7 @@ class Beamforming:
             **self._direction.problem_keys(s, users),
         )
         for antenna in scenario.system.tuned_at_users:
-            problem = problem._behind(antenna, reach)
+            problem = problem._behind(antenna, model)
         return problem
 
     @cached_property

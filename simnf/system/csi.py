@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
 
 import attrs
 import numpy as np
 
-from simnf.antennas import Antenna
-from simnf.channels import Channel
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, read_only
 from simnf.core.copies import assembled, changed
@@ -16,12 +13,13 @@ from simnf.core.errors import PluginError
 from simnf.core.registry import title
 from simnf.knowledge import Estimate, Sounding
 from simnf.knowledge.base import Knowledge
-from simnf.links.kinds import link_along, link_under
-from simnf.links.link import Hardware, Link
-from simnf.links.moving_users import Reach
+from simnf.links.link import Link
 from simnf.links.points import Points
+from simnf.links.stage import Hardware
+from simnf.links.ways import Propagation
 from simnf.observers.state import DropState, user_rows
 from simnf.results.record import Record
+from simnf.surfaces.cascade import tuned_by, with_surfaces
 from simnf.system.answers import checked
 from simnf.system.directions import direction_of
 from simnf.system.random_streams import Stream, derived_seed, point_stream
@@ -87,20 +85,15 @@ class CsiAcquisition:
         self._counted += estimate.symbols or 0
         return Estimate(channels, estimate.plausible, variance, estimate.symbols)
 
-    @cached_property
-    def _antenna(self) -> Antenna:
-        return direction_of(self._scenario).antenna_in_use(self._station.antenna)
+    def _link(self, model: Propagation) -> Link | None:
+        """Return the link under a model, if the station's settings change more than its network."""
+        antenna = self._station.antenna
+        if not (antenna.moves or tuned_by(model.model, self._s)[1]):
+            return None
+        return Link.under(direction_of(self._scenario).antenna_in_use(antenna), model)
 
-    def _link(self, model: Channel, receivers: Receivers) -> Link | None:
-        return link_under(model, self._s, self._antenna, receivers, self._scenario.frequencies)
-
-    def _reach(self, model: Channel, users: Receivers, places: Array) -> Link:
-        antenna, band, moved = self._antenna, self._scenario.frequencies, users._with_places(places)
-        link = self._link(model, moved)
-        return link or link_along(antenna, band, model.reaching(antenna, moved, band))
-
-    def geometry(self, chosen: Array) -> tuple[Link | None, Reach | None, Array | None]:
-        """Return what is known of some own users: the link, that to other places, and positions.
+    def geometry(self, chosen: Array) -> tuple[Link | None, Propagation | None, Array | None]:
+        """Return what is known of some own users: the link, its model, and their positions.
 
         The link is None if it is no more than their channel.
         """
@@ -111,19 +104,15 @@ class CsiAcquisition:
         assumed = sounding.arrays.moved_to(centres)
         assumed = assumed if chosen.size == self.users.size else assumed.of_users(chosen)
         is_known = self._scenario.system.located and not sounding.model._drawn_from
-        link = self._link(model, assumed) if self._scenario.system.reshapes[self._s] else None
-        return (
-            link,
-            partial(self._reach, model, assumed),
-            read_only(assumed.centres) if is_known else None,
-        )
+        known = Propagation(model, self._s, assumed, self._scenario.frequencies)
+        return self._link(known), known, read_only(assumed.centres) if is_known else None
 
     def samples_at(self, rows: Array, hardware: Hardware, count: int) -> Array:
         """Draw posterior samples of some rows, with the hardware at other settings."""
         if self._sampler is None or self._sampler[0] is not hardware:
             own, surfaces = self._own, hardware.surfaces
             antenna = own.antenna.placed(hardware.settings)
-            model = own.model._with_surfaces({} if surfaces is None else {self._s: surfaces})
+            model = with_surfaces(own.model, {} if surfaces is None else {self._s: surfaces})
             arrays, array = own.arrays, self._scenario.system.user_array
             if array and hardware.user_settings is not None:
                 users = own.users[rows[:: arrays.antennas]].tolist()
@@ -152,7 +141,8 @@ class CsiAcquisition:
             sounding = self._sounding(true, channels, Stream.KNOWN_POINTS, point_stream(name))
             model, centres = self._station.knowledge.locate(sounding)
             points = truth.points(antenna, model, true.moved_to(centres), ("slopes", name) in read)
-            known[name] = attrs.evolve(points, link=self._link(model, true.moved_to(centres)))
+            there = Propagation(model, self._s, true.moved_to(centres), self._scenario.frequencies)
+            known[name] = attrs.evolve(points, link=self._link(there))
         return known
 
     def neighbours(self, others: Array) -> Array:

@@ -1,8 +1,8 @@
 """One drop before any station acts: where everybody is, and what the channels are."""
 
 import copy
-from collections.abc import Hashable
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -27,7 +27,7 @@ _BEYOND_THE_SCENE = (
 )  # fmt: skip
 
 
-def scene_key(scenario: Setup) -> Hashable:
+def scene_key(scenario: Setup) -> Any:
     """Return what is equal for scenarios whose drops have the same scenes."""
     keys = {key: own for key, own in values_of(scenario).items() if key not in _BEYOND_THE_SCENE}
     keys["stations"] = [station.antenna for station in scenario.stations]

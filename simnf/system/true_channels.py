@@ -17,6 +17,7 @@ from simnf.links.points import Points
 from simnf.observers.state import Transmission
 from simnf.patterns import Isotropic
 from simnf.patterns.element import Element, slants_of
+from simnf.surfaces.cascade import with_surfaces
 from simnf.system.setup import Setup
 from simnf.system.validity import check_places, near_places
 
@@ -91,7 +92,7 @@ class TrueChannels:
         for sent in transmissions:
             antennas[sent.station] = sent.solution.antenna
         surfaces = {sent.station: sent.solution.surfaces for sent in transmissions}
-        models = [model._with_surfaces(surfaces) for model in self.models]
+        models = [with_surfaces(model, surfaces) for model in self.models]
         if system.user_array and self._scenario.user_elements_move:
             receivers = system.user_array.moved(receivers, _user_settings(transmissions))
         return TrueChannels(self._scenario, antennas, models, receivers, self._points)

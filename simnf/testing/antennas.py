@@ -12,7 +12,8 @@ from simnf.core.arrays import Array
 from simnf.core.derivatives import is_slope
 from simnf.core.errors import PluginError, SimnfWarning
 from simnf.core.registry import title
-from simnf.links.kinds import link_under
+from simnf.links.link import Link
+from simnf.links.ways import Propagation
 from simnf.precoders import precoder
 from simnf.precoders.base import solve_checked
 from simnf.precoders.bound import capacity_on
@@ -44,7 +45,7 @@ def check_antenna(antenna: Antenna) -> None:
         message = "response() could not be traced, so tuning takes two calls for each setting"
         warnings.warn(f"{title(antenna)}: {message}", SimnfWarning, stacklevel=2)
     points, band = users_before(antenna, 2), np.array([antenna.frequency])
-    link = link_under(NearField(), 0, antenna, Receivers.isotropic(points), band)
+    link = Link.under(antenna, Propagation(NearField(), 0, Receivers.isotropic(points), band))
     problem = attrs.evolve(posed(antenna, NearField().matrix(antenna.placed(), points)), link=link)
     solution = solve_checked(precoder("direct"), problem)
     rate, bound = solution.sum_rate, capacity_on(problem, solution._state.channels)

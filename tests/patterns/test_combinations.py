@@ -6,7 +6,8 @@ import pytest
 
 import simnf as nf
 from simnf.channels.receivers import Receivers
-from simnf.links.kinds import link_under
+from simnf.links.link import Link
+from simnf.links.ways import Propagation
 from tests.patterns.test_polarisation import CORNER, Lopsided
 from tests.support import (
     ARCHITECTURES,
@@ -68,7 +69,7 @@ def test_the_gradient_counts_both_slants(name):
     antenna = attrs.evolve(ANTENNAS.get(name, ANTENNAS["digital"]), **CROSS)
     run = scenario(stations=[station(antenna)], surfaces=[RIS] * (name == "surface"))
     ends, rng = Receivers.isotropic(scattered(2)), np.random.default_rng(0)
-    link = link_under(run.system.propagation, 0, antenna, ends, run.frequencies)
+    link = Link.under(antenna, Propagation(run.system.propagation, 0, ends, run.frequencies))
     settings, way = link.controls.random(rng), rng.normal(size=link.controls.low.size)
     left, step = rng.normal(size=(1, antenna.rf_chains, 2)) + 0j, 1e-5 * link.controls.scale * way
     after, before = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from simnf.core.arrays import Array, adjoint, squared_size
 from simnf.core.compiling import kernel
-from simnf.links.link import Choices
+from simnf.links.moving import Choices
 from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective, View, best_of
 
 

@@ -133,8 +133,8 @@ def _check_hardware(scenario: Setup, station: BaseStation) -> None:
         "antenna",
     )
     _refuse(
-        moves and scenario.system.hops,
-        "has moving elements, which cannot be tuned together with surfaces",
+        moves and any(own.incoming.users for own in scenario.system.hops),
+        f"has moving elements, and so the hop into a surface {_NO_GEOMETRY}",
         "antenna",
     )
     _refuse(

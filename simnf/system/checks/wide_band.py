@@ -18,6 +18,7 @@ from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.options import values_of
+from simnf.surfaces.cascade import tuned_by
 from simnf.system.directions import direction_of
 from simnf.system.scene import Scene
 from simnf.system.setup import Setup
@@ -80,7 +81,7 @@ def _gains(scenario: Setup, truth: TrueChannels, s: int) -> Array:
     arrays = reach(truth.antennas[s], users)
     strongest = np.arange(count), _powers(arrays[_CARRIER]).argmax(axis=1)
     rows = arrays[:, *strongest]
-    gains = _powers(rows) if model._without(s)[1] else _powers(rows)[[_CARRIER]]
+    gains = _powers(rows) if tuned_by(model, s)[1] else _powers(rows)[[_CARRIER]]
     gains = gains * _kept(own, rows, band, lambda at: reach(own.placed(at), users)[:, *strongest])
     array = scenario.system.user_array
     if array and array.antenna.is_tunable:
@@ -100,7 +101,7 @@ def _with_surfaces_tuned(
     model: Channel, s: int, antenna: Antenna, users: Receivers, band: Array
 ) -> Array:
     """Return H, (K, M·Q, N), with the surfaces matched at the carrier to each user in turn."""
-    others, hops = model._without(s)
+    others, hops = tuned_by(model, s)
     rows = np.array(others.reaching(antenna, users, band))
     for surface in (own.tuned(antenna, users, band) for own in hops):
         for m, unit in enumerate(np.eye(rows.shape[1])[:: users.antennas]):
@@ -108,8 +109,8 @@ def _with_surfaces_tuned(
             through = surface.channels(surface.surface.random_settings(np.random.default_rng(0)))
             for _ in range(2):
                 beam = (rows[_CARRIER] + through[_CARRIER])[own.start, :, None].conj()
-                waves = surface._on_cells(_CARRIER, beam)
-                through = surface.channels(surface._matched(_CARRIER, unit[None], waves))
+                waves = surface.hops.on_cells(_CARRIER, beam)
+                through = surface.channels(surface.hops.matched(_CARRIER, unit[None], waves))
             rows[:, own] += through[:, own]
     return rows
 
