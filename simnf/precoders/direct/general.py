@@ -106,7 +106,8 @@ class General:
         yield from self._starts.informed()
         yield from map(self._starts.random, range(self._afforded(self._starts.random_starts)))
 
-    def _joint(self, start: Start, penalty: float = tuning.FIRST_PENALTY) -> JointAscent:
+    def _joint(self, start: Start, penalty: float | None = None) -> JointAscent:
+        penalty = penalty or (tuning.DUAL_PENALTY if self._is_dual else tuning.FIRST_PENALTY)
         joint = JointAscent(self._slopes, *start, self._report, self._rng, penalty)
         self._report(joint.current)
         return joint

@@ -55,7 +55,8 @@ RETUNING_GAIN = 2.5  # nats for each user that retuning the network can win back
 STREAM_TRIES = 2  # streams that are dropped on trial before giving up
 
 # The augmented Lagrangian, for any objective. It is scaled so that 3 dB count about one.
-FIRST_PENALTY, LAST_PENALTY = 2.0, 3e4  # from one that misses a rate by about a neper, to exact
+FIRST_PENALTY, LAST_PENALTY = 0.25, 3e4  # from what a cheap constraint needs, to exact
+DUAL_PENALTY = 2.0  # the first on the uplink, where streams die while the rates are far missed
 STIFF_PENALTY = 32.0  # misses the rates so little at first that the streams they need stay on
 FIRST_MARGIN, LAST_MARGIN = 3e-3, 2e-5  # constraints are aimed at from this far inside
 MOST_MARGIN = 1e-2  # further inside would cost more than a percent
