@@ -50,7 +50,7 @@ class WMMSE(Precoder, name="wmmse"):
         if problem.antennas == 1:
             starts = span.starts(self.start)
         else:
-            starts = self._stream_starts(problem, span, streams.channels.any(axis=2))
+            starts = self._stream_starts(problem, span, streams.channels)
         if problem.previous is not None:
             starts.append(span.coordinates(problem.previous.digitals))
         options = (problem.priorities, problem.evm, self.iterations, self.tolerance)
@@ -66,13 +66,14 @@ class WMMSE(Precoder, name="wmmse"):
         stopped = CONVERGED if len(trace) < self.iterations else OUT_OF_ITERATIONS
         return problem.solution(span.basis @ beams, network.settings, trace=trace, stopped=stopped)
 
-    def _stream_starts(self, problem: Problem, span: "Span", is_live: Array) -> list[Array]:
+    def _stream_starts(self, problem: Problem, span: "Span", streams: Array) -> list[Array]:
         """Return the usual starts with each user's modes as users: all, and the live ones alone.
 
         It needs both, since a stream never wakes, and at high SNR takes very long to die.
         """
         modes = block_diagonal(strongest_modes(problem.arrays, problem.streams)) @ span.channels
-        choices = [modes] if is_live.all() else [modes, modes * is_live[..., None]]
+        is_live = streams.any(axis=2, keepdims=True)
+        choices = [modes] if is_live.all() else [modes, modes * is_live]
         spans = [Span(own, adjoint(own)) for own in choices]
         starts = [own.basis @ start for own in spans for start in own.starts(self.start)]
         return [start / (np.linalg.norm(start) or 1) for start in starts]

@@ -210,8 +210,9 @@ class FieldBeams(DownlinkBeams):
         """
         (_, _, _, matched, grams), _ = self._span(state)
         loose = np.diagonal(grams, 0, 1, 2).real[..., None] * np.diag(~heeded) / tuning.FAINT
-        # Also a row that is below the noise: at low SNR, secrecy starts positive only in a null.
-        loading = np.minimum(self._loading, tuning.FAINT**3 * np.abs(grams) + 1e-100)
+        loading = self._loading
+        if heeded.sum() <= self.link.chains:  # at low SNR, secrecy starts above zero only in a null
+            loading = np.minimum(loading, tuning.FAINT**3 * np.abs(grams) + 1e-100)
         inverse = np.linalg.inv(grams + loading + loose)
         costs = np.diagonal(inverse, axis1=1, axis2=2).real[..., None]
         digital = matched @ (inverse @ (aims / np.sqrt(np.maximum(costs, 1e-300))))

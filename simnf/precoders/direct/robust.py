@@ -9,13 +9,13 @@ from simnf.core.arrays import Array
 from simnf.objectives.calls import meets_constraints
 from simnf.precoders.base import solve_checked
 from simnf.precoders.baselines.linear import MaximumRatio, RegularisedZeroForcing
-from simnf.precoders.direct import tuning
 from simnf.precoders.csi_error import (
     drawn_bits,
     drawn_channels,
     equal_noise_scales,
     is_uncertain,
 )
+from simnf.precoders.direct import tuning
 from simnf.precoders.direct.methods import Methods, is_feasible
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
