@@ -24,7 +24,7 @@ from simnf.precoders.direct.joint_starts import (
     beams_at,
 )
 from simnf.precoders.direct.leakage import Leakage
-from simnf.precoders.direct.race import AFTER_FIRST_PASS, Stage, further_passes, race
+from simnf.precoders.direct.race import AFTER_FIRST_PASS, Heat, further_passes, race
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 
@@ -76,37 +76,38 @@ class General:
         self._everyone: list[JointAscent] = []
         self._leader = (False, -math.inf), -math.inf
 
-    def stages(self) -> Iterator[Stage[Solution]]:
+    def stages(self) -> Iterator[Heat[Solution]]:
         """Yield answers, each of which meets the constraints if its search found any that do."""
         earlier, starts = self._problem.previous, self._starts
         if earlier is not None and is_continued(self._problem):
             joint = self._entered(self._joint(starts.from_solution(earlier)))
             continued = self._answer(joint, tuning.JOINT_HEAT)
             if joint.best.rank[0]:
-                yield Stage(continued, math.inf)
+                yield Heat(continued, math.inf)
         is_quantised = self._users.controls.step.any() and not self._rounds
         for start in starts.plain() if is_quantised else ():
             # Rounding may cost more than the ascent gains, and the baselines are on their levels.
             (joint := self._joint(start)).settle(2 * tuning.ROUND)
-            yield Stage(self._finished(joint, 0, CONVERGED), 0)
+            yield Heat(self._finished(joint, 0, CONVERGED), 0)
         runners = self._runners(_distinct(self._first_starts()))
         first = next(runners)
         first.advance(tuning.JOINT_HEAT)
-        yield Stage(self._answer(self._entered(first.copy()), 0), tuning.EFFORT_TO_FINISH)
+        yield Heat(self._answer(self._entered(first.copy()), 0), tuning.EFFORT_TO_FINISH)
         winner = self._winner(itertools.chain([first], runners))
         if winner is not first and self._revises_streams and not self._reach.is_tunable:
             self._finish_sum(first, tuning.FINAL)  # a heat does not show what dropping one gains
-        yield Stage(self._answer(winner, tuning.FINAL), AFTER_FIRST_PASS)
+        yield Heat(self._answer(winner, tuning.FINAL), AFTER_FIRST_PASS)
         count = max(self._afforded(starts.random_starts), 2)
         for number, effort in further_passes():
             more = self._runners(map(starts.random, range(number, number + count)))
-            yield Stage(self._answer(self._winner(more), tuning.FINAL), effort)
+            yield Heat(self._answer(self._winner(more), tuning.FINAL), effort)
 
     def _first_starts(self) -> Iterator[Start]:
         yield from self._starts.informed()
         yield from map(self._starts.random, range(self._afforded(self._starts.random_starts)))
 
-    def _joint(self, start: Start, penalty: float = tuning.FIRST_PENALTY) -> JointAscent:
+    def _joint(self, start: Start, penalty: float | None = None) -> JointAscent:
+        penalty = penalty or (tuning.DUAL_PENALTY if self._is_dual else tuning.FIRST_PENALTY)
         joint = JointAscent(self._slopes, *start, self._report, self._rng, penalty)
         self._report(joint.current)
         return joint

@@ -51,7 +51,7 @@ def race(runners: Iterable[R], heat: int) -> R:
             runner.advance(heat)
 
 
-class Stage(NamedTuple, Generic[T]):
+class Heat(NamedTuple, Generic[T]):
     """An answer, and the effort that the search needs to go on from it."""
 
     answer: T
@@ -64,7 +64,7 @@ class Stage(NamedTuple, Generic[T]):
         return int(min(effort, 1e6)) if effort >= AFTER_FIRST_PASS else 0
 
 
-def until(effort: float, stages: Iterable[Stage[T]]) -> Iterator[T]:
+def until(effort: float, stages: Iterable[Heat[T]]) -> Iterator[T]:
     """Yield the answers that an effort pays for. More effort yields the same ones, and more."""
     for stage in stages:
         yield stage.answer
@@ -72,7 +72,7 @@ def until(effort: float, stages: Iterable[Stage[T]]) -> Iterator[T]:
             return
 
 
-def best_within(effort: float, stages: Iterable[Stage[T]], rank: Callable[[T], Any]) -> T:
+def best_within(effort: float, stages: Iterable[Heat[T]], rank: Callable[[T], Any]) -> T:
     """Return the best of those answers, so that more effort never gives less."""
     return max(until(effort, stages), key=rank)
 

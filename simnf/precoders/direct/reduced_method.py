@@ -13,7 +13,7 @@ from simnf.precoders.direct.downlink import downlink_beams
 from simnf.precoders.direct.general import is_continued
 from simnf.precoders.direct.leakage import Leakage
 from simnf.precoders.direct.least_powers import LeastPowers
-from simnf.precoders.direct.race import Stage, best_within
+from simnf.precoders.direct.race import Heat, best_within
 from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective
 from simnf.precoders.direct.search import Previous, Search
 from simnf.precoders.problem import Problem
@@ -76,7 +76,7 @@ class ReducedMethod(NamedTuple):
         value = earlier.trace[-1] if earlier.trace.size else np.nan
         return Previous(earlier._state.settings, value, is_continued(self.problem))
 
-    def _stages(self, search: Search) -> Iterator[Stage[Iterate]]:
+    def _stages(self, search: Search) -> Iterator[Heat[Iterate]]:
         """Yield points that the hardware can take. A wide band starts from the carrier's."""
         reduced, given = self.reduced, []
         if (count := len(reduced.users)) > 1:
@@ -87,7 +87,7 @@ class ReducedMethod(NamedTuple):
             for stage in Search(narrow).stages():
                 is_last = stage.passes > 0 and not self.tunes_carrier
                 point = reduced.at(self._quantised(narrow, stage).settings)
-                yield Stage(point, tuning.EFFORT_TO_FINISH if is_last else stage.effort_to_go_on)
+                yield Heat(point, tuning.EFFORT_TO_FINISH if is_last else stage.effort_to_go_on)
                 if is_last:
                     is_quantised = link.controls.step.any()
                     given = [reduced.at(stage.answer.settings) if is_quantised else point]
@@ -95,9 +95,9 @@ class ReducedMethod(NamedTuple):
             if self.tunes_carrier:
                 return
         for stage in search.stages(given):
-            yield Stage(self._quantised(reduced, stage), stage.effort_to_go_on)
+            yield Heat(self._quantised(reduced, stage), stage.effort_to_go_on)
 
-    def _quantised(self, reduced: ReducedObjective, stage: Stage[Iterate]) -> Iterate:
+    def _quantised(self, reduced: ReducedObjective, stage: Heat[Iterate]) -> Iterate:
         if not reduced.link.controls.step.any():
             return stage.answer
         if self.rounds or not stage.passes:

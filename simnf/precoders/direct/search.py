@@ -12,7 +12,7 @@ from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
 from simnf.precoders.direct import tuning
 from simnf.precoders.direct.ascent import Ascent
 from simnf.precoders.direct.jumps import jump
-from simnf.precoders.direct.race import AFTER_FIRST_PASS, Stage, further_passes, race
+from simnf.precoders.direct.race import AFTER_FIRST_PASS, Heat, further_passes, race
 from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective, best_of, by_power
 from simnf.precoders.direct.starts import Starts
 
@@ -72,7 +72,7 @@ class Search:
         self._tolerance = tuning.TOLERANCE * (tuning.COUPLING_SLACK if link.is_coupled else 1)
         self._tolerance *= 1 if reduced.leakage is None else tuning.LEAKAGE_SLACK
 
-    def stages(self, given: Sequence[Iterate] = ()) -> Iterator[Stage[Iterate]]:
+    def stages(self, given: Sequence[Iterate] = ()) -> Iterator[Heat[Iterate]]:
         """Yield ever better points, each at least as good as the given ones."""
         exact, best = self._exact, None
         for point, effort in self._stages(given):
@@ -80,13 +80,13 @@ class Search:
                 is_exact = self._reduced is exact
                 own = point if is_exact else exact.at(point.settings, point.allocation.powers)
                 best = point, best_of(own if is_exact else exact.rechosen(own), *given)
-            yield Stage(best[1], effort)
+            yield Heat(best[1], effort)
 
-    def _stages(self, given: Sequence[Iterate]) -> Iterator[Stage[Iterate]]:
+    def _stages(self, given: Sequence[Iterate]) -> Iterator[Heat[Iterate]]:
         reduced, previous = self._reduced, self._previous
         if previous is not None and previous.is_of_this_channel:  # it has won a race already
             self._left = self._heat
-            yield Stage(self._finish(Ascent(reduced, reduced.at(previous.settings))), math.inf)
+            yield Heat(self._finish(Ascent(reduced, reduced.at(previous.settings))), math.inf)
         # The baselines' own network comes first, so that they are passed at once.
         view = reduced.plain()
         plain = Iterate(view, reduced.allocator.guess(view.grams))
@@ -104,29 +104,29 @@ class Search:
             plain = best_of(starts.first, plain, *given)
             self._find_ceiling(starts.ideal.value, len(starts.ideal.powers))
             if self.is_ideal(plain) or (starts.ideal.value <= 0 and not reduced.link.reshapes):
-                yield Stage(plain, math.inf)
+                yield Heat(plain, math.inf)
             more = round(self._random_starts(starts, bool(given)) * (1 - many))
             listed = starts.usual(previous and previous.settings, given, more)
         runners = map(self._runner, listed)
-        heat = round(self._heat * (tuning.SURFACE_HEAT if reduced.link.surfaces else 1))
+        heat = round(self._heat * (tuning.SURFACE_HEAT if reduced.link.ways.surfaces else 1))
         (first := next(runners)).run_ahead(heat // 4)
         if not first.ends_race:
-            yield Stage(best_of(first.ascent.point, plain), tuning.EFFORT_FOR_HEAT)
+            yield Heat(best_of(first.ascent.point, plain), tuning.EFFORT_FOR_HEAT)
         first.run_ahead(heat)
         if not first.ends_race:
-            yield Stage(best_of(first.ascent.point, plain), tuning.EFFORT_TO_RACE)
+            yield Heat(best_of(first.ascent.point, plain), tuning.EFFORT_TO_RACE)
         winner = race(itertools.chain([first], runners), heat)
         if not winner.ends_race:
-            yield Stage(winner.ascent.point, tuning.EFFORT_TO_FINISH)
+            yield Heat(winner.ascent.point, tuning.EFFORT_TO_FINISH)
         best = best_of(reduced.rechosen(plain), self._finished(winner, many < 1))
-        yield Stage(best, AFTER_FIRST_PASS)
+        yield Heat(best, AFTER_FIRST_PASS)
         for number, effort in further_passes():
             if self.is_ideal(best):
                 return
             self._left, self._tolerance = self._budget, self._tolerance / (1 + 3 * (number == 2))
             found = self._finished(race(self._further(starts, best, number), self._heat), True)
             best = best_of(best, found, self._finish(Ascent(reduced, best)))
-            yield Stage(best, effort)
+            yield Heat(best, effort)
 
     def _random_starts(self, starts: Starts, has_raced: bool) -> int:
         link = self._reduced.link
