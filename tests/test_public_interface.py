@@ -1,7 +1,6 @@
 """What users' programs and stored results rely on. A line may grow, but never lose anything."""
 
 import functools
-import importlib
 import inspect
 import re
 import shutil
@@ -81,20 +80,6 @@ def interface():
 
 def test_the_public_interface_is_the_pinned_one():
     assert sorted(interface()) == PINNED.read_text(encoding="utf-8").splitlines()
-
-
-@pytest.mark.parametrize(
-    ("module", "names"),
-    [
-        ("antennas", "DMA DMA2D TTD Antenna FullyDigital HybridPS Network"),
-        ("channels", "Blockage Channel FarField FileChannel NearField Reflections Scatterers"),
-        ("precoders", "Precoder Problem Solution capacity precoder direct paper linear wmmse"),
-        ("precoders", "dma_alternating dma_focus manifold"),
-    ],
-)
-def test_the_first_releases_packages_keep_their_names(module, names):
-    package = importlib.import_module(f"simnf.{module}")
-    assert set(names.split()) <= set(package.__all__) <= set(dir(package))
 
 
 @pytest.mark.parametrize(

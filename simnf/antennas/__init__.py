@@ -1,6 +1,5 @@
 """Antennas: where the elements are, and what the analog network can do."""
 
-from simnf.analog.network import Network
 from simnf.antennas.base import Antenna
 from simnf.antennas.digital import FullyDigital
 from simnf.antennas.dma import DMA
@@ -20,7 +19,6 @@ __all__ = [
     "FullyDigital",
     "HybridPS",
     "Movable",
-    "Network",
     "Panels",
     "Pinching",
     "Stacked",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import attrs
 import numpy as np
@@ -18,6 +18,7 @@ from simnf.analog.numerical_response import NumericalResponse, check_phases
 from simnf.antennas.moving import Motion, Stationary
 from simnf.core import adapter, fields, summaries
 from simnf.core.arrays import Array
+from simnf.core.drawing import draw
 from simnf.core.errors import InputError, PluginError
 from simnf.core.options import values_of
 from simnf.core.registry import Plugin, blamed_on, title
@@ -111,9 +112,7 @@ class Antenna(Aperture, Plugin):
         Elements that one RF chain feeds share a colour, and a polarised element is a stroke at its
         slant. Moving elements stand at their start, and what they can reach is grey.
         """
-        from simnf.report.apertures import elements_of
-
-        return elements_of(self, ax)
+        return cast("Axes", draw("antenna", self, ax))
 
     def refuse_keys(self, *keys: str, advice: str) -> None:
         """Raise `InputError` if one of these common keys is given, which mean nothing here."""

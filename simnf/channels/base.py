@@ -1,6 +1,7 @@
 """What a channel model must say."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
@@ -35,6 +36,30 @@ class LargeScale(NamedTuple):
     """Between one element at each end, (M,); None leaves it to the channel's mean gain."""
     los: Array | bool = True
     """Whether each link has a direct path."""
+
+
+class Traits(NamedTuple):
+    """What the engine and the checks must know of a model. A wrapper starts from its base's."""
+
+    changes_each_slot: bool = False
+    has_field: bool = True
+    """Whether H is one field over all places, and not drawn anew for each receiver."""
+    evens_out_patterns: bool = False
+    """Whether the mean gain is the same in all directions, whatever the elements' pattern."""
+    reads_heights: bool = False
+    """Whether the model takes the scenario's `vertical` for the way up."""
+    vertical: Point | None = None
+    """The way up in a traced scene, which a scenario takes unless it is given one."""
+    indoor_share: float = 0.0
+    """The share of the users that the model has in buildings."""
+    shortest_link: float = 0.0
+    """The distance along the ground from which the model holds, in metres."""
+    cells: int = 0
+    """How many cells of surfaces a wave may pass."""
+    subcarriers: int | None = None
+    """Those that recorded matrices hold; None if any frequency can be asked for."""
+    drawn_from: object = None
+    """What a file's users are drawn from in each drop; None if they are not drawn."""
 
 
 def _at_points(arrays: Callable[..., Array]) -> Callable[..., Array]:
@@ -80,8 +105,6 @@ class Channel(Plugin):
     is_pointwise: ClassVar[bool] = False
     """Set to True if each receiving element's row of H depends on no other's. A large surface's
     incoming hop is then computed in blocks, and kept as two thin factors if its rank is low."""
-    _scenes_vertical: ClassVar[Point | None] = None
-    """The way up in a traced scene, which a scenario takes unless it is given one."""
     _is_random: ClassVar[bool] = False
     _reads_slot: ClassVar[bool] = False
     _reads_receivers: ClassVar[bool] = False
@@ -125,18 +148,6 @@ class Channel(Plugin):
             else channel * receivers.pattern(antenna.positions)
         )
 
-    def _arrays(self, antenna: Antenna, receivers: Receivers, frequency: float | None) -> Array:
-        """Return `arrays` for any elements, also if the model knows only scalar waves."""
-        if not self._is_scalar or are_plain(antenna, receivers):
-            return self.arrays(antenna, receivers, frequency)
-
-        def scalar(sender: Antenna, plain: Receivers) -> Array:
-            band = np.array([frequency or antenna.frequency])
-            return np.asarray(self.reaching(sender, plain, band)[0])
-
-        parts = antenna.apertures()
-        return np.hstack([along_direct_path(scalar, own, receivers, frequency) for own in parts])
-
     @property
     def _is_scalar(self) -> bool:
         return not (self.takes_polarization and self._has_own_arrays) and self.users is None
@@ -156,8 +167,8 @@ class Channel(Plugin):
         return self
 
     @property
-    def _changes_each_slot(self) -> bool:
-        return self._reads_slot
+    def _traits(self) -> Traits:
+        return Traits(self._reads_slot)
 
     def foreseeable(self) -> "Channel | None":
         """Return the part of the model that positions reveal: all but what a drop draws at random.
@@ -190,39 +201,15 @@ class Channel(Plugin):
                 f"The {title(self)} has scalar waves, so the elements' polarisation, and any "
                 "pattern but the cosine, is taken along the direct path for all of its paths"
             )
-        elif array and array.antenna.pattern != "isotropic" and self._lacks_other_paths_pattern:
+        elif (
+            array
+            and array.antenna.pattern != "isotropic"
+            and self._needs_checks
+            and not self._has_own_arrays
+        ):
             yield (
                 "The users' pattern is taken along the direct path, for all of this channel's paths"
             )
-
-    @property
-    def _lacks_other_paths_pattern(self) -> bool:
-        return self._needs_checks and not self._has_own_arrays
-
-    @property
-    def _evens_out_patterns(self) -> bool:
-        """Whether the mean gain is the same in all directions, whatever the elements' pattern."""
-        return False
-
-    @property
-    def _has_field(self) -> bool:
-        """Whether H is one field over all places, and not drawn anew for each receiver."""
-        return True
-
-    @property
-    def _reads_heights(self) -> bool:
-        """Whether the model takes the scenario's `vertical` for the way up."""
-        return False
-
-    @property
-    def _indoor_share(self) -> float:
-        """The share of the users that the model has in buildings."""
-        return 0.0
-
-    @property
-    def _shortest_link(self) -> float:
-        """The distance along the ground from which the model holds, in metres."""
-        return 0.0
 
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         return LargeScale()
@@ -234,11 +221,6 @@ class Channel(Plugin):
     def _with_cells_as(self, axis: str) -> "Channel":
         """Return the model for a surface's hop, whose cells are a file's `axis`."""
         return self
-
-    @property
-    def _drawn_from(self) -> object:
-        """What a file's users are drawn from in each drop; None if they are not drawn."""
-        return None
 
     def _origins(self) -> Origins | None:
         return None
@@ -280,7 +262,7 @@ class Channel(Plugin):
             return self.matrices(antenna, receivers.points, frequencies)
         rows = len(receivers.centres) * receivers.antennas
         return self._over_band(
-            lambda part, f: self._arrays(part, receivers, f), antenna, rows, frequencies
+            lambda part, f: at_frequency(self, part, receivers, f), antenna, rows, frequencies
         )
 
     def _over_band(
@@ -310,17 +292,12 @@ class Channel(Plugin):
         """
         received = np.empty((len(points), weights.shape[1]), dtype=complex)
         gains = np.empty(len(points))
-        block = max(1, _BLOCK_ENTRIES // (antenna.elements + self._cells))
+        block = max(1, _BLOCK_ENTRIES // (antenna.elements + self._traits.cells))
         for start in range(0, len(points), block):
             rows = self.matrices(antenna, points[start : start + block], np.array([frequency]))[0]
             received[start : start + block] = rows @ weights
             gains[start : start + block] = np.vecdot(rows, rows).real
         return received, gains
-
-    @property
-    def _cells(self) -> int:
-        """How many cells of surfaces a wave may pass."""
-        return 0
 
     @property
     def users(self) -> int | None:
@@ -330,11 +307,6 @@ class Channel(Plugin):
     @property
     def drops(self) -> int | None:
         """The drops that a recorded channel holds; None if it is the same in all."""
-        return None
-
-    @property
-    def _subcarriers(self) -> int | None:
-        """The subcarriers that recorded matrices hold; None if any frequency can be asked for."""
         return None
 
     @property
@@ -351,6 +323,32 @@ class Channel(Plugin):
 
     def _check_receivers(self, antenna: Antenna) -> None:
         """Raise `InputError` if the users may not have this antenna."""
+
+
+def traits_of(model: Channel) -> Traits:
+    """Return a model's record."""
+    return model._traits
+
+
+def at_frequency(
+    model: Channel, antenna: Antenna, receivers: Receivers, frequency: float | None
+) -> Array:
+    """Return `arrays` for any elements, also if the model knows only scalar waves."""
+    if not model._is_scalar or are_plain(antenna, receivers):
+        return model.arrays(antenna, receivers, frequency)
+    scalar = partial(on_one_subcarrier, model, frequency=frequency)
+    return np.hstack(
+        [along_direct_path(scalar, own, receivers, frequency) for own in antenna.apertures()]
+    )
+
+
+def on_one_subcarrier(
+    model: Channel, antenna: Antenna, receivers: Receivers, frequency: float | None = None
+) -> Array:
+    """Return the `arrays` of a model that defines `reaching`."""
+    return np.asarray(
+        model.reaching(antenna, receivers, np.array([frequency or antenna.frequency]))[0]
+    )
 
 
 def by_panel(antenna: Antenna, channel_of: Callable[[Antenna], Array]) -> Array | None:

@@ -7,7 +7,7 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel
+from simnf.channels.base import Channel, at_frequency
 from simnf.channels.layered import Layered
 from simnf.channels.receivers import Receivers
 from simnf.core import fields
@@ -86,7 +86,7 @@ class Blockage(Layered, name="blockage"):
         for obstacle in self.obstacles:
             hidden = hidden | obstacle.shadows(antenna.positions, receivers.points)
         passing = np.where(hidden, 0.0 if self.loss is None else self.loss**-0.5, 1.0)
-        channel = self.base._arrays(antenna, receivers, frequency)
+        channel = at_frequency(self.base, antenna, receivers, frequency)
         if not hidden.any():
             return channel
         return antenna.on_modes(channel, frequency or antenna.frequency, lambda h: h * passing)

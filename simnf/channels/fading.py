@@ -10,15 +10,15 @@ from attrs.converters import optional
 
 from simnf.analog.coupling import Coupling
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel, LargeScale
+from simnf.channels.base import Channel, LargeScale, Traits
 from simnf.channels.correlation import Correlation, as_correlation, check_size, correlation_root
 from simnf.channels.hop import Hop
 from simnf.channels.layered import Layered
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
-from simnf.channels.statistical import UNDRAWN, Statistical, gaussian
+from simnf.channels.statistical import UNDRAWN, Statistical
 from simnf.core import fields
-from simnf.core.arrays import Array, squared_size
+from simnf.core.arrays import Array, gaussian, squared_size
 from simnf.core.errors import InputError, shown
 from simnf.core.geometry import facing_axes, ground_axes, level_axes
 from simnf.core.options import NEEDS_UNIT, Options, build
@@ -123,16 +123,17 @@ class Fading(Statistical, Layered, name="fading"):
         return self.path_loss is not None or self.base.sets_own_gain
 
     @property
-    def _evens_out_patterns(self) -> bool:
-        return self.path_loss is not None or self.base._evens_out_patterns
-
-    @property
     def _reads_base(self) -> bool:
         return bool(self.rician) or self.path_loss is None
 
     @property
     def needs_positions(self) -> bool:
         return self._reads_base or bool(self.path_loss and self.path_loss.exponent)
+
+    @property
+    def _traits(self) -> Traits:
+        own = super()._traits
+        return own._replace(evens_out_patterns=True) if self.path_loss else own
 
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         panels, band, gains = antenna.apertures(), np.array([antenna.frequency]), []

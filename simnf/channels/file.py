@@ -13,6 +13,7 @@ from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
+from simnf.channels.base import Traits
 from simnf.channels.recorded import POOLS, Recorded
 from simnf.core import fields
 from simnf.core.arrays import Array
@@ -198,12 +199,12 @@ class FileChannel(Recorded, name="file"):
         return self.path, self.draw, self.draw_from
 
     @property
-    def _subcarriers(self) -> int:
-        return len(self._chosen["subcarrier"])
-
-    @property
     def _data(self) -> tuple[object, str]:
         return self._source, repr((self._reading, self.select))
+
+    @property
+    def _traits(self) -> Traits:
+        return super()._traits._replace(subcarriers=len(self._chosen["subcarrier"]))
 
     def _is_reached(self, drop: int) -> Array:
         users = self._chosen["user"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel
+from simnf.channels.base import Channel, traits_of
 from simnf.channels.near_field import on_elements
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, adjoint
@@ -22,7 +22,7 @@ def polarised_power(
         np.zeros((len(points), weights.shape[1])),
     )
     free = np.delete(np.arange(len(points)), on_elements(antenna, points))
-    block = max(_BLOCK_ENTRIES // (antenna.elements + 2 * channel._cells), 1)
+    block = max(_BLOCK_ENTRIES // (antenna.elements + 2 * traits_of(channel).cells), 1)
     for some in (free[first : first + block] for first in range(0, free.size, block)):
         ends = Receivers.isotropic(points[some])._with(both)
         rows = channel.reaching(antenna, ends, np.array([frequency])).reshape(some.size, 2, -1)

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 import attrs
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel, LargeScale, as_channel
+from simnf.channels.base import Channel, LargeScale, Traits, as_channel, traits_of
 from simnf.channels.far_field import FarField
 from simnf.channels.hop import Hop
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
-from simnf.core import fields
 from simnf.core.errors import InputError
+from simnf.core.registry import built_in
 
 
 @attrs.frozen(kw_only=True)
@@ -23,13 +23,13 @@ class Layered(Channel):
     _reads_slot: ClassVar[bool] = False
     _needs_field: ClassVar[bool] = False  # of its base, at other places than the receivers
 
-    base: Channel = attrs.field(default=fields.typed("near-field"), converter=as_channel)
+    base: Channel = attrs.field(default=built_in("near-field"), converter=as_channel)
     """The channel without this effect."""
 
     def __attrs_post_init__(self) -> None:
         if self.base.users is not None:
             raise InputError("expected a model; a recorded channel has no geometry", "base")
-        if self._needs_field and not self.base._has_field:
+        if self._needs_field and not traits_of(self.base).has_field:
             raise InputError(
                 "is drawn anew for each receiver, so it has no field for this layer to send on",
                 "base",
@@ -48,32 +48,13 @@ class Layered(Channel):
         return drawn if base is self.base else attrs.evolve(drawn, base=base)
 
     @property
-    def _changes_each_slot(self) -> bool:
-        return self._reads_slot or self.base._changes_each_slot
-
-    @property
     def sets_own_gain(self) -> bool:
         return self.base.sets_own_gain
 
     @property
-    def _evens_out_patterns(self) -> bool:
-        return self.base._evens_out_patterns
-
-    @property
-    def _has_field(self) -> bool:
-        return self.base._has_field
-
-    @property
-    def _reads_heights(self) -> bool:
-        return self.base._reads_heights
-
-    @property
-    def _indoor_share(self) -> float:
-        return self.base._indoor_share
-
-    @property
-    def _shortest_link(self) -> float:
-        return self.base._shortest_link
+    def _traits(self) -> Traits:
+        below = traits_of(self.base)
+        return below._replace(changes_each_slot=True) if self._reads_slot else below
 
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         return LargeScale(los=self.base._large_scale(antenna, receivers).los)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
 from simnf.channels import path_checks
+from simnf.channels.base import Traits
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
 from simnf.channels.recorded import POOLS, Recorded
@@ -19,7 +20,6 @@ from simnf.channels.wavefronts import wavefronts
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, from_source
-from simnf.core.geometry import Point
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.formats.axes import Selection, as_selection
 from simnf.formats.nodes import Picks
@@ -81,7 +81,6 @@ class PathChannel(Recorded, name="paths"):
     wavefronts: str = attrs.field(default="exact", validator=fields.one_of("exact", "approximate"))
     """"approximate" accepts waves whose curvature is wrong or unknown, such as diffracted ones."""
 
-    _scenes_vertical: ClassVar[Point | None] = (0.0, 0.0, 1.0)
     _trace: RayTrace = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -102,6 +101,10 @@ class PathChannel(Recorded, name="paths"):
     @property
     def _data(self) -> tuple[object, str]:
         return self._trace, ""
+
+    @property
+    def _traits(self) -> Traits:
+        return super()._traits._replace(vertical=(0.0, 0.0, 1.0))
 
     def _is_reached(self, drop: int) -> Array:
         stations, users = self._chosen["station"], self._chosen["user"]

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simnf.channels.base import Channel, Origins
+from simnf.channels.base import Channel, Origins, Traits
 from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, SimnfWarning
@@ -65,10 +65,12 @@ class Recorded(Channel):
         return {} if self._is_drawn else {"draw_from": "no users are drawn; set draw"}
 
     @property
-    def _drawn_from(self) -> object:
+    def _traits(self) -> Traits:
+        own = super()._traits
         if not self._is_drawn:
-            return None
-        return self._chosen["user"], None if self._keys[2] == "all" else self._data
+            return own
+        pool = None if self._keys[2] == "all" else self._data
+        return own._replace(drawn_from=(self._chosen["user"], pool))
 
     def _origins(self) -> Origins:
         return Origins(self._file_users(), self._file_positions())

@@ -8,7 +8,7 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.antennas import Antenna
-from simnf.channels.base import by_panel
+from simnf.channels.base import at_frequency, by_panel
 from simnf.channels.layered import Layered
 from simnf.channels.pairs import are_plain
 from simnf.channels.receivers import Receivers
@@ -121,7 +121,7 @@ class Reflections(Layered, name="reflections"):
             joined := by_panel(antenna, lambda part: self.arrays(part, receivers, frequency))
         ) is not None:
             return joined
-        total = np.array(self.base._arrays(antenna, receivers, frequency))
+        total = np.array(at_frequency(self.base, antenna, receivers, frequency))
         # A ray through an edge would count in both orders or in neither, so start a hair off.
         source = antenna.pose.to_world(1e-7 * antenna.wavelength * np.sqrt([2.0, 3.0, 5.0]))
         is_plain = are_plain(antenna, receivers)
@@ -131,7 +131,7 @@ class Reflections(Layered, name="reflections"):
                 gain = np.prod([own.coefficient for own in path if own.coefficient is not None])
                 mirrored = _turned(receivers.moved_to(images).of_users(valid), path, is_plain)
                 rows = valid.repeat(receivers.antennas)
-                total[rows] += gain * self.base._arrays(antenna, mirrored, frequency)
+                total[rows] += gain * at_frequency(self.base, antenna, mirrored, frequency)
         return total
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.antennas import Antenna, FullyDigital
+from simnf.channels.base import at_frequency
 from simnf.channels.layered import Layered
 from simnf.channels.pairs import between
 from simnf.channels.receivers import Receivers
 from simnf.core import fields, limits
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, gaussian
 from simnf.core.geometry import Point, as_points
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.formats.positions import as_positions
@@ -93,14 +94,14 @@ class Scatterers(Layered, name="scatterers"):
     def arrays(
         self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
     ) -> Array:
-        direct = self.base._arrays(antenna, receivers, frequency)
+        direct = at_frequency(self.base, antenna, receivers, frequency)
         if not (self.count if self.positions is None else len(self.positions)):
             return direct
         scale, scattered = self._scattered(antenna, receivers, frequency, direct)
         clear, start = self._without_obstacles(), receivers._at_start
         if clear is not self or start is not receivers:  # c follows neither shadows nor elements
             assert isinstance(clear, Scatterers)
-            reference = clear.base._arrays(antenna, start, frequency)
+            reference = at_frequency(clear.base, antenna, start, frequency)
             scale = clear._scattered(antenna, start, frequency, reference)[0]
         return np.asarray(direct + scattered(scale.repeat(receivers.antennas)[:, None]))
 
@@ -116,7 +117,7 @@ class Scatterers(Layered, name="scatterers"):
         if antenna._is_plain:
             incident = self.base.matrix(antenna, scatterers, frequency)
         else:
-            incident = self.base._arrays(antenna, Receivers.isotropic(scatterers), frequency)
+            incident = at_frequency(self.base, antenna, Receivers.isotropic(scatterers), frequency)
         onward *= receivers.pattern(scatterers, frequency)
         scale = self._scale(receivers, np.abs(onward) ** 2 @ _powers(incident), _powers(direct))
         return scale, lambda c: (c * onward * gains) @ incident
@@ -143,15 +144,16 @@ class Scatterers(Layered, name="scatterers"):
             """Return the base channel to V and H at P points, (P, 2, N)."""
             axes = np.broadcast_to(antenna.pose.axes, (len(points), 3, 3))
             ends = attrs.evolve(Receivers.isotropic(points), axes=axes)._with(probe._element)
-            return self.base._arrays(antenna, ends, frequency).reshape(len(points), 2, -1)
+            return at_frequency(self.base, antenna, ends, frequency).reshape(len(points), 2, -1)
 
         def heard_from(points: Array) -> Array:
             """Return e_rxᵀ·e of V and H at P points, (M·Q, 2, P)."""
             sources = probe._with_elements(antenna.pose.to_local(points))
             return between(sources, receivers, frequency, with_wave=False).reshape(rows, 2, -1)
 
-        others = np.random.default_rng([self.seed, 1]).normal(0, 0.5**0.5, (count, 3, 2))
-        others = others.view(complex)[..., 0] / np.sqrt([self.xpr, self.xpr, 1])
+        others = gaussian(np.random.default_rng([self.seed, 1]), count, 3) / np.sqrt(
+            [self.xpr, self.xpr, 1]
+        )
         gains = np.column_stack([co_polar, others]).reshape(count, 2, 2)
         incident, leaving = both_at(scatterers), heard_from(scatterers) * onward[:, None]
         # Summed over V and H, these powers do not depend on how the polarisations match.

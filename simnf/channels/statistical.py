@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel
+from simnf.channels.base import Channel, Traits
 from simnf.channels.hop import Hop
 from simnf.channels.receivers import Receivers
 from simnf.core import adapter
@@ -42,8 +42,8 @@ class Statistical(Channel):
         return self.for_hop(Hop(seed=seed, drop=drop, station=station))
 
     @property
-    def _has_field(self) -> bool:
-        return False
+    def _traits(self) -> Traits:
+        return super()._traits._replace(has_field=False)
 
     def _from_panel(
         self, panel: Antenna, index: int, receivers: Receivers, frequencies: Array
@@ -72,8 +72,3 @@ class Statistical(Channel):
 
     def reaching(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> Array:
         return self._on_band(antenna, receivers, frequencies)
-
-
-def gaussian(rng: np.random.Generator, *shape: int) -> Array:
-    """Draw CN(0, 1) entries."""
-    return np.asarray(rng.normal(0, 0.5**0.5, (*shape, 2)).view(complex)[..., 0])

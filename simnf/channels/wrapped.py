@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel, LargeScale
+from simnf.channels.base import Channel, LargeScale, Traits, on_one_subcarrier, traits_of
 from simnf.channels.hop import Hop
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
@@ -28,6 +28,8 @@ class Wrapped(Channel):
     """Their positions, (S, 3)."""
     hop: Hop = attrs.Factory(Hop)
 
+    arrays = on_one_subcarrier
+
     def _offsets(self, points: Array, station: int) -> Array:
         """Return what leads from a station to its copy nearest to each of (M, 3) points."""
         gaps = points[:, None] - self.stations[station] - self.periods
@@ -43,12 +45,8 @@ class Wrapped(Channel):
         return attrs.evolve(self, model=model, hop=hop)
 
     @property
-    def _changes_each_slot(self) -> bool:
-        return self.model._changes_each_slot
-
-    @property
-    def _has_field(self) -> bool:
-        return self.model._has_field
+    def _traits(self) -> Traits:
+        return traits_of(self.model)
 
     def foreseeable(self) -> Channel:
         return attrs.evolve(self, model=self.model.foreseeable() or NearField())
@@ -68,9 +66,3 @@ class Wrapped(Channel):
 
     def reaching(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> Array:
         return self.model.reaching(antenna, self._seen(receivers), frequencies)
-
-    def arrays(
-        self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
-    ) -> Array:
-        band = np.array([frequency or antenna.frequency])
-        return np.asarray(self.reaching(antenna, receivers, band)[0])

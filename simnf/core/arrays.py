@@ -1,5 +1,6 @@
 """Array types, and the array idioms that every layer uses."""
 
+import math
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -52,3 +53,8 @@ def diagonal_blocks(matrices: Array, users: int) -> Array:
     *leading, height, width = matrices.shape
     split = matrices.reshape(*leading, users, height // users, users, width // users)
     return np.asarray(np.einsum("...mamb->...mab", split))
+
+
+def gaussian(rng: np.random.Generator, *shape: int, variance: float = 1.0) -> Array:
+    """Draw CN(0, variance) entries."""
+    return rng.normal(0, math.sqrt(variance / 2), (*shape, 2)).view(complex)[..., 0]

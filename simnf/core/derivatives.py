@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, gaussian
 
 
 def central_differences(
@@ -63,7 +63,7 @@ def can_trace(
     function: Callable[[Array], Any], at: Array, scale: Array, rng: np.random.Generator
 ) -> bool:
     """Tell whether `traced_gradient` agrees with central differences along random steps."""
-    sensitivity = rng.normal(size=(*np.shape(function(at)), 2)).view(complex)[..., 0]
+    sensitivity = gaussian(rng, *np.shape(function(at)), variance=2)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

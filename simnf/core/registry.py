@@ -6,27 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 from simnf.core import adapter
 from simnf.core.errors import InputError, PluginError, SimnfWarning, shown, suggestion
 from simnf.core.options import Options, build
 
 REGISTERED: dict[str, dict[str, type["Plugin"]]] = {}
-# The built-in names of release 1.0.0, which plugins cannot take. A later one may be in use
-# by a plugin already, and so gives way to it.
-_RESERVED = {
-    "antenna": "dma dma-2d fully-digital hybrid ttd",
-    "association": "balanced strongest",
-    "channel": "blockage far-field file near-field reflections scatterers",
-    "knowledge": "far-field perfect pilots positions training",
-    "mobility": "static straight waypoints",
-    "observer": "boundaries coverage energy power-map rate-line record",
-    "pattern": "cosine isotropic",
-    "placement": "box disc fixed hotspots line sector",
-    "precoder": "auto direct dma-alternating dma-focus manifold mrt paper rzf wmmse zf",
-    "scheduler": "all colouring proportional-fair round-robin",
-}
+_BUILT_IN: dict[tuple[str, str], Any] = {}
 # One thing has one name, so these are no aliases, but an error says which name it is.
 _FIELDS_WORDS = {
     ("antenna", "sim"): "stacked", ("antenna", "cell-free"): "panels",
@@ -40,6 +27,17 @@ _FIELDS_WORDS = {
     ("precoder", "fp"): "fractional-programming", ("precoder", "pso"): "particle-swarm",
     ("precoder", "mmse"): "rzf", ("estimator", "omp"): "polar",
 }  # fmt: skip
+
+
+class BuiltInName(str):
+    """A name that means simnf's own class, even if a plugin has taken it, as a default does."""
+
+    __slots__ = ()
+
+
+def built_in(name: str) -> Any:
+    """Return a `BuiltInName` as the default of a field of any type."""
+    return BuiltInName(name)
 
 
 class Plugin(Options):
@@ -66,6 +64,8 @@ class Plugin(Options):
             return
         known = REGISTERED.setdefault(cls.plugin_kind, {})
         cls.plugin_name = name
+        if is_built_in(cls):
+            _BUILT_IN[cls.plugin_kind, name] = cls
         known[name] = _winner(name, known.get(name, cls), cls)
 
     def contents(self) -> Any:
@@ -99,10 +99,10 @@ class Plugin(Options):
         """Return the registered class of this kind that has the name, in any case."""
         if isinstance(name, type) and issubclass(name, cls):
             return name
+        if isinstance(name, BuiltInName):
+            return cast(type[Self], _BUILT_IN[cls.plugin_kind, name])
         known = REGISTERED.setdefault(cls.plugin_kind, {})
-        if not _is_reserved(cls.plugin_kind, str(name)) and (
-            str(name) not in known or is_built_in(known[str(name)])
-        ):
+        if str(name) not in known or is_built_in(known[str(name)]):
             load_installed_plugins()
         alike = [other for other in known if other.casefold() == str(name).casefold()]
         if str(name) in known or len(alike) == 1:
@@ -123,7 +123,7 @@ class Plugin(Options):
         if not isinstance(given, Mapping):
             raise InputError(f'expected a name or a table with "type", got {shown(given)}')
         options = dict(given)
-        name = options.pop("type", default)
+        name = options.pop("type", default and BuiltInName(default))
         if name is None:
             raise InputError(f"is missing; {suggestion('', REGISTERED[cls.plugin_kind])}", "type")
         return build(cls._named(name), options)
@@ -133,17 +133,11 @@ def _may_read_any_key(self: Plugin, scenario: Any, station: Any) -> None:
     return None
 
 
-def _is_reserved(kind: str, name: str) -> bool:
-    return name in _RESERVED.get(kind, "").split()
-
-
 def _winner(name: str, old: type[Plugin], new: type[Plugin]) -> type[Plugin]:
     """Return which of two classes gets a name."""
     if is_built_in(old) == is_built_in(new):
         return new
     plugin, kind = new if is_built_in(old) else old, new.plugin_kind
-    if _is_reserved(kind, name):
-        raise InputError(f'"{name}" is a built-in {kind}; give {plugin.__name__} another name')
     message = f'the plugin {plugin.__name__} takes the place of the built-in {kind} "{name}"'
     warnings.warn(message, SimnfWarning, stacklevel=3)
     return plugin

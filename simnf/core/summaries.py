@@ -6,11 +6,12 @@ from typing import Any
 
 import attrs
 
+from simnf.core import units
 from simnf.core.defaults import is_default
 from simnf.core.options import in_metres
 
 _LENGTHS = ((1e3, "km"), (1, "m"), (1e-2, "cm"), (1e-3, "mm"))
-_FREQUENCIES = ((1e12, "THz"), (1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1, "Hz"))
+_FREQUENCIES = [(scale, unit) for unit, scale in units.FACTORS["frequency"].items()][::-1]
 _LONGEST_VALUE = 40
 
 

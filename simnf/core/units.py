@@ -12,7 +12,7 @@ from simnf.core.errors import InputError, shown
 
 SPEED_OF_LIGHT = 299_792_458.0
 
-_FACTORS: dict[str, dict[str, float]] = {
+FACTORS: dict[str, dict[str, float]] = {
     "length": {
         "m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048,
     },
@@ -73,7 +73,7 @@ def split_quantity(text: str) -> tuple[float, str] | None:
 
 def units_of(kind: str) -> list[str]:
     """List the units that a kind of quantity takes."""
-    return [*_FACTORS[kind], *_DECIBELS.get(kind, ()), *(_RELATIVE if kind == "length" else ())]
+    return [*FACTORS[kind], *_DECIBELS.get(kind, ()), *(_RELATIVE if kind == "length" else ())]
 
 
 def expected(kind: str) -> str:
@@ -99,7 +99,7 @@ def parse(value: object, kind: str) -> float:
         if unit in _DECIBELS.get(kind, ()):
             number = _DECIBELS[kind][unit] * 10 ** (number / 10)
         else:
-            number *= _FACTORS[kind].get(unit, 1)
+            number *= FACTORS[kind].get(unit, 1)
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):

@@ -1,6 +1,5 @@
 """What a way to acquire CSI is given, and what it must return."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,7 +10,7 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.channels import Channel, NearField
 from simnf.channels.receivers import Receivers
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, gaussian
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 
@@ -76,7 +75,7 @@ class Sounding:
 
     def unit_noise(self, *shape: int) -> Array:
         """Draw CN(0, 1) noise of the given shape."""
-        return self.rng.normal(0, math.sqrt(0.5), (*shape, 2)).view(complex)[..., 0]
+        return gaussian(self.rng, *shape)
 
 
 @attrs.frozen(eq=False)

@@ -13,7 +13,7 @@ from simnf.antennas import Antenna
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, PluginError, under_key
-from simnf.core.registry import title
+from simnf.core.registry import built_in, title
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 from simnf.knowledge.estimator import Belief, Estimator
 from simnf.knowledge.sounder import Sounder, Turn, connected
@@ -34,7 +34,7 @@ class Measured(Knowledge, name="measured"):
     Users take turns, and the symbols that the estimator uses are taken from data.
     """
 
-    estimator: Estimator = attrs.field(default=fields.typed("gridless"), converter=_estimator)
+    estimator: Estimator = attrs.field(default=built_in("gridless"), converter=_estimator)
     symbols: int = attrs.field(
         default=16, converter=fields.count, validator=fields.at_most("pilot symbols")
     )

@@ -1,6 +1,5 @@
 """The station's end of one user's pilots: settings in, noisy measurements out."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from simnf.analog.network import Network, TunableNetwork
 from simnf.antennas import Antenna
 from simnf.antennas.base import focused_settings
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, gaussian
 from simnf.core.copies import viewed
 from simnf.core.errors import PluginError
 from simnf.knowledge.measurements import Measurements, whitened
@@ -159,18 +158,15 @@ class Sounder:
 def connected(sounder: Sounder, channel: Array, noise: np.random.Generator) -> Iterator[None]:
     """Let a sounder hear the true channel, (K, N), for the length of its user's turn."""
     couplings = sounder.antenna._couplings(sounder.frequencies.tolist())
-    deviation = math.sqrt(sounder.variance / 2)
 
     def arrival(network: Network) -> Array:
         if sounder.antenna._has_noise_at_chains:
             heard = network.effective(channel[:, None])[:, 0]
-            return np.asarray(
-                heard + noise.normal(0, deviation, (*heard.shape, 2)).view(complex)[..., 0]
-            )
-        drawn = noise.normal(0, deviation, (*channel.shape, 2)).view(complex)
+            return np.asarray(heard + gaussian(noise, *heard.shape, variance=sounder.variance))
+        drawn = gaussian(noise, *channel.shape, variance=sounder.variance)
         for k, coupling in enumerate(couplings):
-            drawn[k] = coupling.on_rows(0.5, drawn[k].T).T
-        return np.asarray(network.effective((channel + drawn[..., 0])[:, None])[:, 0])
+            drawn[k] = coupling.on_rows(0.5, drawn[k, None])[0]
+        return np.asarray(network.effective((channel + drawn)[:, None])[:, 0])
 
     _ARRIVALS[id(sounder)] = arrival
     try:

@@ -8,14 +8,16 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.core.compiling import kernel, squared
+from simnf.links.decoding import Decoding
+from simnf.links.noise_terms import usual_noise
 from simnf.links.signals import Amplitudes, rate_and_slopes
 
 
 def overheard(field: Array, owners: Array, users: int, noise: float, evm: float) -> Array:
     """Return the rates summed over subcarriers, (J, M), from (K, J, ports, B) amplitudes."""
     if field.shape[2] > 1:
-        each = _tapping(field, owners, users, noise, evm)
-        return np.column_stack([own.bits.sum(axis=0) for own in each])
+        bits = _tapping(field, owners, users, noise, evm).bits
+        return np.asarray(bits.sum(axis=0).reshape(-1, users))
     field = field[:, :, 0]
     bits = np.zeros((field.shape[1], users))
     _overhear(np.array(field, order="C"), np.array(owners), noise, evm, bits, np.empty((0, 0, 0)))
@@ -27,17 +29,16 @@ def overheard_gradient(
 ) -> Array:
     """Return the gradient of Σ weights·overheard by the amplitudes, for (J, M) weights."""
     if field.shape[2] > 1:
-        pairs = zip(_tapping(field, owners, weights.shape[1], noise, evm), weights.T, strict=True)
-        return np.asarray(sum(own.slopes(weight[None])[0] for own, weight in pairs))
+        return _tapping(field, owners, weights.shape[1], noise, evm).slopes(weights.ravel())[0]
     field = field[:, :, 0]
     by_power, field = np.zeros(field.shape), np.array(field, order="C")
     _overhear(field, np.array(owners), noise, evm, np.array(weights, float, order="C"), by_power)
     return np.asarray(2 * by_power * field)
 
 
-def _tapping(field: Array, owners: Array, users: int, noise: float, evm: float) -> list[Amplitudes]:
-    masks = (np.tile(owners == m, (field.shape[1], 1)) for m in range(users))
-    return [Amplitudes(field, own, noise, evm) for own in masks]
+def _tapping(field: Array, owners: Array, users: int, noise: float, evm: float) -> Amplitudes:
+    decoding = Decoding.linear(owners, users).by_each_of(field.shape[1])
+    return Amplitudes(field, decoding, usual_noise(noise, evm))
 
 
 @kernel

@@ -1,137 +1,106 @@
 """From amplitudes to SINRs and rates: the formulas behind a `Reception`."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
-import attrs
 import numpy as np
 
-from simnf.core.arrays import Array, adjoint, squared_size
+from simnf.core.arrays import Array, adjoint
 from simnf.core.compiling import inlined, kernel, squared
+from simnf.links.decoding import Decoding
+from simnf.links.noise_terms import NoiseTerm, usual_noise
 
 _NOTICEABLE = 1e-3  # of its user's rate, for a stream to count
 
 
-@attrs.frozen(slots=False, eq=False)
-class Signals:
-    """The powers that one-antenna listeners get of their own beams and of the others, (K, ...).
+def bits_of(signal: Array, interference: Array, noise: Array | float, evm: float) -> Array:
+    """Return log2(1 + S/(I + σ² + ε(S + I))): `Amplitudes.bits` for one antenna, from powers.
 
-    Interference is summed directly, since at 80 dB of SNR "total minus signal" has no digits left.
+    Sum the interference directly: at 80 dB of SNR, "total minus signal" has no digits left.
     """
-
-    signal: Array
-    interference: Array
-    noise: Array | float
-    """On one subcarrier."""
-    evm: float
-
-    @classmethod
-    def of_stations(
-        cls, sent: Iterable[tuple[Array, Array]], shape: tuple[int, int], noise: float, evm: float
-    ) -> "Signals":
-        """From each station's amplitudes at all users, (K, M, B), and each beam's user or −1."""
-        signal, interference = np.zeros((2, *shape))
-        for received, users in sent:  # one at a time, since all beams at all users are many
-            power, beams = squared_size(received), np.flatnonzero(users >= 0)
-            own = slice(None), users[beams], beams
-            signal[:, users[beams]], power[own] = power[own], 0
-            interference += power.sum(axis=2)
-        return cls(signal, interference, noise, evm)
-
-    @cached_property
-    def _rest(self) -> Array:
-        distortion = self.evm * (self.signal + self.interference)
-        return np.asarray(self.interference + self.noise + distortion)
-
-    @cached_property
-    def bits(self) -> Array:
-        """log2(1 + S/(I + σ² + ε(S + I))): each beam carries distortion of ε times its power."""
-        return np.asarray(np.log1p(self.signal / self._rest) / np.log(2))
-
-    @property
-    def streams(self) -> Array:
-        """One for each listener who gets anything."""
-        return np.asarray(self.signal > 0)
-
-    def slopes(self, weights: Array) -> tuple[Array, Array]:
-        """Return the derivatives of Σ weights·bits by the signal and by the interference."""
-        shared = weights / (self._rest * (self._rest + self.signal) * np.log(2))
-        others = self.noise + (1 + self.evm) * self.interference
-        return shared * others, -shared * (1 + self.evm) * self.signal
+    rest = interference + noise + evm * (signal + interference) if evm else interference + noise
+    return cast(Array, np.log1p(signal / rest) / math.log(2))
 
 
-@attrs.frozen(slots=False, eq=False)
 class Amplitudes:
-    """What the Q antennas of each of M users get of B beams, (K, M, Q, B), and whose those are.
+    """What the Q antennas of each of M listeners get of B beams, (..., M, Q, B), and the rates.
 
-    A user receives by MMSE, with the others' beams and all distortion as noise. `own` is (M, B).
+    In each step of the decoding, its listener receives by MMSE against the noise terms and what is
+    left of the other beams. The leading axes are the subcarriers, and any before them.
     """
 
-    received: Array
-    own: Array
-    noise: Array | float
-    """At each antenna, on one subcarrier: one value, or (K, M)."""
-    evm: float
+    def __init__(self, received: Array, decoding: Decoding, noise: Sequence[NoiseTerm]) -> None:
+        self.received, self.decoding, self.noise = received, decoding, noise
+        roots = np.concatenate([own.root(received) for own in noise], axis=-1)
+        self._roots, self._heard = (own[..., decoding.listeners, :, :] for own in (roots, received))
 
     @classmethod
     def of_beams(
         cls, received: Array, owners: Array, users: int, noise: Array | float, evm: float
     ) -> "Amplitudes":
-        """From (K, M·Q, B) amplitudes, and each beam's user or −1, (B,)."""
-        shaped = received.reshape(len(received), users, -1, owners.size)
-        return cls(shaped, owners == np.arange(users)[:, None], noise, evm)
+        """Decode (..., M·Q, B) amplitudes linearly, given each beam's user or −1, (B,)."""
+        shaped = received.reshape(*received.shape[:-2], users, -1, owners.size)
+        return cls(shaped, Decoding.linear(owners, users), usual_noise(noise, evm))
 
     @cached_property
-    def _single(self) -> Signals:
-        power = squared_size(self.received[:, :, 0])
-        signal, others = ((power * mask).sum(axis=2) for mask in (self.own, ~self.own))
-        return Signals(signal, others, self.noise, self.evm)
-
-    @property
-    def _floor(self) -> Array:
-        """The noise's covariance, at which distortion can be left for last."""
-        noise = np.broadcast_to(self.noise, self.received.shape[:2]) / (1 + self.evm)
-        return np.asarray(noise[..., None, None] * np.eye(self.received.shape[2]))
+    def _parts(self) -> tuple[Array, Array]:
+        """What each step wants, and the root of all else that it hears, (..., D, Q, any) each."""
+        wanted, left = (own[:, None] for own in self.decoding[:2])
+        return self._heard * wanted, np.concatenate(
+            [self._roots, self._heard * np.sqrt(left, dtype=float)], axis=-1
+        )
 
     @cached_property
-    def _stream_bits(self) -> Array:
-        """The rate of each of a user's modes, (K, M, ≤Q). Roots keep the digits at any SNR."""
-        if self.received.shape[2] == 1:
-            return self._single.bits[..., None]
-        others = adjoint(self.received * ~self.own[:, None])
-        root = np.linalg.qr(np.concatenate([np.sqrt(self._floor), others], axis=2), "r")
-        first = np.argsort(~self.own, axis=1, kind="stable")[:, : self.own.sum(axis=1).max()]
-        own = np.take_along_axis(self.received * self.own[:, None], first[None, :, None], axis=3)
-        gains = np.linalg.svd(np.linalg.solve(adjoint(np.asarray(root)), own), compute_uv=False)
-        return Signals(gains**2, 0 * gains, 1 + self.evm, self.evm).bits
+    def _gains(self) -> Array:
+        """The SINR of each of a step's modes, (..., D, ≤Q). Roots keep the digits at any SNR."""
+        own, rest = self._parts
+        if own.shape[-2] == 1:
+            return np.asarray(np.vecdot(own, own).real / np.vecdot(rest, rest).real)
+        wanted = self.decoding.wanted
+        first = np.argsort(~wanted, axis=1, kind="stable")[:, None, : wanted.sum(axis=1).max()]
+        own = np.take_along_axis(own, first[(None,) * (own.ndim - 3)], axis=-1)
+        root = adjoint(np.asarray(np.linalg.qr(adjoint(rest), "r")))
+        return np.asarray(np.linalg.svd(np.linalg.solve(root, own), compute_uv=False) ** 2)
 
     @cached_property
     def bits(self) -> Array:
-        """log2 det(I + Y_ownᴴ·(noise and interference)⁻¹·Y_own), (K, M)."""
-        return np.asarray(self._stream_bits.sum(axis=2))
+        """log2 det(I + Y_wantedᴴ·(noise and interference)⁻¹·Y_wanted), (..., D)."""
+        return np.asarray(np.log1p(self._gains).sum(axis=-1) / math.log(2))
 
     @property
     def streams(self) -> Array:
-        """How many modes carry a noticeable part of each user's rate, (K, M)."""
-        return np.asarray((self._stream_bits > _NOTICEABLE * self.bits[..., None]).sum(axis=2))
+        """How many modes carry a noticeable part of each step's rate, (..., D)."""
+        nats = np.log1p(self._gains)
+        return np.asarray((nats > _NOTICEABLE * nats.sum(axis=-1, keepdims=True)).sum(axis=-1))
 
     def slopes(self, weights: Array) -> tuple[Array, Array]:
-        """Return the gradients of Σ weights·bits by the amplitudes, and by the noise, (K, M).
+        """Return the gradients of Σ weights·bits by the amplitudes, and by white noise, (..., M).
 
         A gradient G by complex values Y means d(value) = Re Σ conj(G)·dY.
         """
-        if self.received.shape[2] == 1:
-            by_signal, by_others = (part[..., None] for part in self._single.slopes(weights))
-            by_power = np.where(self.own, by_signal, by_others)[:, :, None]
-            return 2 * by_power * self.received, by_others[..., 0] / (1 + self.evm)
-        rest = self.received * np.where(self.own, self.evm / (1 + self.evm), 1)[:, None]
-        whole, without = (
-            np.linalg.inv(self._floor + part @ adjoint(self.received))
-            * (weights / np.log(2))[..., None, None]
-            for part in (self.received, rest)
-        )
-        by_noise = np.trace(whole - without, axis1=2, axis2=3).real / (1 + self.evm)
-        return 2 * (whole @ self.received - without @ rest), by_noise
+        (own, rest), weights = self._parts, (weights / math.log(2))[..., None, None]
+        others = rest @ adjoint(rest)
+        if own.shape[-2] == 1:
+            whole = weights / (others * (1 + self._gains[..., None]))
+            by_rest = -whole * self._gains[..., None]
+        else:
+            whole = np.linalg.inv(others + own @ adjoint(own)) * weights
+            by_rest = whole - np.linalg.inv(others) * weights
+        by_heard = 2 * (whole @ own + by_rest @ self._heard * self.decoding.left[:, None])
+        by_received, by_rest = self._by_listener(by_heard), self._by_listener(by_rest)
+        for term in self.noise:
+            by_received += term.pull_back(self.received, by_rest)
+        return by_received, np.linalg.trace(by_rest).real
+
+    def _by_listener(self, values: Array) -> Array:
+        """Sum (..., D, Q, X) values over each listener's steps."""
+        if isinstance(listeners := self.decoding.listeners, slice):
+            return values
+        total = np.zeros((*self.received.shape[:-1], values.shape[-1]), values.dtype)
+        np.add.at(np.moveaxis(total, -3, 0), listeners, np.moveaxis(values, -3, 0))
+        return total
 
 
 def strongest_modes(arrays: Array, count: int) -> Array:
@@ -162,7 +131,7 @@ class OneBeamEach:
 def rate_and_slopes(
     signal: float, others: float, noise: float, evm: float
 ) -> tuple[float, float, float]:
-    """Return one listener's `Signals.bits` and `Signals.slopes`, for use in kernels."""
+    """Return one listener's `bits_of`, and its slopes by the signal and the interference."""
     rest = noise + others + evm * (signal + others)
     shared = 1 / (rest * (rest + signal) * np.log(2.0))
     rate = np.log1p(signal / rest) / np.log(2.0)
@@ -192,3 +161,12 @@ def _listen_back(
             for b in range(received.shape[2]):
                 by_power = weights[k, m] * parts[1 if b == m else 2, k, m]
                 by_received[k, m, b] = 2 * by_power * received[k, m, b]
+
+
+@kernel
+def add_powers(received: Array, owners: Array, out: Array) -> None:
+    """Add what M users get of their own beams, and of the others, to (2, K, M) powers."""
+    for k in range(received.shape[0]):
+        for m in range(received.shape[1]):
+            for b in range(owners.size):
+                out[0 if owners[b] == m else 1, k, m] += squared(received[k, m, b])

@@ -11,8 +11,10 @@ from simnf.antennas import Antenna
 from simnf.core.arrays import Array, adjoint, diagonal_blocks, squared_size
 from simnf.core.errors import InputError
 from simnf.links.block_rates import uplink_rates
+from simnf.links.decoding import Decoding
 from simnf.links.direction import Direction, Evaluated, Judge
 from simnf.links.link import State
+from simnf.links.noise_terms import White, usual_noise
 from simnf.links.reception import Conditions, Reception
 from simnf.links.signals import Amplitudes
 
@@ -189,7 +191,7 @@ def after_receiver(
     received = np.concatenate([*parts, filters @ others[:, None]], axis=3)
     owners = np.full(received.shape[3], -1)
     owners[:count] = np.arange(users).repeat(count // users)
-    return Amplitudes(received, owners == np.arange(users)[:, None], 1.0, evm)
+    return Amplitudes(received, Decoding.linear(owners, users), usual_noise(1.0, evm))
 
 
 def _cancelled_exactly(
@@ -214,4 +216,5 @@ def _cancelled_exactly(
     gains = np.sqrt(np.maximum(np.linalg.svd(blocks, compute_uv=False) ** 2 - 1, 0))
     is_on = (own.any(axis=2)).reshape(len(own), users, -1).any(axis=2, keepdims=True)
     received = (gains * is_on)[..., None] * np.eye(count // users)
-    return Amplitudes(received, np.ones((users, count // users), dtype=bool), 1.0, 0.0)
+    wanted = np.ones((users, count // users), dtype=bool)
+    return Amplitudes(received, Decoding(wanted, ~wanted), [White(1.0)])

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from simnf.analog.controls import Controls
-from simnf.core.arrays import Array, squared_size
+from simnf.core.arrays import Array, gaussian, squared_size
 from simnf.core.compiling import phasor
 from simnf.core.errors import InputError
 from simnf.links.combiners import Combiners
@@ -94,6 +94,6 @@ class Combining(Mixing):
         rows = self._by_user(link.before(self, station).direct, users.antenna.elements)
         modes, gains = users._modes(rows, _MIXED_MODES * users.streams)
         shape = (len(gains), users.streams, gains.shape[1])
-        mixing = rng.normal(size=(*shape, 2)).view(complex)[..., 0] * np.sqrt(gains)[:, None]
+        mixing = gaussian(rng, *shape, variance=2) * np.sqrt(gains)[:, None]
         waves = mixing / (np.linalg.norm(mixing, axis=2, keepdims=True) + 1e-300) @ modes
         return np.array([users._matched(own, rng) for own in waves.swapaxes(0, 1)])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, gaussian
 from simnf.core.errors import PluginError
 from simnf.core.registry import blamed_on, title
 from simnf.links.points import Echo
@@ -84,7 +84,7 @@ def example(
     rng, beams = np.random.default_rng(seed), users + extra_beams
 
     def waves(*shape: int) -> Array:
-        return rng.normal(size=(subcarriers, *shape, 2)).view(complex)[..., 0]
+        return gaussian(rng, subcarriers, *shape, variance=2)
 
     amplitudes: dict[Key, Array] = {}
     echoes = {}

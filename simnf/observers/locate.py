@@ -10,9 +10,9 @@ from attrs.converters import optional
 
 from simnf.channels import NearField
 from simnf.core import fields, limits
-from simnf.core.arrays import Array, read_only
+from simnf.core.arrays import Array, gaussian, read_only
 from simnf.core.errors import InputError, shown, suggestion, under_key
-from simnf.core.registry import title
+from simnf.core.registry import built_in, title
 from simnf.locators import ArrayManifold, Locator, Snapshots
 from simnf.locators.bounds import echoes_bound, users_bound
 from simnf.locators.manifold import as_known
@@ -57,7 +57,7 @@ class Locate(Observer, name="locate"):
 
     _metrics: ClassVar[frozenset[str] | None] = frozenset({"position_rmse", "position_crb"})
 
-    locator: Locator = attrs.field(default=fields.typed("music"), converter=_locator)
+    locator: Locator = attrs.field(default=built_in("music"), converter=_locator)
     symbols: int = attrs.field(
         default=100, converter=fields.count, validator=fields.at_most("pilot symbols")
     )
@@ -196,7 +196,7 @@ class Locate(Observer, name="locate"):
         hear = self._targets if self.targets else self._users
         sources = hear(drop, manifold, samples, variance)
         values = sources.responses.swapaxes(1, 2) @ sources.signals
-        values += math.sqrt(variance) * _gaussian(drop.rng("locate: noise"), values.shape)
+        values += math.sqrt(variance) * gaussian(drop.rng("locate: noise"), *values.shape)
         snapshots = Snapshots(
             values=read_only(values),
             sources=len(sources.positions),
@@ -217,7 +217,7 @@ class Locate(Observer, name="locate"):
         true = manifold.combine(drop.channels[0])
         # A user's own pattern, or an obstacle, changes only the gain, which is unknown anyway.
         gains = _fitted_gains(manifold.response(points), true)
-        symbols = _gaussian(drop.rng("locate: symbols"), (*true.shape[:2], samples))
+        symbols = gaussian(drop.rng("locate: symbols"), *true.shape[:2], samples)
         bounds = users_bound(manifold, points, gains, samples * power / variance)
         return _Sources(points, true, math.sqrt(power) * symbols, None, bounds)
 
@@ -229,7 +229,7 @@ class Locate(Observer, name="locate"):
         lit = channels @ np.asarray(manifold.beams)
         phases = np.exp(2j * np.pi * drop.rng("locate: targets").random(len(points)))
         gains = math.sqrt(4 * math.pi * self.cross_section) / antenna.wavelength * phases
-        sent = _gaussian(drop.rng("locate: symbols"), (len(lit), lit.shape[2], samples))
+        sent = gaussian(drop.rng("locate: symbols"), len(lit), lit.shape[2], samples)
         true = manifold.combine(channels)
         # The drop may have drawn a path loss, which an echo meets twice.
         sizes = np.square(np.abs(_fitted_gains(manifold.response(points), true))).mean(axis=0)
@@ -267,11 +267,6 @@ class Locate(Observer, name="locate"):
 def _fitted_gains(known: Array, true: Array) -> Array:
     """Return the factors, (K, M), that bring known (K, M, L) responses nearest to the true ones."""
     return np.asarray(np.vecdot(known, true) / np.maximum(np.vecdot(known, known).real, 1e-300))
-
-
-def _gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-    """Draw entries of CN(0, 1)."""
-    return rng.normal(0, math.sqrt(0.5), (*shape, 2)).view(complex)[..., 0]
 
 
 def _warn_of_places(drop: Drop, manifold: ArrayManifold, sources: _Sources) -> None:

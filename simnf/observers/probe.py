@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from simnf.channels import Channel, NearField
+from simnf.channels.base import traits_of
 from simnf.channels.focus import polarised_power
 from simnf.channels.near_field import on_elements
 from simnf.channels.receivers import Receivers
@@ -15,7 +17,7 @@ from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.geometry import as_points
-from simnf.links.signals import Signals
+from simnf.links.signals import bits_of
 from simnf.precoders import Problem, Solution
 
 _FOCUSED_POINTS = 256
@@ -48,7 +50,7 @@ class Probe:
         if not isinstance(channel, Sequence):
             channel = [channel or NearField()] * len(self._solutions)
         self._channels = list(channel)
-        if not all(own._has_field for own in self._channels):
+        if not all(traits_of(own).has_field for own in self._channels):
             raise InputError("is drawn anew for each receiver, so it has no field", "channel")
         self._problem = self._solutions[0].problem
 
@@ -122,8 +124,8 @@ class Probe:
         total: Array = np.zeros(())
         for k in range(subcarriers):
             power = np.abs(field(k)) ** 2
-            total = total + Signals(power, _of_the_others(power), noise, self._problem.evm).bits
-        return total / subcarriers
+            total = total + bits_of(power, _of_the_others(power), noise, self._problem.evm)
+        return cast(Array, total / subcarriers)
 
     def coverage(self, points: ArrayLike) -> Array:
         """Return the rate, (P,), of a newcomer on whom its best station focused all its power.
@@ -146,7 +148,7 @@ class Probe:
                 ]
             )
             noise = self._problem.noise / subcarriers
-            total = total + Signals(signal, _of_the_others(heard), noise, self._problem.evm).bits
+            total = total + bits_of(signal, _of_the_others(heard), noise, self._problem.evm)
         return np.asarray(total.max(axis=1) / subcarriers)
 
 

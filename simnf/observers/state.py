@@ -28,7 +28,7 @@ class Transmission:
         beams = self.solution.digitals.shape[2]
         if beams == self.users.size:
             return self.users
-        return np.asarray(np.append(self.users, -1)[self.solution.problem._owners(beams)])
+        return np.asarray(np.append(self.users, -1)[self.solution.problem.posed.owners(beams)])
 
 
 class DropState:

@@ -1,6 +1,6 @@
 """Checking the parts of a precoder's answer against its problem."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,6 @@ from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError
 from simnf.links.link import Link
 from simnf.links.stage import Hardware
-
-if TYPE_CHECKING:
-    from simnf.precoders.problem import Problem
 
 
 def _real(given: ArrayLike, key: str) -> Array:
@@ -28,7 +25,7 @@ def _real(given: ArrayLike, key: str) -> Array:
 
 
 def given_hardware(
-    problem: "Problem",
+    problem: Any,
     settings: ArrayLike | None,
     surfaces: ArrayLike | None,
     user_settings: ArrayLike | None,
@@ -45,8 +42,8 @@ def given_hardware(
     return Hardware(None if settings is None else _real(settings, "settings"), flat, users)
 
 
-def _user_settings(problem: "Problem", given: ArrayLike) -> Array:
-    values, start = _real(given, "user_settings"), problem._link.start.user_settings
+def _user_settings(problem: Any, given: ArrayLike) -> Array:
+    values, start = _real(given, "user_settings"), problem.posed.link.start.user_settings
     if start is None:
         raise InputError("expected none, since these users have no analog network", "user_settings")
     if values.shape != start.shape:
@@ -61,9 +58,9 @@ def flat_settings(link: Link, given: Hardware) -> Array:
     return link.flat(given)
 
 
-def digitals_of(problem: "Problem", digital: ArrayLike) -> Array:
+def digitals_of(problem: Any, digital: ArrayLike) -> Array:
     """Return a copy of the digital matrix, (K, R or Q, B)."""
-    beams, direction = np.array(digital, dtype=complex, order="C"), problem._direction
+    beams, direction = np.array(digital, dtype=complex, order="C"), problem.posed.direction
     streams = problem.users * problem.streams
     extra = beams.shape[-1] - streams if beams.ndim else 0
     is_allowed = 0 <= extra <= problem.objective.extra_beams and direction.takes_extra_beams

@@ -102,7 +102,7 @@ def precoder(name: str | Mapping[str, Any], **options: Any) -> Precoder:
 
 def solve_checked(solver: Precoder, problem: Problem) -> Solution:
     """Give a precoder the form of the problem that it handles, and check its answer."""
-    is_borrowed = not problem._direction.needs <= solver.handles
+    is_borrowed = not problem.posed.direction.needs <= solver.handles
     posed = problem._reciprocal() if is_borrowed else problem
     if problem.antennas > 1 and "arrays" not in solver.handles:
         posed = problem.by_streams()
@@ -128,7 +128,7 @@ def rebuilt(problem: Problem, answer: object, who: Precoder | str) -> Solution:
     if answer.problem is not problem or not is_built_in(type(who)):
         try:
             answer = problem.solution(
-                as_precoders(problem._live_modes) if is_borrowed else answer.digitals,
+                as_precoders(problem.posed.live_modes) if is_borrowed else answer.digitals,
                 answer.settings,
                 rescale=is_borrowed,
                 trace=() if is_borrowed else answer.trace,

@@ -40,7 +40,7 @@ def bounds_channel(antenna: Antenna) -> bool:
 
 def capacity_on(problem: Problem, rows: Array) -> float | None:
     """Return `capacity` if the users' channels were these, (K, M·Q, N)."""
-    antenna, bound = problem._link.antenna, np.inf
+    antenna, bound = problem.posed.link.antenna, np.inf
     users, each = problem.user_networks, rows.shape[1] // problem.users
     if bounds_channel(antenna) and (users is None or bounds_channel(users.antenna)):
         couplings = antenna._couplings(problem.frequencies.tolist())
@@ -66,7 +66,7 @@ def distortion_ceiling(problem: Problem) -> float:
 def _with_distortion(problem: Problem, factor: Array) -> float:
     """Return the rate of joint reception on (K, J, r) channels, with the power water-filled."""
     evm, streams = float(problem.evm), problem.users * problem.streams
-    power = problem._direction.budgets.sum()
+    power = problem.posed.direction.budgets.sum()
     sizes = np.linalg.svd(factor, compute_uv=False)[:, :streams]
     gains = sizes**2 * (problem.snr * power / problem.power)
     powers = water_fill(gains * (1 + evm), np.ones(gains.shape[1]), evm)

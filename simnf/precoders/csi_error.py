@@ -27,7 +27,7 @@ def equal_noise_scales(problem: Problem, earlier: Solution | None = None) -> Arr
         return np.ones(problem.interference.shape)
     trust = _trust(problem)
     sent = (earlier.network, earlier.digitals) if earlier else None
-    heard = problem._direction.error_noise(trust * problem.variance, sent)
+    heard = problem.posed.direction.error_noise(trust * problem.variance, sent)
     heard = heard + problem.interference * problem.subcarriers
     return np.asarray(trust / np.sqrt(1 + heard / problem.noise))
 
@@ -46,7 +46,7 @@ def drawn_channels(problem: Problem, draws: int) -> Array:
     spread = np.sqrt(trust * problem.variance[:, None, None] / 2)
     unit = np.random.default_rng([problem.seed, 3]).normal(size=(draws, *problem.arrays.shape, 2))
     drawn = trust * problem.arrays + spread * unit.view(complex)[..., 0]
-    return np.asarray(drawn.reshape(draws, *problem._rows.shape))
+    return np.asarray(drawn.reshape(draws, *problem.posed.rows.shape))
 
 
 def drawn_bits(solution: Solution, drawn: Array) -> Array:

@@ -21,7 +21,7 @@ def turned_down(solution: Solution) -> Solution:
     Beams that miss the rates stay, and so do beams that have chosen to leave power unused.
     """
     problem, digitals = solution.problem, solution.digitals
-    full = problem._direction.within_budget(solution.network, digitals, True)
+    full = problem.posed.direction.within_budget(solution.network, digitals, True)
     if np.linalg.norm(digitals) < (1 - 1e-6) * np.linalg.norm(full):
         return solution
     objective = attrs.evolve(problem.objective, keep_below=())

@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
 
@@ -12,7 +12,8 @@ from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from simnf.analog.band import subcarrier_frequencies
-from simnf.antennas import Antenna, FullyDigital, Network
+from simnf.analog.network import Network
+from simnf.antennas import Antenna, FullyDigital
 from simnf.antennas.base import as_antenna, tried_out
 from simnf.core import fields
 from simnf.core.arrays import Array, block_diagonal, read_only
@@ -20,14 +21,11 @@ from simnf.core.copies import changed
 from simnf.core.errors import InputError, shown, under_key
 from simnf.core.geometry import as_points
 from simnf.core.options import Options
+from simnf.core.registry import built_in
 from simnf.formats.packing import pack
-from simnf.links.direction import Direction, Evaluated
-from simnf.links.downlink import Downlink
-from simnf.links.dual import rates_of
+from simnf.links.direction import Evaluated
 from simnf.links.link import Link
 from simnf.links.points import Points
-from simnf.links.reception import Conditions, Key
-from simnf.links.signals import strongest_modes
 from simnf.links.stage import Hardware, Mixing, Stage
 from simnf.links.uplink import Uplink
 from simnf.links.user_networks import UserNetworks
@@ -35,6 +33,7 @@ from simnf.links.ways import Propagation, Ways
 from simnf.objectives.base import Objective, as_objective
 from simnf.objectives.calls import value_and_slopes
 from simnf.precoders.answers import digitals_of, flat_settings, given_hardware
+from simnf.precoders.posed import Posed
 from simnf.precoders.solution import Solution
 from simnf.surfaces import Surface, TunedSurface
 from simnf.surfaces.base import as_surface
@@ -151,7 +150,7 @@ class Problem(Options):
     """If the CSI has a white error: its variance in one entry of H, for each user, (M,)."""
     interference: Array = attrs.field(default=None, converter=_amounts, repr=False)
     """What each user reports hearing from other cells, (K, M), in watts; zero by default."""
-    objective: Objective = attrs.field(default=fields.typed("sum-rate"), converter=as_objective)
+    objective: Objective = attrs.field(default=built_in("sum-rate"), converter=as_objective)
     """What the beams are for."""
     points: Mapping[str, Points] = attrs.field(factory=dict, converter=_points, repr=False)
     """The named points that the objective reads. Give each name's channels, (K, J, N)."""
@@ -260,7 +259,9 @@ class Problem(Options):
             plain.antenna.frequency,
         )
         link = Link.along(
-            plain._link.antenna, plain.frequencies, Ways(plain._rows, (TunedSurface(tuned),))
+            plain.posed.link.antenna,
+            plain.frequencies,
+            Ways(plain.posed.rows, (TunedSurface(tuned),)),
         )
         return attrs.evolve(plain, channel=link.channels.reshape(plain.arrays.shape), link=link)
 
@@ -273,7 +274,7 @@ class Problem(Options):
             if isinstance(antenna, Mapping):
                 antenna = {"frequency": self.antenna.frequency, **antenna}
             own = tried_out(as_antenna(antenna))
-            if self._link.start.user_settings is not None:
+            if self.posed.link.start.user_settings is not None:
                 raise InputError("cannot follow the network that these users have already")
             if own.elements != self.antennas:
                 raise InputError(f"expected a user's {self.antennas} elements, got {own.elements}")
@@ -287,8 +288,8 @@ class Problem(Options):
         """Return `with_user_networks`, given the model if the elements move."""
         if not antenna.is_tunable:
             return self
-        streams, inner = min(self.streams, antenna.rf_chains), self._link
-        own = self._direction.user_antenna_in_use(antenna)
+        streams, inner = min(self.streams, antenna.rf_chains), self.posed.link
+        own = self.posed.direction.user_antenna_in_use(antenna)
         users = UserNetworks(own, self.arrays, self.frequencies, streams)
         link = inner.behind(users, model)
         plausible, plausible_at, stage = self.plausible, self._plausible_at, link.stages[-1]
@@ -308,6 +309,11 @@ class Problem(Options):
             plausible_at=plausible and samples_at,
         )
 
+    @cached_property
+    def posed(self) -> Posed:
+        """@private The link, the direction and the conditions."""
+        return Posed(self, self._given_link)
+
     @property
     def users(self) -> int:
         """M."""
@@ -324,11 +330,6 @@ class Problem(Options):
         return len(self.arrays)
 
     @property
-    def _rows(self) -> Array:
-        """H with a row for each antenna of each user, (K, M·Q, N)."""
-        return self.arrays.reshape(self.subcarriers, -1, self.antenna.elements)
-
-    @property
     def channels(self) -> Array:
         """H for users with one antenna, always (K, M, N)."""
         if self.antennas > 1:
@@ -336,7 +337,7 @@ class Problem(Options):
                 f"these users have {self.antennas} antennas, so use problem.arrays; a precoder "
                 "for one-antenna users can solve problem.by_streams()"
             )
-        return self._rows
+        return self.posed.rows
 
     @property
     def channel(self) -> Array:
@@ -351,17 +352,17 @@ class Problem(Options):
     @property
     def surfaces(self) -> tuple[TunedSurface, ...]:
         """The surfaces that this station tunes, each with its `incoming` and `outgoing` hop."""
-        return self._link.seen_at_start.surfaces
+        return self.posed.link.seen_at_start.surfaces
 
     @property
     def user_networks(self) -> UserNetworks | None:
         """The users' analog networks or moving elements, or None. `arrays` is H at their start."""
-        return self._link.user_networks
+        return self.posed.link.user_networks
 
     @property
     def direct(self) -> Array:
         """All of H that does not pass those surfaces, (K, M·Q, N)."""
-        return read_only(self._link.seen_at_start.direct)
+        return read_only(self.posed.link.seen_at_start.direct)
 
     def channels_at(
         self,
@@ -375,7 +376,7 @@ class Problem(Options):
         station's analog network is no part of H; `network(settings).effective(H)` applies it.
         """
         hardware = given_hardware(self, settings, surfaces, user_settings)
-        return read_only(self._link.channels_with(hardware))
+        return read_only(self.posed.link.channels_with(hardware))
 
     @cached_property
     def frequencies(self) -> Array:
@@ -387,45 +388,9 @@ class Problem(Options):
         """The whole power over the noise of one subcarrier: P·K/σ²."""
         return self.power * self.subcarriers / self.noise
 
-    @property
-    def _undistorted_snr(self) -> float:
-        """`snr`·(1 + ε), where an undistorted SINR₀ gives 1/SINR = ε + (1 + ε)/SINR₀."""
-        return self.snr * (1 + self.evm)
-
-    @cached_property
-    def _link(self) -> Link:
-        """All that the station can shape on the way to its users."""
-        if self._given_link is not None:
-            return self._given_link
-        antenna = self._direction.antenna_in_use(self.antenna)
-        return Link.along(antenna, self.frequencies, Ways(self._rows))
-
-    @cached_property
-    def _direction(self) -> Direction:
-        return self.uplink or Downlink(self.power, self.antenna._groups, self.interference)
-
-    @cached_property
-    def _modes(self) -> Array:
-        """Each user's d strongest left singular vectors, as rows: (K, M, d, Q)."""
-        return strongest_modes(self.arrays, self.streams)
-
-    @cached_property
-    def _live_modes(self) -> Array:
-        """`_modes`, with zeros for those that are not worth an equal share of their user's power.
-
-        A mode counts by what it has above the strongest mode that a white CSI error would make.
-        """
-        heard, budgets = self._modes @ self.arrays, self._direction.budgets
-        errors = self.variance * (self.antenna.elements**0.5 + self.antennas**0.5) ** 2
-        gains = np.maximum(np.vecdot(heard, heard).real - errors[:, None], 0)
-        snrs = gains * (budgets[:, None] * budgets.size / self.users * (1 + self.evm) / self.noise)
-        counts = np.arange(1, self.streams + 1)
-        rates = [rates_of(snrs[..., :n] / n, float(self.evm)).sum(axis=2) for n in counts]
-        return np.asarray(self._modes * (counts <= np.argmax(rates, 0)[..., None] + 1)[..., None])
-
     def _reciprocal(self) -> "Problem":
         """Return the downlink over the same channel, and through the same network."""
-        link = self._link
+        link = self.posed.link
         return attrs.evolve(self, antenna=link.antenna, link=link, uplink=None, previous=None)
 
     def fixed(
@@ -441,13 +406,13 @@ class Problem(Options):
         fixed settings, so `solve` may return it. Only then are steps, ranges and `min_gap` checked.
         """
         hardware, earlier = given_hardware(self, settings, surfaces, user_settings), self.previous
-        link = self._link.fixed(hardware)
+        link = self.posed.link.fixed(hardware)
         points = {
             name: Points(own.link.channels_with(hardware), ports=own.ports) if own.link else own
             for name, own in self.points.items()
         }
         plausible, plausible_at = self.plausible, self._plausible_at
-        if self._link.reshapes:
+        if self.posed.link.reshapes:
             plausible = plausible and plausible_at and partial(plausible_at, link.held.hardware)
         held = attrs.evolve(
             self,
@@ -460,7 +425,7 @@ class Problem(Options):
         )
         if earlier is None:
             return held
-        state = link.at(earlier._state.settings[: link.controls.low.size])
+        state = link.at(earlier.state.settings[: link.controls.low.size])
         return attrs.evolve(held, previous=attrs.evolve(earlier, problem=held, state=state))
 
     def by_streams(self) -> "Problem":
@@ -468,10 +433,10 @@ class Problem(Options):
 
         A stream that is not worth an equal share of its user's power gets a channel of zeros.
         """
-        link, streams = self._link.mixed(block_diagonal(self._live_modes)), self.streams
+        link, streams = self.posed.link.mixed(block_diagonal(self.posed.live_modes)), self.streams
 
         def mixed(sampler: Callable[..., Array], *arguments: Any) -> Array:
-            return _through(Mixing(self._live_modes), Hardware(), sampler(*arguments))
+            return _through(Mixing(self.posed.live_modes), Hardware(), sampler(*arguments))
 
         return attrs.evolve(
             self,
@@ -490,54 +455,21 @@ class Problem(Options):
             previous=None,
         )
 
-    def _owners(self, beams: int) -> Array:
-        """Return the user of each of so many beams, and −1 for the extra ones."""
-        users = np.arange(beams) // self.streams
-        return np.where(users < self.users, users, -1)
-
-    def _conditions(self, beams: int) -> Conditions:
-        """Return what the station knows of a reception besides its amplitudes."""
-        return Conditions(
-            priorities=self.priorities,
-            owners=self._owners(beams),
-            noise=self.noise / self.subcarriers,
-            evm=self.evm,
-            wavelength=self.antenna.wavelength,
-            bandwidth=self.bandwidth,
-            components=lambda: self._link.components,
-            data_share=self.data_share,
-            senders=self.cells,
-            echoes={name: own.echo for name, own in self.points.items() if own.echo is not None},
-            ports=max((own.ports for own in self.points.values()), default=1),
-        )
-
-    def _reach(self, read: Iterable[tuple[str, str]]) -> tuple[Link, dict[Key, slice]]:
-        """Return the link to the users and on to points, with the rows of each."""
-        link = self._link
-        places: dict[Key, slice] = {}
-        for kind, name in sorted(read):
-            own, first = self.points[name], link.channels.shape[1]
-            rows = own.slopes if kind == "slopes" else own.channels
-            if rows is None:
-                raise InputError("lacks its slopes, which a scenario provides", f"points.{name}")
-            link = link.with_rows(rows) if own.link is None else link.joined(own.link)
-            places[kind, name] = slice(first, link.channels.shape[1])
-        return link, places
-
-    def _reach_points(self) -> tuple[Link, dict[Key, slice]]:
-        return self._reach((kind, name) for name, own in self.points.items() for kind in own.kinds)
-
     def network(self, settings: Array | None = None) -> Network:
         """Return the analog network at these settings, over this problem's band."""
-        return self._link.antenna.network(settings, self.frequencies)
+        return self.posed.link.antenna.network(settings, self.frequencies)
 
     def matched_network(self) -> Network:
         """Return the analog network with chain r focused on user r mod M, of those in reach."""
-        link = self._link
+        link = self.posed.link
         settings = link.held.hardware.settings
         if self.antenna.is_tunable and settings is None:
-            is_heard = self._rows.any(axis=(0, 2))
-            rows = self._rows[:, is_heard] if is_heard.any() and not self.diagonal else self._rows
+            is_heard = self.posed.rows.any(axis=(0, 2))
+            rows = (
+                self.posed.rows[:, is_heard]
+                if is_heard.any() and not self.diagonal
+                else self.posed.rows
+            )
             settings = link.split(link.matched(rows, np.random.default_rng(self.seed))).settings
         return self.network(settings)
 
@@ -562,13 +494,13 @@ class Problem(Options):
         those of each user's antenna, (M, ...). Surfaces, moving elements and users' networks that
         get none stay at their start.
         """
-        link, given = self._link, given_hardware(self, settings, surfaces, user_settings)
+        link, given = self.posed.link, given_hardware(self, settings, surfaces, user_settings)
         flat = flat_settings(link, given)
         link.check(flat)
         state = link.at(flat)
         beams = digitals_of(self, digital)
         with under_key("digital"):
-            beams = self._direction.within_budget(state.network, beams, rescale)
+            beams = self.posed.direction.within_budget(state.network, beams, rescale)
         values = np.array(trace, dtype=float)
         return Solution(self, state, read_only(beams), values, stopped, link.left_alone(given))
 
@@ -588,13 +520,15 @@ class Problem(Options):
         part of the function. Steps, ranges and `min_gap` are not checked, and CSI errors are not
         counted.
         """
-        link, places = self._reach_points()
+        link, places = self.posed.reach_points()
         given = given_hardware(self, settings, surfaces, user_settings)
         state = link.at(flat_settings(link, given))
         beams = digitals_of(self, digital)
-        at = Evaluated(link, state, self._rows.shape[1], places, self._conditions(beams.shape[2]))
+        at = Evaluated(
+            link, state, self.posed.rows.shape[1], places, self.posed.conditions(beams.shape[2])
+        )
         judge = partial(value_and_slopes, self.objective)
-        value, by_digital, by_settings = self._direction.gradient(at, beams, rescale, judge)
+        value, by_digital, by_settings = self.posed.direction.gradient(at, beams, rescale, judge)
         pairs = zip(link.split(by_settings), link.held.hardware, strict=True)
         own, cells, users = (slope if held is None else 0.0 * held for slope, held in pairs)
         return Gradient(

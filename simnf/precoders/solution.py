@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 import numpy as np
 
-from simnf.antennas import Antenna, Network
+from simnf.analog.network import Network
+from simnf.antennas import Antenna
 from simnf.core import summaries
 from simnf.core.arrays import Array
 from simnf.core.copies import changed
+from simnf.core.drawing import draw
 from simnf.links.direction import Direction
 from simnf.links.link import State
 from simnf.links.reception import Reception
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from simnf.channels import Channel
-    from simnf.precoders.problem import Problem
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -40,10 +41,10 @@ class Solution:
         (6.0, [2.0, 2.0])
     """
 
-    problem: "Problem"
-    """The problem that it answers."""
-    _state: State
-    """The link at the settings."""
+    problem: Any
+    """The `Problem` that it answers."""
+    state: State
+    """@private The link at the settings."""
     digitals: Array
     """The digital precoder D with its axis of subcarriers, always (K, R, B), in √W."""
     trace: Array
@@ -55,22 +56,22 @@ class Solution:
     @property
     def network(self) -> Network:
         """The analog network at the settings."""
-        return self._state.network
+        return self.state.network
 
     @property
     def antenna(self) -> Antenna:
         """The antenna, with any moving elements where the settings put them."""
-        return self.problem.antenna.placed(self.settings)
+        return cast(Antenna, self.problem.antenna.placed(self.settings))
 
     @property
     def surfaces(self) -> Array:
         """The settings of the surfaces that the station tunes, flat and surface by surface."""
-        return np.asarray(self.problem._link.split(self._state.settings).surfaces)
+        return np.asarray(self.problem.posed.link.split(self.state.settings).surfaces)
 
     @property
     def user_settings(self) -> Array | None:
         """The settings of each user's antenna, (M, ...); None for fully digital users."""
-        return self.problem._link.split(self._state.settings).user_settings
+        return cast(Array | None, self.problem.posed.link.split(self.state.settings).user_settings)
 
     @property
     def settings(self) -> Array | None:
@@ -90,31 +91,27 @@ class Solution:
     @cached_property
     def weights(self) -> Array:
         """W = A·D, (N, B): what the elements radiate, in √W."""
-        return self.problem._direction.radiated(self.network, self.digital)
-
-    def _received(self, channels: Array) -> Array:
-        """Return H·W, (K, J, M), for any (K, J, N) channels."""
-        return self.network.received(channels, self.digitals)
+        return cast(Array, self.problem.posed.direction.radiated(self.network, self.digital))
 
     def _heard(self, rows: Array, direction: Direction | None = None) -> Amplitudes:
         """Return what is received on (K, M·Q, N) channels, perhaps beside other cells."""
-        problem, conditions = self.problem, self.problem._conditions(self.digitals.shape[2])
-        direction = direction or problem._direction
-        return direction.heard(self._state, self.digitals, rows, conditions, problem.variance)
+        problem, conditions = self.problem, self.problem.posed.conditions(self.digitals.shape[2])
+        direction = direction or problem.posed.direction
+        return direction.heard(self.state, self.digitals, rows, conditions, problem.variance)
 
     @cached_property
     def reception(self) -> Reception:
         """What the station expects to arrive, for `problem.objective` to judge."""
         problem = self.problem
-        link, places = problem._reach_points()
-        rows = link.at(self._state.settings).channels if places else self._state.channels
-        amplitudes = {key: self._received(rows[:, place]) for key, place in places.items()}
-        conditions = problem._conditions(self.digitals.shape[2])
+        link, places = problem.posed.reach_points()
+        rows = link.at(self.state.settings).channels if places else self.state.channels
+        amplitudes = {key: received_of(self, rows[:, place]) for key, place in places.items()}
+        conditions = problem.posed.conditions(self.digitals.shape[2])
         return Reception(self._bits, self.transmit_power, amplitudes, conditions)
 
     @cached_property
     def _bits(self) -> Array:
-        return self._heard(self._state.channels).bits
+        return self._heard(self.state.channels).bits
 
     @cached_property
     def rates(self) -> Array:
@@ -124,7 +121,7 @@ class Solution:
     @cached_property
     def transmit_power(self) -> float:
         """What the beams take from the budget, or in the uplink what all users send, in watts."""
-        return self.problem._direction.transmit_power(self.network, self.digitals)
+        return float(self.problem.posed.direction.transmit_power(self.network, self.digitals))
 
     @property
     def sum_rate(self) -> float:
@@ -161,9 +158,8 @@ class Solution:
             channel: The model through which the beams travel; `NearField` by default.
             colorbar: Whether to add a colour bar.
         """
-        from simnf.report.focus import focus_map
-
-        return focus_map(self, ax, user, subcarrier, {"x": x, "y": y, "z": z}, channel, colorbar)
+        spans = {"x": x, "y": y, "z": z}
+        return cast("Axes", draw("solution", self, ax, user, subcarrier, spans, channel, colorbar))
 
     def _alone(self) -> "Solution":
         """Return a copy that does not keep all the solutions before it alive."""
@@ -172,7 +168,7 @@ class Solution:
     def __repr__(self) -> str:
         problem = self.problem
         rates = summaries.first_few([f"{rate:.2f}" for rate in self.rates])
-        limit = summaries.power(problem._direction.budgets.sum())
+        limit = summaries.power(problem.posed.direction.budgets.sum())
         rows = [
             ("rates", f"{rates} (bit/s/Hz)"),
             ("power", f"{summaries.power(self.transmit_power)}, of at most {limit}"),
@@ -184,3 +180,8 @@ class Solution:
             rows.append(("solver", steps + f", {self.stopped}" * bool(self.stopped)))
         users = summaries.counted(problem.users, "user")
         return summaries.lines(f"Solution for {users}: sum rate {self.sum_rate:.2f} bit/s/Hz", rows)
+
+
+def received_of(solution: Solution, channels: Array) -> Array:
+    """Return H·W, (K, J, B), for any (K, J, N) channels."""
+    return solution.state.network.received(channels, solution.digitals)

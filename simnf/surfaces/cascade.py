@@ -8,7 +8,7 @@ import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.channels import Channel, Hop, NearField
-from simnf.channels.base import LargeScale, Origins
+from simnf.channels.base import LargeScale, Origins, Traits, on_one_subcarrier, traits_of
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
 from simnf.surfaces.hops import Hops
@@ -26,6 +26,8 @@ class CascadedChannel(Channel):
     hops: tuple[Hops, ...]
     settings: Mapping[int, Array] = attrs.Factory(dict)
     """Those of each surface that has left its start, by its index."""
+
+    arrays = on_one_subcarrier
 
     @property
     def _models(self) -> list[Channel]:
@@ -50,28 +52,19 @@ class CascadedChannel(Channel):
         return min((model.drops for model in self._models if model.drops), default=None)
 
     @property
-    def _subcarriers(self) -> int | None:
-        return max((own._subcarriers or 0 for own in self._models), default=0) or None
-
-    @property
-    def _drawn_from(self) -> object:
-        return self._recorded._drawn_from
+    def _traits(self) -> Traits:
+        each = [traits_of(own) for own in self._models]
+        to_users = [self.direct] * self.has_direct_path + [own.outgoing for own in self.hops]
+        return Traits(
+            changes_each_slot=any(own.changes_each_slot for own in each),
+            has_field=all(traits_of(own).has_field for own in to_users),
+            cells=sum(own.surface.cells for own in self.hops),
+            subcarriers=max(own.subcarriers or 0 for own in each) or None,
+            drawn_from=traits_of(self._recorded).drawn_from,
+        )
 
     def _origins(self) -> Origins | None:
         return self._recorded._origins()
-
-    @property
-    def _cells(self) -> int:
-        return sum(own.surface.cells for own in self.hops)
-
-    @property
-    def _changes_each_slot(self) -> bool:
-        return any(model._changes_each_slot for model in self._models)
-
-    @property
-    def _has_field(self) -> bool:
-        is_direct_smooth = self.direct._has_field or not self.has_direct_path
-        return is_direct_smooth and all(own.outgoing._has_field for own in self.hops)
 
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         if not self.has_direct_path:
@@ -112,12 +105,6 @@ class CascadedChannel(Channel):
             tuned = own.tuned(antenna, receivers, frequencies)
             total += tuned.channels(own.surface.start_settings() if settings is None else settings)
         return total
-
-    def arrays(
-        self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
-    ) -> Array:
-        band = np.array([frequency or antenna.frequency])
-        return np.asarray(self.reaching(antenna, receivers, band)[0])
 
 
 def tuned_by(model: Channel, station: int) -> tuple[Channel, tuple[Hops, ...]]:

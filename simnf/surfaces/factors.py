@@ -10,7 +10,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from simnf.core.arrays import Array, adjoint, read_only, squared_size
+from simnf.core.arrays import Array, adjoint, gaussian, read_only, squared_size
 
 LARGE = 2**18  # entries on one subcarrier, from which reading the hop is most of an evaluation
 _TOLERANCE = 1e-7  # of the hop's norm, so what the factors leave out is 140 dB down
@@ -118,7 +118,7 @@ def _factors(
 ) -> tuple[Array, Array] | None:
     """Go through blocks that each spread over the surface, and widen a basis where it fails."""
     stride = (cells * elements // _BLOCK + 1) | 1  # odd, so that it seldom follows a column
-    probes = np.random.default_rng(0).normal(size=(elements, 2 * _PROBES)).view(complex)
+    probes = gaussian(np.random.default_rng(0), elements, _PROBES, variance=2)
     basis, parts = np.zeros((0, elements), dtype=complex), []
     for first in range(stride):
         block = rows(slice(first, None, stride))

@@ -12,6 +12,7 @@ import numpy as np
 
 from simnf.antennas import Antenna, FullyDigital
 from simnf.channels import Channel, Hop, NearField
+from simnf.channels.base import traits_of
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, under_key
@@ -61,7 +62,9 @@ class Hops:
         if surface.incoming is None:
             return None
         with _about_cells("incoming"):
-            return _model(surface.incoming, NearField(), "incoming")._fitted(antenna)._subcarriers
+            return traits_of(
+                _model(surface.incoming, NearField(), "incoming")._fitted(antenna)
+            ).subcarriers
 
     @property
     def has_pose(self) -> bool:
@@ -191,7 +194,7 @@ class Hops:
             pattern = cells._element.pattern if exponent else Isotropic()
             receivers = attrs.evolve(receivers, element=cells._element._replace(pattern=pattern))
         channels = self.incoming.reaching(antenna, receivers, frequencies)
-        if self.has_pose and self.incoming._evens_out_patterns:
+        if self.has_pose and traits_of(self.incoming).evens_out_patterns:
             channels = channels * (cells.pose.to_local(antenna.positions)[:, 2] >= 0)
         if self.incoming.sets_own_gain:
             return np.asarray(channels * self.surface.amplitude)
@@ -207,7 +210,9 @@ class Hops:
         near = self._outgoing(sides[0], receivers, frequencies)
         is_placed = self.has_pose and np.isfinite(receivers.centres).all()
         if len(sides) == 1:
-            if is_placed and self.outgoing._evens_out_patterns:  # which would radiate behind too
+            if (
+                is_placed and traits_of(self.outgoing).evens_out_patterns
+            ):  # which would radiate behind too
                 near = near * ~self.is_behind(receivers.points)[:, None]
             return near[None]
         if is_placed:

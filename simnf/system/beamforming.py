@@ -229,7 +229,7 @@ def _priorities(who: Plugin | str, answer: ArrayLike, cell: Cell) -> Array:
 
 
 def _agree(one: Solution, other: Solution) -> bool:
-    pairs = (one.digitals, other.digitals), (one._state.settings, other._state.settings)
+    pairs = (one.digitals, other.digitals), (one.state.settings, other.state.settings)
     return all(np.array_equal(*pair) for pair in pairs)
 
 

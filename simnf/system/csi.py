@@ -6,6 +6,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from simnf.channels.base import traits_of
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, read_only
 from simnf.core.copies import assembled, changed
@@ -103,7 +104,7 @@ class CsiAcquisition:
         model, centres = self._station.knowledge.locate(sounding)
         assumed = sounding.arrays.moved_to(centres)
         assumed = assumed if chosen.size == self.users.size else assumed.of_users(chosen)
-        is_known = self._scenario.system.located and not sounding.model._drawn_from
+        is_known = self._scenario.system.located and not traits_of(sounding.model).drawn_from
         known = Propagation(model, self._s, assumed, self._scenario.frequencies)
         return self._link(known), known, read_only(assumed.centres) if is_known else None
 

@@ -14,6 +14,7 @@ from simnf.links.reception import Conditions, Key, Reception
 from simnf.objectives import Objective
 from simnf.objectives.calls import figure_of, meets_constraints
 from simnf.observers.state import DropState, Transmission
+from simnf.precoders.solution import received_of
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels
 
@@ -115,7 +116,7 @@ class ObjectiveScore:
         for sent in senders:
             antenna, model = truth.antennas[sent.station], self._drop.models[sent.station]
             parts.append(
-                sent.solution._received(truth.points(antenna, model, points, False).channels)
+                received_of(sent.solution, truth.points(antenna, model, points, False).channels)
             )
         return np.dstack(parts)
 
@@ -138,8 +139,8 @@ class ObjectiveScore:
         for sent in drop.transmissions:
             points = own if sent.station == self._stations[0] else known(sent.station)
             assert points.slopes is not None
-            fields.append(sent.solution._received(points.channels))
-            slopes.append(sent.solution._received(points.slopes))
+            fields.append(received_of(sent.solution, points.channels))
+            slopes.append(received_of(sent.solution, points.slopes))
         return np.dstack(fields), np.dstack(slopes), own.echo
 
     def _conditions(self, users: Array, owners: Array, echoes: Mapping[str, Echo]) -> Conditions:

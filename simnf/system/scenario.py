@@ -1,15 +1,17 @@
 """The Scenario: a set-up that has been checked, and can run."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 
 from simnf.core import fields, summaries
 from simnf.core.compiling import one_blas_thread
+from simnf.core.drawing import draw
 from simnf.core.errors import InputError, under_key
 from simnf.core.listening import listening, warnings_of
 from simnf.core.options import values_of
+from simnf.core.registry import built_in
 from simnf.results import Results
 from simnf.results.notes import warn_once
 from simnf.results.store import Case, Store
@@ -65,19 +67,20 @@ class Scenario(Setup):
 
         It is the report's figure, but no beams are designed, so moving elements are at their start.
         """
-        from simnf.report.planes import layout
 
         if not self.system.located:
             raise InputError("come from the channel's file, with no positions to draw", "users")
         silent = [
-            attrs.evolve(own, precoder="none", knowledge="perfect", objective=None)
+            attrs.evolve(
+                own, precoder=built_in("none"), knowledge=built_in("perfect"), objective=None
+            )
             for own in self._stations
         ]
         setup = Setup(**values_of(self) | {"stations": silent, "observers": ()})
         store = Store()
         (case,) = store.begin({}, [Case(DEFAULT_VARIANT, {}, describe(setup), 1)])
         store.add([(case.id, run_drop(setup, 0).row(0))])
-        return layout(Results(store), ax)
+        return cast("Axes", draw("layout", Results(store), ax))
 
     def episode(self, drop: int = 0) -> Episode:
         """Return a drop, just as a study runs it, to be advanced slot by slot with own answers.

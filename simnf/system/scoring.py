@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from simnf.channels.base import traits_of
 from simnf.core.arrays import Array, band_mean
 from simnf.observers.drop import Drop
 from simnf.observers.state import DropState, Transmission, user_rows
@@ -51,7 +52,7 @@ class Scoring:
     def _bound(self, truth: TrueChannels, sent: Transmission) -> float:
         """Return the sum capacity of a cell's scheduled users, as if the others were silent."""
         problem, channels = sent.solution.problem, truth.channels[sent.station]
-        powers = problem._direction.budgets.tobytes(), problem.uplink is None
+        powers = problem.posed.direction.budgets.tobytes(), problem.uplink is None
         key = (
             sent.station,
             sent.users.tobytes(),
@@ -140,7 +141,7 @@ def add_file_users(drop: DropState) -> None:
     if users != range(len(users)):
         record.add_standard_user_column("file_user", list(users))
     if np.isfinite(record.users["x"]).any():
-        if not drop.models[0]._drawn_from:
+        if not traits_of(drop.models[0]).drawn_from:
             return
         record.warn(
             "drawn",

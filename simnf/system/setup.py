@@ -12,12 +12,13 @@ from attrs.converters import optional
 from simnf.analog.band import subcarrier_frequencies
 from simnf.antennas import Antenna
 from simnf.channels import Channel
-from simnf.channels.base import as_channel
+from simnf.channels.base import as_channel, traits_of
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, shown, under_key
 from simnf.core.geometry import Y_UP, Point
 from simnf.core.options import Options, build, in_metres
+from simnf.core.registry import built_in
 from simnf.observers.base import Observer
 from simnf.strategies.association import Association
 from simnf.strategies.mobility import Mobility
@@ -101,7 +102,7 @@ class Setup(Options):
     """All randomness depends on this and on the drop's index alone."""
     observers: tuple[Observer, ...] = attrs.field(default=(), converter=_observers)
     """What adds metrics, tables and maps to the results."""
-    channel: Channel = attrs.field(default=fields.typed("near-field"), converter=as_channel)
+    channel: Channel = attrs.field(default=built_in("near-field"), converter=as_channel)
     """The channel through which the users receive."""
     bandwidth: float = attrs.field(default=0.0, converter=fields.bandwidth)
     """B, in Hz."""
@@ -117,13 +118,11 @@ class Setup(Options):
     """The symbols in a slot, from which pilots and training are taken."""
     refresh: int = attrs.field(default=1, converter=fields.count)
     """Beams are designed every so many slots."""
-    scheduler: Scheduler = attrs.field(default=fields.typed("all"), converter=_scheduler)
+    scheduler: Scheduler = attrs.field(default=built_in("all"), converter=_scheduler)
     """Which of a station's users are served in each slot."""
-    association: Association = attrs.field(
-        default=fields.typed("strongest"), converter=_association
-    )
+    association: Association = attrs.field(default=built_in("strongest"), converter=_association)
     """Which station serves each user."""
-    mobility: Mobility = attrs.field(default=fields.typed("static"), converter=_mobility)
+    mobility: Mobility = attrs.field(default=built_in("static"), converter=_mobility)
     """How the users move between slots."""
     evm: float = attrs.field(default=0, converter=fields.evm)
     """ε, the transmitters' distortion as a ratio of powers. It is given in dB or in %."""
@@ -153,7 +152,7 @@ class Setup(Options):
                 value = settled(getattr(self, field.name), first, first.wavelength)
             object.__setattr__(self, field.name, value)
         if isinstance(self.vertical, fields.LeftOut):
-            vertical = fields.LeftOutDirection(self.channel._scenes_vertical or Y_UP)
+            vertical = fields.LeftOutDirection(traits_of(self.channel).vertical or Y_UP)
             object.__setattr__(self, "vertical", vertical)
         self._surround()
         self._polarise()
@@ -174,7 +173,7 @@ class Setup(Options):
 
     def _take_subcarriers_from_files(self, antenna: Antenna) -> None:
         if isinstance(self.subcarriers, fields.LeftOut):
-            held = [self.channel._subcarriers]
+            held = [traits_of(self.channel).subcarriers]
             for index, surface in enumerate(self.surfaces):
                 with under_key(f"surfaces.{index}"):
                     held.append(Hops.recorded_subcarriers(surface, antenna))
@@ -198,7 +197,11 @@ class Setup(Options):
     def _surround(self) -> None:
         """Tell the placements and the mobility where they are."""
         outdoors = Surroundings(
-            self.vertical, self.sites, 0.0, self.system.has_heights, self.channel._shortest_link
+            self.vertical,
+            self.sites,
+            0.0,
+            self.system.has_heights,
+            traits_of(self.channel).shortest_link,
         )
         points = {}
         for name, own in self.points.items():
@@ -209,7 +212,7 @@ class Setup(Options):
             with under_key(key):
                 part, around = (
                     getattr(self, key),
-                    outdoors._replace(indoor=self.channel._indoor_share),
+                    outdoors._replace(indoor=traits_of(self.channel).indoor_share),
                 )
                 object.__setattr__(self, key, part and part._among(around))
 

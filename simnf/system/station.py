@@ -11,7 +11,7 @@ from simnf.core import fields
 from simnf.core.errors import InputError, under_key
 from simnf.core.geometry import Point
 from simnf.core.options import Options
-from simnf.core.registry import name_of
+from simnf.core.registry import built_in, name_of
 from simnf.knowledge.base import Knowledge
 from simnf.links.uplink import RECEIVERS
 from simnf.objectives.base import Objective, as_objective
@@ -46,9 +46,9 @@ class BaseStation(Options):
     """An `Antenna`, or a table of its keys."""
     power: float = attrs.field(default=None, converter=optional(fields.power))
     """The power constraint P, in watts, over all subcarriers. Only the uplink does without."""
-    precoder: Precoder = attrs.field(default=fields.typed("auto"), converter=_precoder)
+    precoder: Precoder = attrs.field(default=built_in("auto"), converter=_precoder)
     """What designs the beams: a `Precoder`, its name, or a table of its keys."""
-    knowledge: Knowledge = attrs.field(default=fields.typed("perfect"), converter=_knowledge)
+    knowledge: Knowledge = attrs.field(default=built_in("perfect"), converter=_knowledge)
     """How the station gets its CSI: a `Knowledge`, its name, or a table of its keys."""
     position: Point | None = attrs.field(default=None, converter=optional(fields.point))
     """The antenna's centre in the world, in metres."""
@@ -82,4 +82,6 @@ class BaseStation(Options):
     @cached_property
     def _objective(self) -> Objective:
         """The objective that holds."""
-        return self.objective or as_objective(self.precoder._own_objective() or "sum-rate")
+        return self.objective or as_objective(
+            self.precoder._own_objective() or built_in("sum-rate")
+        )

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from simnf.antennas.base import Antenna
-from simnf.channels.base import Channel
+from simnf.channels.base import Channel, traits_of
 from simnf.channels.wrapped import Wrapped
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, under_key
@@ -42,7 +42,7 @@ class System:
         """Whether any result depends on which way is up."""
         hops = (hop for own in self._keys.surfaces for hop in (own.incoming, own.outgoing) if hop)
         return self._keys.sites is not None or any(
-            own._reads_heights for own in (self._keys.channel, *hops)
+            traits_of(own).reads_heights for own in (self._keys.channel, *hops)
         )
 
     @cached_property

@@ -11,7 +11,7 @@ from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
 from simnf.core.derivatives import is_slope
 from simnf.core.errors import PluginError, SimnfWarning
-from simnf.core.registry import title
+from simnf.core.registry import built_in, title
 from simnf.links.link import Link
 from simnf.links.ways import Propagation
 from simnf.precoders import precoder
@@ -47,9 +47,9 @@ def check_antenna(antenna: Antenna) -> None:
     points, band = users_before(antenna, 2), np.array([antenna.frequency])
     link = Link.under(antenna, Propagation(NearField(), 0, Receivers.isotropic(points), band))
     problem = attrs.evolve(posed(antenna, NearField().matrix(antenna.placed(), points)), link=link)
-    solution = solve_checked(precoder("direct"), problem)
-    rate, bound = solution.sum_rate, capacity_on(problem, solution._state.channels)
-    matched = solve_checked(precoder("mrt"), problem).sum_rate
+    solution = solve_checked(precoder(built_in("direct")), problem)
+    rate, bound = solution.sum_rate, capacity_on(problem, solution.state.channels)
+    matched = solve_checked(precoder(built_in("mrt")), problem).sum_rate
     require(rate > 0, antenna, "radiates nothing towards users in front of it")
     require(rate >= matched - 0.01, antenna, "direct ends below a matched network")
     require(rate <= (bound or np.inf) + 1e-6, antenna, "passes the capacity")

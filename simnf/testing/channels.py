@@ -4,6 +4,7 @@ import numpy as np
 
 from simnf.antennas import Antenna, FullyDigital
 from simnf.channels import Channel, Hop
+from simnf.channels.base import traits_of
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
 from simnf.core.registry import title
@@ -46,7 +47,7 @@ def check_channel(channel: Channel | str, antenna: Antenna | None = None) -> Non
     received, gains = model.field(antenna, points, weights, antenna.frequency)
     consistent = agrees(found[0] @ weights, received) and agrees(received.diagonal().real, gains)
     require(consistent, channel, "field() disagrees with matrix()")
-    if channel._changes_each_slot:  # so it knows its hop, and can know its receivers too
+    if traits_of(channel).changes_each_slot:  # so it knows its hop, and can know its receivers too
         users = Receivers.isotropic(points, "users")
         whole = model.reaching(antenna, users, band)
         last = model.reaching(antenna, users.of_users(np.array([3])), band)

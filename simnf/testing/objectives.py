@@ -6,6 +6,7 @@ import numpy as np
 
 from simnf.antennas import DMA
 from simnf.core.errors import InputError, PluginError
+from simnf.core.registry import built_in
 from simnf.links.reception import Reception, UnknownPointsError
 from simnf.objectives import Objective
 from simnf.objectives.calls import answer, example, numerical_gradient, points_read, score
@@ -60,7 +61,7 @@ class _AgainstBaseline(Observer):
     def on_solution(self, drop: Drop, transmission: Transmission) -> None:
         problem = transmission.solution.problem
         objective = problem.objective
-        rivals = (transmission.solution, solve_checked(precoder("rzf"), problem))
+        rivals = (transmission.solution, solve_checked(precoder(built_in("rzf")), problem))
         found, baseline = (
             (score(objective, s.reception)[1], objective.value(s.reception)) for s in rivals
         )

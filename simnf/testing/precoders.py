@@ -134,7 +134,7 @@ def _answers(solver: Precoder, problem: Problem, case: str) -> bool:
     repeats = np.allclose(first.rates, second.rates, rtol=1e-9, atol=1e-9)
     require(repeats, solver, f"is not repeatable {case}; take randomness from problem.seed")
     require(first.sum_rate > 0 or not solver.sends, solver, f"serves nobody {case}")
-    bound = capacity_on(problem, first._state.channels) or np.inf
+    bound = capacity_on(problem, first.state.channels) or np.inf
     require(first.sum_rate <= bound + 1e-6, solver, f"passes the capacity {case}")
     for part in solver.handles & first._left_alone.keys():
         require(False, solver, f'handles "{part}", but returns no settings {case}')

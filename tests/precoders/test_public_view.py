@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.core.arrays import gaussian
 from tests.precoders.direct.test_gradients import ANTENNAS, ARRAY
 from tests.support import ARCHITECTURES, ROOT, scattered, scenario, solution_of, station, summary_of
-from tests.surfaces.kinds import KINDS, USERS, WALL, gaussian
+from tests.surfaces.kinds import KINDS, USERS, WALL
 
 pytestmark = pytest.mark.filterwarnings("ignore::simnf.SimnfWarning")
 SECRECY = {"type": "secrecy", "points": "p", "extra_beams": 1}
@@ -219,9 +220,9 @@ def private_reads(source):
 
 
 def test_built_in_parts_read_no_private_member_of_what_they_are_handed():
-    assert private_reads("problem._link.at(self._x); antenna.plugin_name") == [
+    assert private_reads("problem.posed.link.at(self._x); antenna.plugin_name") == [
         "antenna.plugin_name",
-        "problem._link",
+        "problem.posed.link",
     ]
     for folder in BUILT_INS:
         for path in (PACKAGE / folder).glob("*.py"):

@@ -6,8 +6,9 @@ from scipy.linalg import expm
 
 import simnf as nf
 from simnf.core import limits
+from simnf.core.arrays import gaussian
 from tests.support import FREQUENCY, scenario, solution_of, summary_of
-from tests.surfaces.kinds import USERS, WALL, as_matrix, central_differences, gaussian
+from tests.surfaces.kinds import USERS, WALL, as_matrix, central_differences
 
 every_group = pytest.mark.parametrize("group", [1, 2, 3, 6])
 CONNECTED = WALL | {"type": "beyond-diagonal"}

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.core.arrays import gaussian
 from simnf.surfaces import hops
 from tests.support import FREQUENCY, scenario, solution_of, station, summary_of
-from tests.surfaces.kinds import WALL, central_differences, gaussian
+from tests.surfaces.kinds import WALL, central_differences
 
 pytestmark = pytest.mark.filterwarnings("ignore::simnf.SimnfWarning")
 
@@ -100,7 +101,7 @@ def test_a_hop_in_factors_gives_the_rate_of_the_whole_one(kind, monkeypatch):
     whole = solution_of([IMAGE], antenna, quick, **options)
     monkeypatch.setattr(hops, "LARGE", 1)
     factored = solution_of([IMAGE], antenna, quick, **options)
-    assert factored.problem._link.work < whole.problem._link.work
+    assert factored.problem.posed.link.work < whole.problem.posed.link.work
     assert factored.sum_rate == pytest.approx(whole.sum_rate, rel=1e-4)
 
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.core.arrays import gaussian
 from tests.support import FREQUENCY, Solutions, outside_data, scenario, solution_of, station
-from tests.surfaces.kinds import USERS, WALL, Splitting, gaussian
+from tests.surfaces.kinds import USERS, WALL, Splitting
 
 FOUR = nf.FullyDigital(rows=1, columns=4, frequency=FREQUENCY)
 AXES = {"Hd": ["user", "element"], "G": ["cell", "element"], "Hr": ["user", "cell"]}

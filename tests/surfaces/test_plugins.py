@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.core.arrays import gaussian
 from tests.support import ARCHITECTURES, scenario, solution_of, station, summary_of
-from tests.surfaces.kinds import KINDS, USERS, WALL, Lossy, Splitting, as_matrix, gaussian
+from tests.surfaces.kinds import KINDS, USERS, WALL, Lossy, Splitting, as_matrix
 
 every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 BEHIND = (1.6, 0.2, 1.7)

@@ -5,8 +5,9 @@ import pytest
 
 import simnf as nf
 from simnf.channels.receivers import Receivers
+from simnf.core.arrays import gaussian
 from tests.support import FREQUENCY, WAVELENGTH, scenario, solution_of, station, summary_of
-from tests.surfaces.kinds import USERS, WALL, central_differences, gaussian
+from tests.surfaces.kinds import USERS, WALL, central_differences
 
 both_phases = pytest.mark.parametrize("phases", ["independent", "coupled"])
 BEHIND, IMAGE = (1.6, 0.2, 1.7), (0.4, 0.2, 1.7)

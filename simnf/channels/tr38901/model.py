@@ -8,7 +8,7 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.antennas import Antenna
-from simnf.channels.base import LargeScale
+from simnf.channels.base import LargeScale, Traits
 from simnf.channels.hop import Hop
 from simnf.channels.receivers import Receivers
 from simnf.channels.statistical import UNDRAWN, Statistical
@@ -119,16 +119,15 @@ class TR38901(Statistical, name="3gpp"):
         return not self.near_field
 
     @property
-    def _reads_heights(self) -> bool:
-        return True
-
-    @property
     def _indoor_share(self) -> float:
         return 0.0 if self._place.hall else self.indoor
 
     @property
-    def _shortest_link(self) -> float:
-        return 0.0 if self._place.hall else self._place.reach[0]
+    def _traits(self) -> Traits:
+        shortest = 0.0 if self._place.hall else self._place.reach[0]
+        return super()._traits._replace(
+            reads_heights=True, indoor_share=self._indoor_share, shortest_link=shortest
+        )
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         super().check(antenna, subcarriers, drops, stations)

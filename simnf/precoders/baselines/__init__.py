@@ -1,5 +1,11 @@
-"""Textbook precoders."""
+"""Textbook precoders. Importing them registers their names."""
 
-from simnf.precoders.baselines import silent
-
-__all__ = ["silent"]
+from simnf.precoders.baselines import (  # noqa: F401
+    block_diagonal,
+    fractional_programming,
+    linear,
+    particle_swarm,
+    random_settings,
+    silent,
+    wmmse,
+)

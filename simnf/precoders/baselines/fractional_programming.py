@@ -5,11 +5,17 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-import simnf as nf
+from simnf.antennas.base import Antenna
+from simnf.core.fields import quantity
+from simnf.precoders.base import Precoder
+from simnf.precoders.baselines.wmmse import WMMSE
+from simnf.precoders.problem import Problem
+from simnf.precoders.solution import Solution
+from simnf.surfaces.base import Surface
 
 
 @attrs.frozen(kw_only=True)
-class FractionalProgramming(nf.Precoder, name="fractional-programming"):
+class FractionalProgramming(Precoder, name="fractional-programming"):
     """Maximise Σ priority·rate over the beams and a RIS's phases in turn.
 
     With γ each user's SINR and β = √(priority·(1 + γ))·y_mm/(Σ_j |y_mj|² + σ²), the quadratic
@@ -23,27 +29,27 @@ class FractionalProgramming(nf.Precoder, name="fractional-programming"):
 
     handles: ClassVar[frozenset[str]] = frozenset({"surfaces"})
 
-    iterations: int = nf.quantity("count", 100, at_most=1_000_000_000)
-    steps: int = nf.quantity("count", 20, at_most=1_000_000_000)
+    iterations: int = quantity("count", 100, at_most=1_000_000_000)
+    steps: int = quantity("count", 20, at_most=1_000_000_000)
     """On the phases, in each iteration."""
-    tolerance: float = nf.quantity("amount", 1e-5)
+    tolerance: float = quantity("amount", 1e-5)
     """Stop when an iteration improves the objective by less than this share."""
 
-    def declines_surface(self, surface: nf.Surface) -> str | None:
+    def declines_surface(self, surface: Surface) -> str | None:
         is_diagonal = surface.settings_shape == (surface.cells,) and not surface.transmits
         if is_diagonal and surface.controls.periodic.all():
             return None
         return 'needs a reflecting surface with one phase a cell; "auto" takes any'
 
-    def weighs_users(self, antenna: nf.Antenna) -> bool:
+    def weighs_users(self, antenna: Antenna) -> bool:
         return True
 
-    def solve(self, problem: nf.Problem) -> nf.Solution:
+    def solve(self, problem: Problem) -> Solution:
         if not problem.surfaces:
-            return nf.precoder("wmmse").solve(problem)
+            return WMMSE().solve(problem)
         quiet = attrs.evolve(problem, progress=lambda _: None)
         phases = problem.previous.surfaces if problem.previous else _start(problem)
-        rounds = nf.precoder("wmmse", iterations=3, start="rzf")
+        rounds = WMMSE(iterations=3, start="rzf")
         beams, stopped = rounds.solve(quiet.fixed(surfaces=phases)), "iteration limit"
         trace = [float(problem.priorities @ beams.rates)]
         stretch = 1.0
@@ -64,12 +70,12 @@ class FractionalProgramming(nf.Precoder, name="fractional-programming"):
         parts = np.split(phases, np.cumsum([ris.surface.cells for ris in problem.surfaces])[:-1])
         phases = np.hstack([r.quantise(p) for r, p in zip(problem.surfaces, parts, strict=True)])
         fixed = attrs.evolve(quiet, previous=beams).fixed(beams.settings, phases)
-        digital = nf.precoder("wmmse").solve(fixed).digital
+        digital = WMMSE().solve(fixed).digital
         return problem.solution(
             digital, beams.settings, surfaces=phases, trace=trace[1:], stopped=stopped
         )
 
-    def _phases(self, problem: nf.Problem, beams: nf.Solution, phases: np.ndarray) -> np.ndarray:
+    def _phases(self, problem: Problem, beams: Solution, phases: np.ndarray) -> np.ndarray:
         """Minimise Σ |target − rows·e^{jθ}|², which is the transformed objective, negated."""
         noise, users = problem.noise / problem.subcarriers, np.eye(problem.users)
         weights = beams.network.radiate(beams.digitals) / np.sqrt(noise)
@@ -101,7 +107,7 @@ class FractionalProgramming(nf.Precoder, name="fractional-programming"):
         return np.asarray(np.angle(turns))
 
 
-def _start(problem: nf.Problem) -> np.ndarray:
+def _start(problem: Problem) -> np.ndarray:
     """Raise Σ log ‖h_m‖² from random phases, so that WMMSE switches nobody off too early."""
     outgoing = np.dstack([ris.outgoing for ris in problem.surfaces])
     incoming = np.hstack([ris.incoming for ris in problem.surfaces])
@@ -115,7 +121,7 @@ def _start(problem: nf.Problem) -> np.ndarray:
     return np.asarray(phases)
 
 
-def _cell_of_each_port(problem: nf.Problem) -> np.ndarray:
+def _cell_of_each_port(problem: Problem) -> np.ndarray:
     """With polarised waves, each cell has two columns of `outgoing`."""
     firsts = np.cumsum([0, *(ris.surface.cells for ris in problem.surfaces)])
     pairs = zip(firsts, problem.surfaces, strict=False)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from simnf.antennas import Network
+from simnf.analog.network import Network
 from simnf.core.arrays import Array
 from simnf.precoders.base import Precoder
 from simnf.precoders.problem import Problem

@@ -5,18 +5,22 @@ from typing import Any, ClassVar, cast
 import attrs
 import numpy as np
 
-import simnf as nf
+from simnf.antennas.base import Antenna
+from simnf.core.fields import quantity
+from simnf.precoders.base import Precoder
+from simnf.precoders.problem import Problem
+from simnf.precoders.solution import Solution
 
 _PULL = 1.4  # towards a particle's own best, and towards the swarm's
 _INERTIAS = 0.9, 0.4  # the first and the last
 
 
-def _precoder(given: object) -> nf.Precoder:
-    return nf.Precoder.create(given)
+def _precoder(given: object) -> Precoder:
+    return Precoder.create(given)
 
 
 @attrs.frozen(kw_only=True)
-class ParticleSwarm(nf.Precoder, name="particle-swarm"):
+class ParticleSwarm(Precoder, name="particle-swarm"):
     """Search the antenna's settings with a swarm, and design the digital part for each particle.
 
     v ← ω·v + c·r₁·(own best − x) + c·r₂·(swarm's best − x), and x ← x + v within the range, with
@@ -28,12 +32,12 @@ class ParticleSwarm(nf.Precoder, name="particle-swarm"):
 
     handles: ClassVar[frozenset[str]] = frozenset({"motion"})
 
-    particles: int = nf.quantity("count", 30, at_most=100_000)
-    iterations: int = nf.quantity("count", 50, at_most=1_000_000_000)
-    digital: nf.Precoder = attrs.field(default=cast(Any, "rzf"), converter=_precoder)
+    particles: int = quantity("count", 30, at_most=100_000)
+    iterations: int = quantity("count", 50, at_most=1_000_000_000)
+    digital: Precoder = attrs.field(default=cast(Any, "rzf"), converter=_precoder)
     """The precoder that designs the digital part."""
 
-    def declines(self, antenna: nf.Antenna, users: int, subcarriers: int) -> str | None:
+    def declines(self, antenna: Antenna, users: int, subcarriers: int) -> str | None:
         reason = self.digital.declines(antenna, users, subcarriers)
         return reason and f"has a digital part that {reason}"
 
@@ -43,14 +47,14 @@ class ParticleSwarm(nf.Precoder, name="particle-swarm"):
         keys = () if station.antenna.is_tunable else ("particles", "iterations")
         return dict.fromkeys(keys, "a fully digital array has no settings to search")
 
-    def weighs_users(self, antenna: nf.Antenna) -> bool:
+    def weighs_users(self, antenna: Antenna) -> bool:
         return antenna.is_tunable or self.digital.weighs_users(antenna)
 
-    def solve(self, problem: nf.Problem) -> nf.Solution:
+    def solve(self, problem: Problem) -> Solution:
         antenna, rng = problem.antenna, np.random.default_rng(problem.seed)
         quiet = attrs.evolve(problem, progress=lambda _: None)
 
-        def finished(flat: np.ndarray) -> nf.Solution:
+        def finished(flat: np.ndarray) -> Solution:
             settings = antenna.quantise(flat.reshape(antenna.settings_shape))
             return self.digital.solve(quiet.fixed(settings))
 

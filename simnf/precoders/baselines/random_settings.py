@@ -6,15 +6,18 @@ from typing import Any, ClassVar, cast
 import attrs
 import numpy as np
 
-import simnf as nf
+from simnf.antennas.base import Antenna
+from simnf.precoders.base import Precoder
+from simnf.precoders.problem import Problem
+from simnf.precoders.solution import Solution
 
 
-def _precoder(given: object) -> nf.Precoder:
-    return nf.Precoder.create(given)
+def _precoder(given: object) -> Precoder:
+    return Precoder.create(given)
 
 
 @attrs.frozen(kw_only=True)
-class RandomSettings(nf.Precoder, name="random"):
+class RandomSettings(Precoder, name="random"):
     """Draw the settings of all antennas and surfaces at random, and design only the digital part.
 
     For a RIS this is the "random phase" baseline of Guo, Liang, Chen and Larsson, "Weighted
@@ -24,10 +27,10 @@ class RandomSettings(nf.Precoder, name="random"):
 
     handles: ClassVar[frozenset[str]] = frozenset({"surfaces", "motion", "user-networks"})
 
-    digital: nf.Precoder = attrs.field(default=cast(Any, "wmmse"), converter=_precoder)
+    digital: Precoder = attrs.field(default=cast(Any, "wmmse"), converter=_precoder)
     """The precoder that designs the digital part."""
 
-    def declines(self, antenna: nf.Antenna, users: int, subcarriers: int) -> str | None:
+    def declines(self, antenna: Antenna, users: int, subcarriers: int) -> str | None:
         reason = self.digital.declines(antenna, users, subcarriers)
         return reason and f"has a digital part that {reason}"
 
@@ -42,13 +45,13 @@ class RandomSettings(nf.Precoder, name="random"):
                 "the surfaces, so it can end below a system without surfaces"
             )
 
-    def weighs_users(self, antenna: nf.Antenna) -> bool:
+    def weighs_users(self, antenna: Antenna) -> bool:
         return self.digital.weighs_users(antenna)
 
-    def heeds_interference(self, problem: nf.Problem) -> bool:
+    def heeds_interference(self, problem: Problem) -> bool:
         return self.digital.heeds_interference(problem)
 
-    def solve(self, problem: nf.Problem) -> nf.Solution:
+    def solve(self, problem: Problem) -> Solution:
         rng = np.random.default_rng(problem.seed)
         surfaces = [ris.random_settings(rng).ravel() for ris in problem.surfaces]
         settings = problem.antenna.random_settings(rng)

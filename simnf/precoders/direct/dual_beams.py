@@ -28,8 +28,8 @@ class DualBeams(Beams):
     def __init__(self, problem: Problem, reduced: ReducedObjective) -> None:
         self.link, self.reduced, self._problem = reduced.link, reduced, problem
         self.shape = (problem.subcarriers, problem.users, problem.streams, problem.antennas)
-        self.conditions = problem._conditions(problem.users * problem.streams)
-        direction = problem._direction
+        self.conditions = problem.posed.conditions(problem.users * problem.streams)
+        direction = problem.posed.direction
         self.shares, self._budgets = direction.budgets.size, direction.budgets / problem.power
         self._receiver = direction.receiver
         self.amplitude = math.sqrt(reduced.snr)

@@ -40,7 +40,7 @@ class DownlinkBeams(Beams):
             link if leakage is None else link.with_rows(leakage.rows / math.sqrt(leakage.share))
         )
         self.beams = problem.users * problem.streams + problem.objective.extra_beams
-        self.conditions = problem._conditions(self.beams)
+        self.conditions = problem.posed.conditions(self.beams)
         self.amplitude, self._unit = math.sqrt(problem.snr), math.sqrt(self.conditions.noise)
         self._users, self._leaks = problem.users * problem.antennas, link.channels.shape[1]
         self._by_received = np.zeros(0)

@@ -63,10 +63,10 @@ class General:
         self._rng = np.random.default_rng([problem.seed, 4])
         sizes = {name: own.channels.shape[1] // own.ports for name, own in problem.points.items()}
         tried = example(problem.users, problem.subcarriers, self._objective.extra_beams, sizes)
-        reach, self._places = problem._reach(points_read(self._objective, tried))
+        reach, self._places = problem.posed.reach(points_read(self._objective, tried))
         scales = scales.repeat(problem.antennas, axis=1)
         others = np.ones((len(scales), reach.channels.shape[1] - scales.shape[1]))
-        self._users = problem._link.scaled(scales)
+        self._users = problem.posed.link.scaled(scales)
         self._reach = reach.scaled(np.hstack([scales, others]))
         self._is_dual = not self._places and not problem.diagonal
         self._parts = problem, self._users, self._reach, self._places, leakage, self._rng
@@ -200,7 +200,7 @@ class General:
     def _finish_sum(self, joint: JointAscent, iterations: int) -> None:
         """Add, swap and drop streams too, unless the sum rate is concave and so has one optimum."""
         problem, beams = self._problem, cast(DualBeams, joint.beams)
-        is_concave = problem._direction.receiver == "sic" and np.ptp(problem.priorities) == 0
+        is_concave = problem.posed.direction.receiver == "sic" and np.ptp(problem.priorities) == 0
         allocator = self._starts.allocator() if problem.uplink is None else None
         for _ in range(bool(iterations) * (1 + beams.link.is_tunable)):
             if not is_concave:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simnf.core.arrays import Array, block_diagonal
+from simnf.core.arrays import Array, block_diagonal, gaussian
 from simnf.links.link import Link, State
 from simnf.links.reception import Key
 from simnf.objectives.calls import answer
@@ -123,12 +123,12 @@ class JointStarts(ABC):
     def _reduced(self, link: Link, allocator: Allocator) -> ReducedObjective:
         problem = self._problem
         return ReducedObjective(
-            link, problem._undistorted_snr, allocator, self._shared, problem.seed
+            link, problem.posed.undistorted_snr, allocator, self._shared, problem.seed
         )
 
     def _from_search(self, count: int, allocator: Allocator) -> Start:
         """Start from a short run of the other method, on each user's `count` strongest modes."""
-        link = self._users.mixed(block_diagonal(self._problem._modes[:, :, :count]))
+        link = self._users.mixed(block_diagonal(self._problem.posed.modes[:, :, :count]))
         reduced = self._reduced(link, allocator)
         if not link.is_tunable:
             return self._from_powers(reduced.at(np.zeros(0)), count)
@@ -145,7 +145,7 @@ class JointStarts(ABC):
     @cached_property
     def _starts(self) -> Starts:
         """Those that serve each user's streams, and then the points."""
-        modes, reach = block_diagonal(self._problem._modes), self._reach
+        modes, reach = block_diagonal(self._problem.posed.modes), self._reach
         (_, count, rows), points = modes.shape, self._points
         picked = np.zeros((len(modes), count + points.size, reach.channels.shape[1]), dtype=complex)
         picked[:, :count, :rows], picked[:, np.arange(points.size) + count, points] = modes, 1
@@ -177,13 +177,13 @@ class DualStarts(JointStarts):
     def _with_all_streams(self, settings: Array) -> Start:
         """A weak stream dies by itself, but one that is off has no slope."""
         beams = self._beams()
-        return Start(beams, beams.link.at(settings), beams.packed(self._problem._modes, 1.0))
+        return Start(beams, beams.link.at(settings), beams.packed(self._problem.posed.modes, 1.0))
 
     def from_solution(self, solution: Solution) -> Start:
-        return self._with_all_streams(solution._state.settings)
+        return self._with_all_streams(solution.state.settings)
 
     def plain(self) -> Iterator[Start]:
-        link = self._users.mixed(block_diagonal(self._problem._modes))
+        link = self._users.mixed(block_diagonal(self._problem.posed.modes))
         rng = np.random.default_rng(self._problem.seed)
         yield self._with_all_streams(link.matched(link.channels, rng))
 
@@ -206,7 +206,7 @@ class DualStarts(JointStarts):
     def _from_powers(self, found: Iterate, count: int) -> Start:
         if self._chooses_own_powers:
             return self._from_settings(found.settings)
-        beams, modes = self._beams(), self._problem._modes
+        beams, modes = self._beams(), self._problem.posed.modes
         state = beams.link.at(found.settings)
         powers = np.zeros(modes.shape[:3])
         powers[..., :count] = found.allocation.powers.reshape(len(modes), -1, count)
@@ -216,7 +216,7 @@ class DualStarts(JointStarts):
     def _serving(self, served: Array, settings: Array) -> Start:
         beams, sizes = self._beams(), np.where(served, 1, tuning.FAINT)
         shares = sizes**2 if beams.shares > 1 else 1.0
-        x = beams.packed(self._problem._modes * sizes[:, None, None], shares)
+        x = beams.packed(self._problem.posed.modes * sizes[:, None, None], shares)
         return Start(beams, beams.link.at(settings), x)
 
 
@@ -229,10 +229,10 @@ class DownlinkStarts(JointStarts):
     def _beams(self) -> DownlinkBeams: ...
 
     def from_solution(self, solution: Solution) -> Start:
-        return self.at(solution._state.settings, solution.digitals)
+        return self.at(solution.state.settings, solution.digitals)
 
     def _from_powers(self, found: Iterate, count: int) -> Start:
-        modes = self._problem._modes
+        modes = self._problem.posed.modes
         digital = np.zeros((len(modes), self._users.chains, *modes.shape[1:3]), dtype=complex)
         digital[..., :count] = downlink_beams(found, self._shared).reshape(
             *digital.shape[:3], count
@@ -253,7 +253,7 @@ class DownlinkStarts(JointStarts):
         return np.where(digital.any(axis=1, keepdims=True), digital, faint)
 
     def _noise(self, *shape: int) -> Array:
-        return self._rng.normal(size=(*shape, 2)).view(complex)[..., 0]
+        return gaussian(self._rng, *shape, variance=2)
 
     @cached_property
     def _wanted(self) -> Array:
@@ -333,7 +333,7 @@ class FieldStarts(DownlinkStarts):
 
     def _aims(self, beams: FieldBeams, served: Array) -> Array:
         """Return what each beam gives each row, (K, J, B): its user, and some points."""
-        modes, rng = block_diagonal(self._problem._modes), self._rng
+        modes, rng = block_diagonal(self._problem.posed.modes), self._rng
         (count, users), points, wanted = modes.shape[1:], self._points, self._wanted
         aims = tuning.FAINT * self._noise(len(modes), beams.link.channels.shape[1], beams.beams)
         sizes = np.where(served, 1, tuning.FAINT).repeat(self._problem.streams)

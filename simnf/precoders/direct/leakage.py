@@ -30,7 +30,7 @@ def find_leakage(problem: Problem, scales: Array, draws: int, coordinate: bool) 
 
     `scales`, (K, M), bring the users to equal noise. In the uplink, the rows are what interferes.
     """
-    if problem._link.reshapes:  # such rows would be known only at the starting settings
+    if problem.posed.link.reshapes:  # such rows would be known only at the starting settings
         return None
     if problem.uplink is not None:
         rows = problem.uplink.interferers

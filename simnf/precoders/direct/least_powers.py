@@ -31,7 +31,7 @@ class LeastPowers(Allocator):
         rates = np.broadcast_to(wanted, problem.users) / max(problem.data_share, 1e-9)
         rates = rates * (math.log(2) * (1 + 1e-7))  # just above, so that rounding misses none
         is_reachable = rates.any() and rates.max() < math.log(1 + 1 / max(evm, 1e-100))
-        fits = np.count_nonzero(rates) <= problem._link.chains and problem.subcarriers == 1
+        fits = np.count_nonzero(rates) <= problem.posed.link.chains and problem.subcarriers == 1
         return cls(rates, evm) if is_reachable and fits else None
 
     def objective(self, value: float, budget: float) -> float:

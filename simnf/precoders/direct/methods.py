@@ -43,9 +43,9 @@ class Methods(NamedTuple):
         leakage = find_leakage(problem, scales, self.draws, self.coordinate)
         answers = []
         if (allocator := allocator_for(problem, leakage)) is not None:
-            link = problem._link if (scales == 1).all() else problem._link.scaled(scales)
+            link = problem.posed.link if (scales == 1).all() else problem.posed.link.scaled(scales)
             reduced = ReducedObjective(
-                link, problem._undistorted_snr, allocator, leakage, problem.seed
+                link, problem.posed.undistorted_snr, allocator, leakage, problem.seed
             )
             method = ReducedMethod(problem, reduced, self.tunes_carrier, self.rounds)
             answers = [method.answer(self.effort)]

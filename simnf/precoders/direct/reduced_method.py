@@ -31,7 +31,7 @@ def allocator_for(problem: Problem, leakage: Leakage | None) -> Allocator | None
     if objective._has_constraints:
         return None
     if objective.form == "sum":
-        return WaterFilling(weights, evm, problem._link.chains)
+        return WaterFilling(weights, evm, problem.posed.link.chains)
     return Levelling(weights, evm) if objective.form == "least" else None
 
 
@@ -63,7 +63,7 @@ class ReducedMethod(NamedTuple):
             digital = digital * math.sqrt(problem.power * min(1, 1 / used))
         return problem.solution(
             digital,
-            **problem._link.hardware(point.settings),
+            **problem.posed.link.hardware(point.settings),
             rescale=not saves,
             trace=trace,
             stopped=search.stopped if search else CONVERGED,
@@ -74,7 +74,7 @@ class ReducedMethod(NamedTuple):
         if earlier is None:
             return None
         value = earlier.trace[-1] if earlier.trace.size else np.nan
-        return Previous(earlier._state.settings, value, is_continued(self.problem))
+        return Previous(earlier.state.settings, value, is_continued(self.problem))
 
     def _stages(self, search: Search) -> Iterator[Heat[Iterate]]:
         """Yield points that the hardware can take. A wide band starts from the carrier's."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simnf.analog.controls import Controls
-from simnf.antennas import Network
+from simnf.analog.network import Network
 from simnf.core.arrays import Array, adjoint, gram
 from simnf.links.dual import gram_gradient
 from simnf.links.link import Link, State

@@ -28,16 +28,16 @@ class RobustDesign(NamedTuple):
 
     def solve(self, problem: Problem) -> Solution:
         """Return the design that is expected to do best on the true channel."""
-        if not problem._link.reshapes:
+        if not problem.posed.link.reshapes:
             return self._robust(problem)
         if self.methods.draws and is_uncertain(problem):
             return self._robust_in_two_steps(problem)
-        if problem._direction.interferers is not None and problem.previous is not None:
+        if problem.posed.direction.interferers is not None and problem.previous is not None:
             # What other cells bring to the elements was measured at the previous settings.
-            return self._held_at(problem, problem.previous._state.settings)[0]
+            return self._held_at(problem, problem.previous.state.settings)[0]
         design = self._design(problem)
         if self._is_sparing(problem):
-            return self._held_at(problem, design._state.settings)[0]
+            return self._held_at(problem, design.state.settings)[0]
         return design
 
     def _is_sparing(self, problem: Problem) -> bool:
@@ -54,9 +54,9 @@ class RobustDesign(NamedTuple):
 
         Settings made for a poor estimate can do harm, so the starting ones compete.
         """
-        link = problem._link
+        link = problem.posed.link
         start = link.matched(link.channels, np.random.default_rng(problem.seed))
-        tuned = self._design(problem)._state.settings
+        tuned = self._design(problem).state.settings
         choices = [tuned] if np.array_equal(tuned, start) else [tuned, start]
         rivals = [self._held_at(problem, own) for own in choices]
 
@@ -69,7 +69,7 @@ class RobustDesign(NamedTuple):
 
     def _held_at(self, problem: Problem, settings: Array) -> tuple[Solution, Solution]:
         """Solve with the channel held at flat settings. Answer the problem, and the held one."""
-        at = problem._link.hardware(settings)
+        at = problem.posed.link.hardware(settings)
         own = at.pop("settings")
         held = self._robust(problem.fixed(own if problem.antenna.moves else None, **at))
         whole = problem.solution(
@@ -119,7 +119,7 @@ class RobustDesign(NamedTuple):
     def _design(self, problem: Problem) -> Solution:
         """An estimate's error is as loud as the beams, so quieter ones may be quieter still."""
         design = self.methods.best(problem, equal_noise_scales(problem))
-        assumed = problem._direction.budgets.sum()
+        assumed = problem.posed.direction.budgets.sum()
         for _ in range(tuning.MOST_CUTS if problem.variance.any() else 0):
             if design.transmit_power > 0.95 * assumed:
                 break
@@ -138,4 +138,4 @@ def _worst(design: Solution, drawn: Array) -> Array:
 def _expected(design: Solution, drawn: Array) -> float:
     """Return the objective at the mean rates on (S, K, M·Q, N) drawn channels."""
     bits = drawn_bits(design, drawn).mean(axis=0)
-    return design.problem.objective.value(design.reception._with_bits(bits))
+    return float(design.problem.objective.value(design.reception._with_bits(bits)))

@@ -9,7 +9,7 @@ import attrs
 from simnf.antennas import Antenna
 from simnf.core import fields
 from simnf.core.errors import InputError, SimnfWarning
-from simnf.core.registry import name_of, title
+from simnf.core.registry import built_in, name_of, title
 from simnf.objectives import Objective
 from simnf.precoders.base import HANDLED, Precoder
 from simnf.precoders.csi_error import DRAWS
@@ -97,12 +97,12 @@ class Direct(Precoder, name="direct"):
         name = self._own_objective()
         if name is None or name == name_of(type(problem.objective)):
             return problem
-        if problem.objective != Objective.create("sum-rate"):
+        if problem.objective != Objective.create(built_in("sum-rate")):
             raise InputError(f'is "{name}", and the problem has another; leave it out', "objective")
         return attrs.evolve(problem, objective=name)
 
     def solve(self, problem: Problem) -> Solution:
-        if caution := problem._link.caution:
+        if caution := problem.posed.link.caution:
             warnings.warn(caution, SimnfWarning, stacklevel=2)
         problem = self._posed(problem)
         if kept := self._kept_despite_interference(problem):

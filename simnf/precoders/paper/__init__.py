@@ -1,5 +1,3 @@
 """The algorithms of Zhang et al., "Beam Focusing for Near-Field Multiuser MIMO Communications"."""
 
-from simnf.precoders.paper.choice import Paper
-
-__all__ = ["Paper"]
+from simnf.precoders.paper import choice  # noqa: F401

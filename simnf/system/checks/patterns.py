@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simnf.antennas import Antenna
+from simnf.channels.base import traits_of
 from simnf.core.errors import InputError, SimnfWarning, under_key
 from simnf.core.geometry import ground_axes
 from simnf.patterns.element import UPRIGHT
@@ -39,7 +40,7 @@ def check_patterns(scenario: Setup) -> None:
 
 def _check_poses_in_scene(scenario: Setup) -> None:
     """A traced scene has a vertical of its own, and in it no default facing makes sense."""
-    vertical = scenario.channel._scenes_vertical
+    vertical = traits_of(scenario.channel).vertical
     for index, station in enumerate(scenario.stations if vertical and scenario.direct_path else ()):
         key, antenna = station_key(index, len(scenario.system.given_stations)), station.antenna
         parts = antenna.apertures()
@@ -88,8 +89,8 @@ def _evened_out(scenario: Setup, parts: list[Antenna]) -> Iterator[str]:
         ("users'", [array.antenna] if array else [], arriving),
     ):
         is_chosen = any(own.pattern not in _USUAL or own.exponent != 2 for own in antennas)
-        if is_chosen and all(own._evens_out_patterns for own in models):
+        if is_chosen and all(traits_of(own).evens_out_patterns for own in models):
             yield f"{reason} the {whose} pattern adds no gain; {advice}"
     has_sectors = len(set(scenario.system.site_of)) < len(scenario.stations)
-    if scenario.sites and has_sectors and all(own._evens_out_patterns for own in leaving):
+    if scenario.sites and has_sectors and all(traits_of(own).evens_out_patterns for own in leaving):
         yield f"{reason} a user hears all the sectors of a site alike; {advice}"

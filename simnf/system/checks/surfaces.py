@@ -1,6 +1,7 @@
 """What can be known to be wrong with a scenario's surfaces and their hops."""
 
 from simnf.channels import Channel
+from simnf.channels.base import traits_of
 from simnf.core.errors import InputError, under_key
 from simnf.core.registry import title
 from simnf.surfaces.hops import Hops
@@ -57,7 +58,7 @@ def _check_same_users(scenario: Setup, model: Channel, is_direct: bool) -> None:
     if whole.users is None:
         return
     if model.users is None:
-        if model.needs_positions and (not scenario.system.located or whole._drawn_from):
+        if model.needs_positions and (not scenario.system.located or traits_of(whole).drawn_from):
             raise InputError(
                 "needs the users' positions, and they come from a file; give [users] without draw, "
                 "or a file here too" + (", or set direct_path = false" if is_direct else "")
@@ -69,7 +70,7 @@ def _check_same_users(scenario: Setup, model: Channel, is_direct: bool) -> None:
             f"has {model.users} users of {model.user_antennas} antennas, and another file "
             f"{whole.users} of {whole.user_antennas}"
         )
-    elif model._drawn_from != whole._drawn_from:
+    elif traits_of(model).drawn_from != traits_of(whole).drawn_from:
         raise InputError(
             "would draw other users than another file; give both the same draw and select, with "
             'draw_from = "all"',

@@ -13,6 +13,7 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.antennas.base import focused_settings
 from simnf.channels import Channel
+from simnf.channels.base import traits_of
 from simnf.channels.receivers import Receivers
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
@@ -35,7 +36,7 @@ def check_wide_band(scenario: Setup) -> None:
     is_left_out = isinstance(scenario.subcarriers, fields.LeftOut) and scenario.bandwidth
     if (
         not (is_left_out and scenario.system.has_settings)
-        or scenario.system.propagation._subcarriers
+        or traits_of(scenario.system.propagation).subcarriers
     ):
         return
     needed = 1

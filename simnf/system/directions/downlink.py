@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import attrs
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
-from simnf.links.signals import Amplitudes, Signals
+from simnf.links.signals import Amplitudes, add_powers, bits_of
 from simnf.observers.state import DropState, Transmission, user_rows
 from simnf.precoders import Problem
+from simnf.precoders.solution import received_of
 from simnf.system.directions.base import Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
@@ -71,8 +72,9 @@ class StationsSend(Sending):
         heard = np.zeros(users.size)
         for sent in drop.transmissions:
             if sent.station != station:
-                received = sent.solution._received(
-                    drop.channels[sent.station][:, user_rows(users, self.scenario.user_antennas)]
+                received = received_of(
+                    sent.solution,
+                    drop.channels[sent.station][:, user_rows(users, self.scenario.user_antennas)],
                 )
                 powers = np.vecdot(received, received).real.sum(axis=0)
                 heard += powers.reshape(users.size, -1).mean(axis=1)
@@ -82,26 +84,26 @@ class StationsSend(Sending):
 
     def received(self, drop: DropState) -> tuple[Array, Array]:
         scenario = self.scenario
-        shape = (scenario.subcarriers, scenario.placement.size)
-        noise = scenario.noise / scenario.subcarriers
+        users, noise = scenario.placement.size, scenario.noise / scenario.subcarriers
         beams = (
-            (drop.at_chains(own.solution._received(drop.channels[own.station])), own.beam_users)
+            (drop.at_chains(received_of(own.solution, drop.channels[own.station])), own.beam_users)
             for own in drop.transmissions
         )
-        heard: Signals | Amplitudes
-        if scenario.system.user_chains == 1 or not drop.transmissions:
-            heard = Signals.of_stations(beams, shape, noise, scenario.evm)
-        else:
+        if scenario.system.user_chains > 1 and drop.transmissions:
             received, owners = (np.concatenate(part, axis=-1) for part in zip(*beams, strict=True))
-            heard = Amplitudes.of_beams(received, owners, shape[1], noise, scenario.evm)
-        return heard.bits, heard.streams
+            heard = Amplitudes.of_beams(received, owners, users, noise, scenario.evm)
+            return heard.bits, heard.streams
+        signal, others = powers = np.zeros((2, scenario.subcarriers, users))
+        for received, owners in beams:  # one at a time, since all beams at all users are many
+            add_powers(np.ascontiguousarray(received), owners, powers)
+        return bits_of(signal, others, noise, scenario.evm), signal > 0
 
     def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem | None:
         problem = own.solution.problem
         heard, noise = np.zeros(problem.interference.shape), problem.noise / problem.subcarriers
         for sent in drop.transmissions:
             if sent is not own:
-                received = sent.solution._received(drop.to_chains(sent.station, own.users))
+                received = received_of(sent.solution, drop.to_chains(sent.station, own.users))
                 heard += np.vecdot(received, received).real.reshape(*heard.shape, -1).mean(axis=2)
         heard *= 1 + problem.evm
         excess = (problem.interference - heard) / (heard + noise)
@@ -112,6 +114,12 @@ class StationsSend(Sending):
         ):
             return None
         reported = heard + _SETTLED * np.minimum(heard + noise, 10 * heard)
-        return attrs.evolve(
-            problem, interference=reported, data_share=data_share, previous=own.solution._alone()
+        return cast(
+            Problem | None,
+            attrs.evolve(
+                problem,
+                interference=reported,
+                data_share=data_share,
+                previous=own.solution._alone(),
+            ),
         )

@@ -1,7 +1,7 @@
 """The users send."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import attrs
 import numpy as np
@@ -89,7 +89,7 @@ class UsersSend(Sending):
 
     def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem:
         disturbed, earlier = _beside_other_cells(drop, own), own.solution._alone()
-        return attrs.evolve(own.solution.problem, uplink=disturbed, previous=earlier)
+        return cast(Problem, attrs.evolve(own.solution.problem, uplink=disturbed, previous=earlier))
 
 
 def _beside_other_cells(drop: DropState, own: Transmission) -> uplink.Uplink:
@@ -101,4 +101,6 @@ def _beside_other_cells(drop: DropState, own: Transmission) -> uplink.Uplink:
         for sent in drop.transmissions
         if sent is not own
     ]
-    return attrs.evolve(alone, interferers=np.hstack(streams) if streams else None)
+    return cast(
+        uplink.Uplink, attrs.evolve(alone, interferers=np.hstack(streams) if streams else None)
+    )
