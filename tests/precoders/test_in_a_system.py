@@ -95,8 +95,9 @@ def test_auto_does_not_trust_a_ceiling_that_other_cells_keep_out_of_reach():
     users = {"type": "box", "x": [-2, 2], "y": [0, 0], "z": [0.5, 3], "count": 8}
 
     def sum_rate(name):
-        cells = [station(precoder=name, position=[x, 0, 0]) for x in (-1, 1)]
-        return scenario(users, cells, evm="-25 dB", drops=4).run().summary["sum_rate"][0]
+        antenna = nf.FullyDigital(length=0.05, frequency=FREQUENCY)
+        cells = [station(antenna, name, position=[x, 0, 0]) for x in (-1, 1)]
+        return scenario(users, cells, evm="-25 dB", drops=8).run().summary["sum_rate"][0]
 
     assert sum_rate("auto") > sum_rate("rzf")
 
