@@ -72,7 +72,7 @@ class Direct(Precoder, name="direct"):
         is_tested = not knowledge.is_perfect and station._objective.min_rate
         if knowledge._gives_samples is False and self.draws and not is_tested:
             keys["draws"] = f"the {title(knowledge)} gives no posterior samples"
-        parts = [station.antenna, *scenario.surfaces, *scenario._tuned_at_users]
+        parts = [station.antenna, *scenario.surfaces, *scenario.system.tuned_at_users]
         if not any(part.controls.low.size for part in parts):
             reason = "a fully digital array has no analog settings"
             return keys | dict.fromkeys(("tune", "quantise"), reason)
