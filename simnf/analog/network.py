@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Network(ABC):
         if self._budget.supply is not None:
             return np.asarray(self._budget.supply @ np.abs(digital) ** 2)
         weights = self._radiate(digital)
-        return np.asarray((weights.conj() * self._budget.coupled(weights)).real.sum(axis=1))
+        return cast(Array, np.vecdot(weights, self._budget.coupled(weights), axis=1).real)
 
     def unit_beams(self, beams: Array) -> Array:
         """Scale each beam of (K, R, M) to unit power, leaving zero beams zero."""

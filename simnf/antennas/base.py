@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _POWER_LIMITS = ("total", "element", "panel")
 _TOLD_AS_FACTS = ("frequency", "length", "rows", "columns", "rf_chains", "panels")
 _SHORTCUTS = ("gradient", "match", "frequency_flat")
+_UNCOUPLED = DirectNetwork(None, Budget())
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -216,7 +217,7 @@ class Antenna(Aperture, Plugin):
         x = self._motion.corners[:, 0]
         return x.min() - self.spacing / 2, x.max() + self.spacing / 2
 
-    @property
+    @cached_property
     def is_tunable(self) -> bool:
         """Whether there are any settings."""
         return math.prod(self.settings_shape) > 0
@@ -240,6 +241,8 @@ class Antenna(Aperture, Plugin):
 
     def digital_network(self, frequencies: Array | None = None) -> Network:
         """Return A = I at (K,) frequencies in Hz: a chain for each element, equally coupled."""
+        if self.budget != "coupled":
+            return _UNCOUPLED
         band = [self.frequency] if frequencies is None else frequencies.tolist()
         return DirectNetwork(None, Budget(self._couplings(band)))
 

@@ -14,7 +14,7 @@ from simnf.channels.pairs import are_plain
 from simnf.channels.receivers import Receivers
 from simnf.channels.scalar_models import along_direct_path
 from simnf.core import adapter
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, is_finite
 from simnf.core.errors import PluginError
 from simnf.core.geometry import Point, as_points
 from simnf.core.registry import Plugin, title
@@ -279,7 +279,7 @@ class Channel(Plugin):
                         f"{title(self)} gave shape {np.shape(matrix)}, expected {shape}"
                     )
                 out[k, :, first : first + part.elements], first = matrix, first + part.elements
-        if not np.isfinite(out.sum()):
+        if not is_finite(out):
             raise PluginError(f"{title(self)} gave NaN or infinity")
         return out
 

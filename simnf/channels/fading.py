@@ -107,7 +107,7 @@ class Fading(Statistical, Layered, name="fading"):
     _hop: Hop = attrs.field(default=UNDRAWN, init=False, eq=False, repr=False)
 
     def for_hop(self, hop: Hop) -> Self:
-        base = self.base.for_hop(attrs.evolve(hop, seed=hop.seed + 1))
+        base = self._base_for(hop)
         own = self if base is self.base else attrs.evolve(self, base=base)
         return Statistical.for_hop(own, hop)
 
@@ -283,8 +283,9 @@ class Fading(Statistical, Layered, name="fading"):
     ) -> None:
         """Fill (K, M, Q, N) with the scattered part, at a mean power of 1."""
         hop, wavelength = self._hop, panel.wavelength
-        moved = np.nan_to_num(receivers.centres - hop.starts_of(receivers))
-        moved = moved @ ground_axes(hop.vertical).T / wavelength
+        moved = receivers.centres - hop.starts_of(receivers)
+        if is_spread := bool(np.count_nonzero(moved)):
+            moved = np.nan_to_num(moved) @ ground_axes(hop.vertical).T / wavelength
         lags = (frequencies - panel.frequency) * self.delay_spread
         streams, places = hop.generators(receivers, index, *keys), panel.local_positions
         lobes = _lobe(panel), _lobe(receivers._coupled)
@@ -296,8 +297,13 @@ class Fading(Statistical, Layered, name="fading"):
                     rng, paths, lags, moved[m], *ends, lobes, receivers.facings[m] @ level
                 )
             return
-        for m, rng in enumerate(streams):
-            out[:, m] = _taps(rng, lags, moved[m], out.shape[2:])
+        # W at the carrier and at the start is drawn first, and needs no more than that.
+        size = 2 * out[0, 0].size
+        drawn = np.array([rng.normal(0, 0.5**0.5, size) for rng in streams]).view(complex)
+        out[:] = drawn.reshape(out.shape[1:])
+        for m, rng in enumerate(streams if is_spread or self.delay_spread else ()):
+            if lags.any() or moved[m].any():
+                out[:, m] = _taps(rng, lags, moved[m], drawn[m]).reshape(out[:, m].shape)
         if (root := correlation_root(self._ends[0], places, wavelength, lobes[0])) is not None:
             out[:] = out.real @ root + 1j * (out.imag @ root)
         heard_at = receivers.offsets[0]  # all the arrays are alike, however they are turned
@@ -346,21 +352,15 @@ def _turns(spread: Array, lags: Array) -> Array:
     return np.asarray(np.exp(2j * np.pi * (spread[0] - lags[:, None] * spread[1])))
 
 
-def _taps(rng: np.random.Generator, lags: Array, moved: Array, shape: tuple[int, ...]) -> Array:
-    """Return W, (K or 1, *shape), as a sum of Gaussian taps.
-
-    The taps' sum is drawn first, so W at the carrier and at the start needs no more than that.
-    """
-    total = gaussian(rng, 1, *shape)
-    if not (lags.any() or moved.any()):
-        return total
+def _taps(rng: np.random.Generator, lags: Array, moved: Array, total: Array) -> Array:
+    """Return a flat W on each subcarrier, from Gaussian taps whose sum is `total`."""
     turns = _turns(_spread(rng, _TAPS, moved), lags)
     mean = turns.mean(axis=1, keepdims=True)
     rest, out = (turns - mean) / np.sqrt(_TAPS), mean * total.reshape(1, -1)
     step = max(_BLOCK_ENTRIES // total.size, 1)
     for some in (rest[:, first : first + step] for first in range(0, _TAPS, step)):
         out += some @ gaussian(rng, some.shape[1], total.size)
-    return np.reshape(out, (len(lags), *shape))
+    return np.asarray(out)
 
 
 def _plane_waves(

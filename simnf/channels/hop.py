@@ -12,7 +12,7 @@ from simnf.core.arrays import Array
 from simnf.core.geometry import Point
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, slots=False)
 class Hop:
     """One link in one slot of one drop: from a station or a surface, to the users or a surface.
 
@@ -58,19 +58,39 @@ class Hop:
 
     def rng(self, *keys: int | str) -> np.random.Generator:
         """Return a generator that no other drop, hop or keys share. It is the same in all slots."""
-        ends = (-1 if end is None else end for end in (self.from_surface, self.to_surface))
-        words = (zlib.crc32(key.encode()) if isinstance(key, str) else int(key) for key in keys)
-        place = (self.station, *(end + 1 for end in ends), len(keys), *words)
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=place))
+        return _generator(self._entropy(len(keys)) + _words(*keys))
+
+    def _entropy(self, keys: int) -> list[int]:
+        """Return what a `SeedSequence` makes of the seed, and of the hop as a `spawn_key`."""
+        ends = (0 if end is None else end + 1 for end in (self.from_surface, self.to_surface))
+        seed = _words(self.seed)
+        return [*seed, *[0] * (4 - len(seed)), self.station, *ends, keys]
 
     def generators(self, receivers: Receivers, *keys: int | str) -> list[np.random.Generator]:
         """Return a generator for each of M receivers, which does not depend on who else is there.
 
         Pass `slot` among the keys for other draws in each slot.
         """
-        return [self.rng(receivers.name, index, *keys) for index in receivers.indices.tolist()]
+        first, last = self._entropy(2 + len(keys)) + _words(receivers.name), _words(*keys)
+        return [_generator(first + _words(index) + last) for index in receivers.indices.tolist()]
 
     def starts_of(self, receivers: Receivers) -> Array:
         """Return where M receivers stood in the drop's first slot, (M, 3), in metres."""
         starts = self.starts.get(receivers.name)
         return receivers.centres if starts is None else np.asarray(starts[receivers.indices])
+
+
+def _words(*keys: int | str) -> list[int]:
+    """Return keys in words of 32 bits, which numpy reads several times as fast as numbers."""
+    words = []
+    for key in keys:
+        number = zlib.crc32(key.encode()) if isinstance(key, str) else int(key)
+        while number >= 2**32:
+            number, word = divmod(number, 2**32)
+            words.append(word)
+        words.append(number)
+    return words
+
+
+def _generator(words: list[int]) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(np.array(words, dtype=np.uint32)))

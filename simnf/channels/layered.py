@@ -11,6 +11,7 @@ from simnf.channels.far_field import FarField
 from simnf.channels.hop import Hop
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
+from simnf.core.copies import changed
 from simnf.core.errors import InputError
 from simnf.core.registry import built_in
 
@@ -43,8 +44,11 @@ class Layered(Channel):
         base = self.base.for_drop(seed + 1, drop, station)
         return self if base is self.base else attrs.evolve(self, base=base)
 
+    def _base_for(self, hop: Hop) -> Channel:
+        return self.base.for_hop(changed(hop, seed=hop.seed + 1))
+
     def for_hop(self, hop: Hop) -> Self:
-        drawn, base = super().for_hop(hop), self.base.for_hop(attrs.evolve(hop, seed=hop.seed + 1))
+        drawn, base = super().for_hop(hop), self._base_for(hop)
         return drawn if base is self.base else attrs.evolve(drawn, base=base)
 
     @property

@@ -185,4 +185,4 @@ class Receivers:
 
     def moved_to(self, centres: Array) -> Self:
         """Return the same arrays, turned as they are, at other (M, 3) centres."""
-        return attrs.evolve(self, centres=centres)
+        return self if centres is self.centres else attrs.evolve(self, centres=centres)

@@ -12,7 +12,7 @@ from simnf.channels.base import Channel, Traits
 from simnf.channels.hop import Hop
 from simnf.channels.receivers import Receivers
 from simnf.core import adapter
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, is_finite
 from simnf.core.errors import PluginError
 from simnf.core.registry import title
 
@@ -60,7 +60,7 @@ class Statistical(Channel):
             for index, panel in enumerate(antenna.apertures())
         ]
         channels = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
-        if not np.isfinite(channels.sum()):
+        if not is_finite(channels):
             raise PluginError(f"{title(self)} gave NaN or infinity")
         return receivers._with_white_noise(channels, frequencies)
 

@@ -13,7 +13,7 @@ Array: TypeAlias = NDArray[Any]
 def read_only(array: Array) -> Array:
     """Return a view that cannot be written, for arrays that plugins share."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -38,6 +38,11 @@ def squared_size(values: Array) -> Array:
 def band_mean(values: Array) -> Array:
     """Return the mean over the subcarriers, which are the first axis."""
     return cast(Array, values[0] if len(values) == 1 else values.sum(axis=0) / len(values))
+
+
+def is_finite(values: Array) -> bool:
+    """Tell whether no entry is NaN or infinite, or so large that its square is."""
+    return math.isfinite(np.vdot(values, values).real)
 
 
 def block_diagonal(blocks: Array) -> Array:

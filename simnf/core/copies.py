@@ -12,7 +12,7 @@ T = TypeVar("T")
 def assembled(cls: type[T], /, **values: Any) -> T:
     """Return an attrs instance without slots from all its fields, by name, as they are."""
     made = object.__new__(cls)
-    vars(made).update(values)
+    object.__setattr__(made, "__dict__", values)
     return made
 
 

@@ -58,19 +58,21 @@ class Downlink(Direction):
 
     def _at_full_power(self, network: Network, beams: Array) -> Array:
         """Scale to the budget. Where chains nearly cancel, scaling changes how the power rounds."""
-        beams = beams / (np.abs(beams).max() or 1)  # so that squares neither overflow nor vanish
-        used = self.transmit_power(network, beams)
-        if not np.isfinite(used):
+        if not 1e-100 < np.vdot(beams, beams).real < 1e100:  # squares would overflow or vanish
+            beams = beams / (np.abs(beams).max() or 1)
+        if not math.isfinite(used := self.transmit_power(network, beams)):
             raise InputError("the power that it radiates is not finite")
         if used <= 1e-190:
             return 0 * beams
-        beams *= np.sqrt(self.power / used)
-        while (used := self.transmit_power(network, beams)) > self.power * (1 + 1e-9):
+        beams = beams * math.sqrt(self.power / used)
+        while network.settings is not None and (
+            used := self.transmit_power(network, beams)
+        ) > self.power * (1 + 1e-9):
             beams *= self.power / used
-        return np.asarray(beams)
+        return beams
 
     def transmit_power(self, network: Network, digitals: Array) -> float:
-        return float(network.power_per_beam(digitals).sum())
+        return math.fsum(network.power_per_beam(digitals).ravel().tolist())
 
     def radiated(self, network: Network, digital: Array) -> Array:
         return network.radiate(digital)

@@ -133,7 +133,7 @@ class Link:
         """The users' hardware, if the settings tune it."""
         return next((own.users for own in self.stages if isinstance(own, Combining)), None)
 
-    @cached_property
+    @property
     def _own(self) -> int:
         """How many of the flat settings are the antenna's."""
         return self.antenna.controls.low.size if self.held.hardware.settings is None else 0
@@ -144,7 +144,7 @@ class Link:
         first = self.antenna.controls if self._own else Stage.controls
         return reduce(Controls.joined, (own.controls for own in self.stages if own.key), first)
 
-    @property
+    @cached_property
     def start(self) -> Hardware:
         """What holds for the parts of an answer that are left out. An analog network has none."""
         return reduce(Hardware.or_else, (own.start for own in self.stages), self.held.hardware)
@@ -221,6 +221,8 @@ class Link:
 
     def split(self, settings: Array) -> Hardware:
         """Return (S,) settings, or a gradient by them, as those of each part."""
+        if not settings.size and self.held is _FREE:
+            return Hardware(None, _NOTHING)
         flat, first = settings.reshape(-1), self._own
         parts = {"settings": flat[:first].reshape(self.antenna.settings_shape) if first else None}
         for stage in (own for own in self.stages if own.key):
@@ -233,6 +235,8 @@ class Link:
 
     def flat(self, hardware: Hardware) -> Array:
         """Return the (S,) settings of an answer, with what it leaves out at its start."""
+        if not (self._own or self.stages or any(own is not None for own in hardware)):
+            return _NOTHING
         whole = self.completed(hardware)
         parts = [whole.settings] * bool(self._own) + [
             getattr(whole, own.key) for own in self.stages if own.key

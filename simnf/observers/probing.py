@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 from attrs.converters import optional
 
-from simnf.channels.base import traits_of
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -31,7 +30,7 @@ class Probing(Observer):
     def check(self, scenario: Any) -> None:
         if scenario.system.propagation.users is not None:
             raise InputError("needs a channel model; a recorded channel is known only at its users")
-        if not traits_of(scenario.system.propagation).has_field:
+        if not scenario.system.traits.has_field:
             raise InputError(
                 "has no meaning on a channel that is drawn anew for each receiver, since there is "
                 'no field between them; use "near-field" or "scatterers"'

@@ -17,7 +17,7 @@ from simnf.antennas import Antenna, FullyDigital
 from simnf.antennas.base import as_antenna, tried_out
 from simnf.core import fields
 from simnf.core.arrays import Array, block_diagonal, read_only
-from simnf.core.copies import changed
+from simnf.core.copies import assembled, changed
 from simnf.core.errors import InputError, shown, under_key
 from simnf.core.geometry import as_points
 from simnf.core.options import Options
@@ -84,8 +84,8 @@ def _through(stage: Stage, hardware: Hardware, samples: Array) -> Array:
     return np.moveaxis(stage.on_rows(np.moveaxis(samples, 2, 0), stage.note_for(hardware)), 0, 2)
 
 
-def _ignore(value: float) -> None:
-    pass
+def unheard(value: float) -> None:
+    """Stand for the `progress` that nobody listens to."""
 
 
 def _positions(value: ArrayLike) -> Array:
@@ -142,7 +142,7 @@ class Problem(Options):
     """If the CSI has an error: given S, draws posterior samples of H, (K, M·Q, S, N)."""
     neighbours: Callable[[], Array] | None = attrs.field(default=None, repr=False)
     """If there are other cells: gives the channels to their users, (K, J, N)."""
-    progress: Callable[[float], None] = attrs.field(default=_ignore, repr=False)
+    progress: Callable[[float], None] = attrs.field(default=unheard, repr=False)
     """An iterative solver calls this with each value that it adds to its trace."""
     evm: float = attrs.field(default=0, converter=fields.evm)
     """ε: each beam carries distortion of this share of its power. It is given in dB or in %."""
@@ -204,7 +204,7 @@ class Problem(Options):
 
     def __getstate__(self) -> dict[str, Any]:
         """Samplers may be closures, and go with their code. `progress` stays with its run."""
-        values = vars(changed(self, progress=_ignore))
+        values = vars(changed(self, progress=unheard))
         calls = {key: values.pop(key) for key in ("plausible", "neighbours", "_plausible_at")}
         return values | {"calls": pack(calls).content}
 
@@ -312,7 +312,7 @@ class Problem(Options):
     @cached_property
     def posed(self) -> Posed:
         """@private The link, the direction and the conditions."""
-        return Posed(self, self._given_link)
+        return Posed(assembled(type(self), **vars(self)), self._given_link)  # a copy makes no cycle
 
     @property
     def users(self) -> int:
@@ -462,8 +462,7 @@ class Problem(Options):
     def matched_network(self) -> Network:
         """Return the analog network with chain r focused on user r mod M, of those in reach."""
         link = self.posed.link
-        settings = link.held.hardware.settings
-        if self.antenna.is_tunable and settings is None:
+        if (settings := link.held.hardware.settings) is None and self.antenna.is_tunable:
             is_heard = self.posed.rows.any(axis=(0, 2))
             rows = (
                 self.posed.rows[:, is_heard]

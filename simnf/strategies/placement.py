@@ -253,7 +253,8 @@ class Sector(Surrounded, Placement, name="sector"):
             raise InputError("is missing, and only a scenario can take it from dF", "distance")
         low, high = np.array([self.distance, self.angle], dtype=float).T
         radius, angle = (low + (high - low) * rng.random((self.count, 2))).T
-        local = np.column_stack([radius * np.sin(angle), 0 * radius, radius * np.cos(angle)])
+        local = np.zeros((self.count, 3))
+        local[:, 0], local[:, 2] = radius * np.sin(angle), radius * np.cos(angle)
         facing = self.facing or (0, 0, 1)
         up = self.up or upright(facing, self._around.vertical)
         return Pose.facing(self.position or (0, 0, 0), facing, up).to_world(local)

@@ -3,7 +3,6 @@
 import math
 
 from simnf.channels import Channel, NearField
-from simnf.channels.base import traits_of
 from simnf.core.registry import is_built_in
 from simnf.observers import Observer
 from simnf.observers.power_map import PowerMap
@@ -21,7 +20,7 @@ def overview_maps(scenario: Scenario, work: float) -> list[Observer]:
     """Return the maps that a report shows unasked, sized to about `work` element-points."""
     if scenario.system.propagation.users is not None or not direction_of(scenario).has_beams:
         return []
-    if not traits_of(scenario.system.propagation).has_field:
+    if not scenario.system.traits.has_field:
         return []
     if any(scenario.system.reshapes) or not scenario.direct_path:
         return []  # no plane or grid suits them unasked: the map would show shadows and aliases

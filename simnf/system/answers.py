@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simnf.core.arrays import Array, read_only
+from simnf.core.arrays import Array, is_finite, read_only
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 
@@ -16,6 +16,6 @@ def checked(
     if np.shape(answer) != shape:
         raise PluginError(f"{title(plugin)} gave shape {np.shape(answer)}, expected {shape}")
     array: Array = np.asarray(answer, dtype=dtype)
-    if not np.isfinite(array.sum()):
+    if not is_finite(array):
         raise PluginError(f"{title(plugin)} gave NaN or infinity")
     return read_only(array)

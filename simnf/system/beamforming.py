@@ -17,6 +17,7 @@ from simnf.observers.drop import Drop
 from simnf.observers.state import Transmission, user_rows
 from simnf.precoders import Problem
 from simnf.precoders.base import Precoder, rebuilt, solve_checked
+from simnf.precoders.problem import unheard
 from simnf.precoders.solution import Solution
 from simnf.results.columns import NOTE
 from simnf.strategies.scheduling import Cell, Scheduler
@@ -122,7 +123,7 @@ class Beamforming:
             previous=next((sent.solution._alone() for sent in earlier), None),
             plausible=sampler and partial(sampler, rows),
             neighbours=_Neighbours(csi, np.sort(np.concatenate(others))) if others else None,
-            progress=partial(_tell_of_iteration, self._view, s),
+            progress=partial(_tell_of_iteration, self._view, s) if scenario.observers else unheard,
             evm=scenario.evm,
             variance=variance if each == 1 else variance.reshape(-1, each).sum(axis=1) / each,
             interference=np.zeros(shape[:2]),
@@ -166,7 +167,8 @@ class Beamforming:
             if s not in self._sent:
                 self._solve(s)
         self._send()
-        self._take_turns([s for s in self.heeding if s not in given])
+        if len(self.problems) > 1:
+            self._take_turns([s for s in self.heeding if s not in given])
         for csi in self._acquired.values():
             self._drop.data_share[csi.users] = csi.data_share(self._drop.record)
 

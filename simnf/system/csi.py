@@ -6,7 +6,6 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from simnf.channels.base import traits_of
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, read_only
 from simnf.core.copies import assembled, changed
@@ -104,9 +103,12 @@ class CsiAcquisition:
         model, centres = self._station.knowledge.locate(sounding)
         assumed = sounding.arrays.moved_to(centres)
         assumed = assumed if chosen.size == self.users.size else assumed.of_users(chosen)
-        is_known = self._scenario.system.located and not traits_of(sounding.model).drawn_from
+        is_known = self._scenario.system.located and not self._scenario.system.traits.drawn_from
+        positions = read_only(assumed.centres) if is_known else None
+        if not self._scenario.system.reshapes[self._s]:
+            return None, None, positions
         known = Propagation(model, self._s, assumed, self._scenario.frequencies)
-        return self._link(known), known, read_only(assumed.centres) if is_known else None
+        return self._link(known), known, positions
 
     def samples_at(self, rows: Array, hardware: Hardware, count: int) -> Array:
         """Draw posterior samples of some rows, with the hardware at other settings."""

@@ -154,7 +154,8 @@ class Episode:
     def _follow(self, truth: TrueChannels) -> None:
         state, self._truth = self._state, truth
         state.models, state.channels = list(truth.models), list(truth.channels)
-        state.record.warnings = state.record.warnings | truth.cautions | state.record.warnings
+        for topic, text in truth.cautions.items():
+            state.record.warn(topic, text)
 
     def _reshape(self) -> None:
         """Put the elements, the cells and the users' networks as the transmissions have them."""

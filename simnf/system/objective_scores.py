@@ -35,8 +35,6 @@ class ObjectiveScore:
         self._truth: TrueChannels
         self._objective, self._stations = objective, stations
         self._averaged = scenario.system.averaged[column]
-        self._is_own = np.zeros(len(scenario.stations), dtype=bool)
-        self._is_own[stations] = True
         self._figures: list[float] = []
         self._totals: dict[Key, Array | float] = defaultdict(float)
 
@@ -64,6 +62,10 @@ class ObjectiveScore:
         """Return the drop's figure, or NaN if it has none."""
         if self._objective.form == "power" and not self.is_feasible:
             return math.inf  # what was sent says nothing of what the rates would need
+        if self._scenario.system.sums_all_rates:
+            return (
+                float(self._scenario.system.priorities @ self._drop.totals) / self._scenario.slots
+            )
         if self._averaged is None:
             return math.fsum(self._figures) / len(self._figures) if self._figures else math.nan
         drop, slots = self._drop, self._scenario.slots
@@ -76,7 +78,7 @@ class ObjectiveScore:
     def _users(self, serving: Array, has_rate: Array) -> Array:
         """Return the users of these stations, scheduled or not, but for those who do not count."""
         return np.flatnonzero(
-            self._is_own[serving] & ((self._scenario.system.priorities > 0) | has_rate)
+            np.isin(serving, self._stations) & ((self._scenario.system.priorities > 0) | has_rate)
         )
 
     def _for_users(self, users: Array) -> Objective:
@@ -88,7 +90,7 @@ class ObjectiveScore:
     def _reception(self, users: Array, bits: Array) -> Reception:
         """Return what these stations' users get, and what the points get of every station."""
         drop, read = self._drop, self._scenario.system.points_read[self._stations[0]]
-        own = [sent for sent in drop.transmissions if self._is_own[sent.station]]
+        own = [sent for sent in drop.transmissions if sent.station in self._stations]
         senders = drop.transmissions if read else own
         places = np.full(len(drop.serving) + 1, -1)  # the last stands for no user
         places[users] = np.arange(users.size)

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simnf.channels.base import Channel, traits_of
+from simnf.channels.base import Channel
 from simnf.channels.hop import Hop
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, read_only
@@ -62,7 +62,7 @@ class Scene:
         if slot in self._slots:
             return self._slots[slot]
         scenario, positions = self._scenario, self.tracks[slot]
-        if before is None or traits_of(scenario.system.propagation).changes_each_slot:
+        if before is None or scenario.system.traits.changes_each_slot:
             models = self._drawn(slot)
         elif scenario.system.located and (positions != self.tracks[slot - 1]).any():
             models = before.models

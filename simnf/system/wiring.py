@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from simnf.antennas.base import Antenna
-from simnf.channels.base import Channel, traits_of
+from simnf.channels.base import Channel, Traits, traits_of
 from simnf.channels.wrapped import Wrapped
 from simnf.core.arrays import Array, read_only
 from simnf.core.errors import InputError, under_key
@@ -17,6 +17,7 @@ from simnf.core.registry import Plugin
 from simnf.links.reception import Key, Reception
 from simnf.objectives.base import Objective
 from simnf.objectives.calls import averaged_keys, example, points_read
+from simnf.objectives.sum_rate import SumRate
 from simnf.strategies.mobility import Static
 from simnf.strategies.user_array import UserArray
 from simnf.surfaces.cascade import CascadedChannel
@@ -37,7 +38,12 @@ class System:
         self.given_stations = given
         """With `sites`, the one that is copied."""
 
-    @property
+    @cached_property
+    def traits(self) -> Traits:
+        """Those of the propagation."""
+        return traits_of(self.propagation)
+
+    @cached_property
     def has_heights(self) -> bool:
         """Whether any result depends on which way is up."""
         hops = (hop for own in self._keys.surfaces for hop in (own.incoming, own.outgoing) if hop)
@@ -147,6 +153,15 @@ class System:
             )
             for objective, own in groups
         ]
+
+    @cached_property
+    def sums_all_rates(self) -> bool:
+        """Whether all stations share the plain sum rate, whose figure needs no reception."""
+        everyone = len(self._keys.stations)
+        return any(
+            type(own) is SumRate and len(stations) == everyone
+            for _, own, stations in self.objectives
+        )
 
     def _example(self, objective: Objective) -> Reception:
         """Return a made-up reception of this scenario's size, to see what an objective reads."""

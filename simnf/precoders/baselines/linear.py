@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from simnf.analog.network import Network
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, adjoint
 from simnf.precoders.base import Precoder
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
@@ -59,10 +59,16 @@ def _inverting(problem: Problem, loading: float) -> Solution:
         gram = beams @ effective + loading * network_gain * np.eye(chains)
         beams = np.linalg.pinv(gram, _RANK_TOLERANCE) @ beams
     else:
-        gram = effective @ beams + loading * network_gain * np.eye(users)
-        beams = beams @ np.linalg.pinv(gram, _RANK_TOLERANCE, hermitian=True)
-    reachable = np.any(effective[:, None], axis=3)  # rounding must not be scaled up into a beam
+        values, vectors = np.linalg.eigh(effective @ beams)
+        beams = beams @ _inverse(values + loading * network_gain, vectors)
+    reachable = effective.any(axis=2)[:, None]  # rounding must not be scaled up into a beam
     return with_equal_powers(problem, network, beams * reachable)
+
+
+def _inverse(values: Array, vectors: Array) -> Array:
+    """Return the pseudo-inverse of Hermitian matrices, from their ascending eigenvalues."""
+    kept = np.where(values > _RANK_TOLERANCE * values[:, -1:], values, np.inf)
+    return np.asarray(vectors / kept[:, None] @ adjoint(vectors))
 
 
 def with_equal_powers(problem: Problem, network: Network, beams: Array) -> Solution:

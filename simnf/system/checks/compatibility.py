@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from simnf.channels.base import traits_of
 from simnf.core import fields
 from simnf.core.errors import InputError, under_key
 from simnf.core.registry import title
@@ -160,7 +159,7 @@ def _check_objective(scenario: Setup, station: BaseStation, read: set[tuple[str,
             "reads echoes, which are not modelled with surfaces or moving elements",
         )
         _refuse(
-            not traits_of(scenario.system.propagation).has_field,
+            not scenario.system.traits.has_field,
             "reads how echoes change with a target's place, which a channel that is drawn anew for "
             'each receiver does not say; use "near-field" or "scatterers"',
         )

@@ -13,7 +13,6 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.antennas.base import focused_settings
 from simnf.channels import Channel
-from simnf.channels.base import traits_of
 from simnf.channels.receivers import Receivers
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
@@ -34,10 +33,7 @@ _PLACEMENTS = 6  # of moving elements
 def check_wide_band(scenario: Setup) -> None:
     """Refuse `subcarriers` that are left out, if that would hide about 2% of the rate."""
     is_left_out = isinstance(scenario.subcarriers, fields.LeftOut) and scenario.bandwidth
-    if (
-        not (is_left_out and scenario.system.has_settings)
-        or traits_of(scenario.system.propagation).subcarriers
-    ):
+    if not (is_left_out and scenario.system.has_settings) or scenario.system.traits.subcarriers:
         return
     needed = 1
     while needed < limits.LIMITS["subcarriers"] and _cost(scenario, needed) > _MOST_COST:
