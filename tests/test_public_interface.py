@@ -10,16 +10,23 @@ import pandas as pd
 import pytest
 
 import simnf as nf
+from simnf.analog.network import Network
+from simnf.channels.receivers import Receivers
 from simnf.cli.commands import app
 from simnf.config.catalogue import catalogue
+from simnf.observers.state import Transmission
 from simnf.study.cases import SCENARIO_KEYS
+from simnf.system.episode import Episode, Outcome
 from tests.support import ROOT
 
 PINNED = ROOT / "tests" / "public_interface.txt"
 MADE_BY_SIMNF = {
     *("Results", "Solution", "Drop", "Cell", "Sounding"),
     *("Reception", "Sounder", "Measurements", "Dictionary", "TunedSurface", "UserNetworks"),
+    *("Receivers", "Network", "Transmission", "Episode", "Outcome"),
 }
+# The manual uses their members, though they have no name in `simnf`.
+HANDED_OVER = (Receivers, Network, Transmission, Episode, Outcome)
 
 
 def signature(function):
@@ -54,7 +61,7 @@ def members(name, cls):
     public = [c for c in cls.__mro__[1:] if c.__name__ in nf.__all__]
     declared = attrs.fields_dict(cls) if attrs.has(cls) else inspect.get_annotations(cls)
     for member in sorted({*dir(cls), *declared}):
-        inherited = any(
+        inherited = member in dir(tuple) * issubclass(cls, tuple) or any(
             member in (*dir(c), *(attrs.fields_dict(c) if attrs.has(c) else ())) for c in public
         )
         if not inherited and not is_private(cls, member):
@@ -72,6 +79,8 @@ def interface():
             yield from members(name, thing)
         else:
             yield f"{name}{signature(thing)}"
+    for cls in HANDED_OVER:
+        yield from members(cls.__name__, cls)
     yield from (f"scenario key {key}" for key in SCENARIO_KEYS)
     yield from (f"{e.kind} {e.name}: {', '.join(e.options)}".rstrip() for e in catalogue())
     for name, command in app.commands.items():

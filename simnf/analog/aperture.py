@@ -1,25 +1,25 @@
 """The radiating side of an antenna: its elements, their pattern, and its pose."""
 
-import copy
 import math
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
+from simnf.analog.radiators import Radiators
 from simnf.core import adapter, fields, geometry, limits
 from simnf.core.arrays import Array, read_only
-from simnf.core.errors import InputError, PluginError
+from simnf.core.errors import InputError
 from simnf.core.geometry import Point, Pose
 from simnf.core.options import Options, in_metres
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.formats.positions import as_layout
-from simnf.patterns import Cosine, Pattern
+from simnf.patterns import Pattern
 from simnf.patterns.base import as_pattern
-from simnf.patterns.element import Element, as_polarization, slants_of
+from simnf.patterns.element import as_polarization, slants_of
 from simnf.patterns.radiator import joined
 
 
@@ -39,7 +39,6 @@ class Aperture(Options):
     default_spacing: ClassVar[float] = 0.5
     """The spacing along a row, in wavelengths, when none is given."""
     _places_elements: ClassVar[bool] = False
-    _is_displaced: ClassVar[bool] = False  # but in a copy with other elements
 
     frequency: float = attrs.field(converter=fields.carrier)
     """The carrier, in Hz."""
@@ -97,7 +96,7 @@ class Aperture(Options):
                     raise InputError("cannot be given beside layout", key.lstrip("_"))
         if self.length and self._rows and self._columns:
             raise InputError("cannot be given beside both rows and columns", "length")
-        if self._has_grid:
+        if self._radiators.has_grid:
             limits.check_count(self.elements, "elements", "length" if self.length else "rows")
         if self.exponent > 200:
             raise InputError(f"expected at most 200, got {self.exponent:g}", "exponent")
@@ -114,74 +113,26 @@ class Aperture(Options):
             return np.array([[float(value) for value in point] for point in self.layout])
         return geometry.grid(self.rows, self.columns, self.row_spacing, self.spacing)
 
-    @property
-    def _is_grid(self) -> bool:
-        """Whether the elements form the regular grid of `rows` × `columns`, one at each place."""
-        return self._has_grid and self._copies == 1
-
-    @property
-    def _has_grid(self) -> bool:
-        return not self._places_elements and self.layout is None and not self._is_displaced
-
-    def _with_elements(self, places: Array, element: Element | None = None) -> Self:
-        """Return a copy for channel models, with elements at any (P, 3) places in the own frame."""
-        other = self._with(element or self._element, places)
-        other.__dict__["_is_displaced"] = True
-        return other
-
-    def _with(self, element: Element, places: Array | None = None) -> Self:
-        """Return a copy for channel models, with another element at each place."""
-        _ = self.pose, self.aperture, getattr(self, "_edges", None)  # these stay the whole array's
-        other, places = copy.copy(self), self._places if places is None else places
-        for name in ("positions", "local_positions", "slant_masks"):
-            other.__dict__.pop(name, None)
-        if element is not self._element:
-            is_same = element.pattern is self._element.pattern
-            other.__dict__.update(
-                pattern=self.pattern if is_same else element.pattern.plugin_name,
-                polarization=element.slants or None,
-                _element=element,
-            )
-        other.__dict__.update(_is_copy=True, _places=places, elements=len(places) * other._copies)
-        return other
-
-    @property
-    def _scalar(self) -> Self:
-        """The same places and pattern, for scalar waves."""
-        return self._with(self._element._replace(slants=())) if self.slants else self
-
     @cached_property
-    def _element(self) -> Element:
-        is_cosine = isinstance(self.pattern, str) and self.pattern == "cosine"
-        pattern = Cosine(exponent=self.exponent) if is_cosine else Pattern.create(self.pattern)
-        return Element(pattern._fitted(self.frequency), self.slants, self.frequency)
+    def _radiators(self) -> Radiators:
+        return Radiators(self, is_regular=not self._places_elements and self.layout is None)
+
+    @property
+    def _corners(self) -> Array:
+        """Points, (P, 3) in the own frame, that span all that the elements can reach."""
+        return self.local_positions
 
     @property
     def slants(self) -> tuple[float, ...]:
         """The S slants at each place, in radians from the own y; none for scalar waves."""
         return slants_of(self.polarization)
 
-    @property
-    def _copies(self) -> int:
-        """How many elements stand at each of `_places`."""
-        return len(self.slants) or 1
-
     @cached_property
     def slant_masks(self) -> Array:
         """Which elements have each of the different slants, (S, N)."""
-        return np.eye(self._copies, dtype=bool).repeat(len(self._places), axis=1)
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether the waves are scalar, from cosine or isotropic elements."""
-        return self._element.is_plain
-
-    @cached_property
-    def _peak_gain(self) -> float:
-        """About the largest gain of one element, over broadside and 500 other directions."""
-        directions = np.column_stack([[0, 0, 1], np.random.default_rng(0).normal(size=(3, 500))])
-        amplitudes = self._element.amplitudes(directions / np.linalg.norm(directions, axis=0), None)
-        return float(np.square(amplitudes).sum(axis=0).max())
+        return np.eye(self._radiators.copies, dtype=bool).repeat(
+            len(self._radiators.places), axis=1
+        )
 
     def field_vectors(self, directions: ArrayLike, frequency: float | None = None) -> Array:
         """Return e, (..., S, 3), at each slant towards (..., 3) directions, all in the world.
@@ -190,7 +141,7 @@ class Aperture(Options):
         """
         local = np.reshape(directions, (-1, 3)) @ self.pose.axes.T
         local /= np.linalg.norm(local, axis=1, keepdims=True)
-        vectors = joined(self._element.vectors(np.ascontiguousarray(local.T), frequency))
+        vectors = joined(self._radiators.element.vectors(np.ascontiguousarray(local.T), frequency))
         turned = np.moveaxis(vectors, 2, 0) @ self.pose.axes
         return np.asarray(turned, dtype=complex).reshape(*np.shape(directions)[:-1], -1, 3)
 
@@ -221,9 +172,9 @@ class Aperture(Options):
 
     def _fitting(self, spacing: float, off_grid: int | None) -> int:
         if self.length is None:
-            if self._has_grid:
+            if self._radiators.has_grid:
                 raise InputError("is missing; give length, rows and columns, or layout", "length")
-            return off_grid or len(self._places) // self.rows
+            return off_grid or len(self._radiators.places) // self.rows
         if geometry.fitting(self.length, spacing) < 1:
             raise InputError(
                 f"{self.length:g} m holds no element at a spacing of {spacing:g} m", "length"
@@ -233,28 +184,19 @@ class Aperture(Options):
     @cached_property
     def local_positions(self) -> Array:
         """The elements in the array's own frame, (N, 3), in metres."""
-        places = self._places
-        return places if self._copies == 1 else read_only(np.tile(places, (self._copies, 1)))
-
-    @cached_property
-    def _places(self) -> Array:
-        name = f"{type(self).__name__}.element_positions()"
-        try:
-            points = geometry.as_points(self.element_positions())
-        except RecursionError:
-            advice = "build on super().element_positions(), not on positions or elements"
-            raise PluginError(f"{name} needs its own result; {advice}") from None
-        except InputError as error:
-            if error.key or self.layout is not None:
-                raise
-            raise PluginError(f"{name}: {error}") from None
-        limits.check_count(len(points) * self._copies, "elements", "layout")
-        return read_only(points)
+        places = self._radiators.places
+        return (
+            places
+            if self._radiators.copies == 1
+            else read_only(np.tile(places, (self._radiators.copies, 1)))
+        )
 
     @cached_property
     def elements(self) -> int:
         """N, the number of elements."""
-        return self._copies * (self.rows * self.columns if self._has_grid else len(self._places))
+        return self._radiators.copies * (
+            self.rows * self.columns if self._radiators.has_grid else len(self._radiators.places)
+        )
 
     @cached_property
     def pose(self) -> Pose:
@@ -270,8 +212,8 @@ class Aperture(Options):
     @cached_property
     def aperture(self) -> float:
         """D, in metres: the diagonal of a square or rectangle, else the widest extent."""
-        if not self._has_grid:
-            return geometry.widest_extent(self._places)
+        if not self._radiators.has_grid:
+            return geometry.widest_extent(self._radiators.places)
         width = self._columns * self.spacing if self._columns else self.length
         height = self._rows * self.row_spacing if self._rows else self.length
         return math.hypot(width or 0, height or 0)
@@ -285,18 +227,3 @@ class Aperture(Options):
     def fresnel(self) -> float:
         """dN = (D⁴/8λ)^(1/3), in metres: the channel model holds beyond it."""
         return math.cbrt(self.aperture**4 / (8 * self.wavelength))
-
-    @cached_property
-    def _clusters(self) -> tuple[Array, Array]:
-        """The centres in the world, (C, 3), and the Fresnel distances of the dense parts.
-
-        Elements more than a wavelength apart do not act as one aperture, and each part has its own
-        reactive field. For a lone element, that reaches about a wavelength.
-        """
-        reach = 1.001 * self.wavelength
-        if self._has_grid and max(self.spacing, self.row_spacing) <= reach:
-            return self.pose.origin[None], np.array([self.fresnel])
-        parts = [self.positions[own] for own in geometry.connected(self._places, reach)]
-        sizes = np.array([geometry.widest_extent(part) if len(part) > 1 else 0 for part in parts])
-        distances = np.maximum(np.cbrt(sizes**4 / (8 * self.wavelength)), self.wavelength)
-        return np.array([part.mean(axis=0) for part in parts]), distances

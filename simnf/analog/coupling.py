@@ -8,6 +8,7 @@ import scipy  # loads its parts on first use
 
 from simnf.analog.aperture import Aperture
 from simnf.analog.integration import is_too_wide, radiated_together
+from simnf.analog.radiators import radiators
 from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -39,17 +40,17 @@ class Coupling:
     @staticmethod
     def exponent_of(array: Aperture) -> float | None:
         """Return b of the elements' cosine pattern; −1 if isotropic, and None for any other."""
-        return array._element.pattern._exponent
+        return radiators(array).element.pattern._exponent
 
     @classmethod
     def has_closed_form(cls, array: Aperture) -> bool:
         """Tell whether C is known without integration."""
-        return cls.exponent_of(array) is not None and array._copies == 1
+        return cls.exponent_of(array) is not None and radiators(array).copies == 1
 
     @classmethod
     def is_toeplitz(cls, array: Aperture) -> bool:
         """Tell whether C is applied by FFT."""
-        return array._is_grid and cls.has_closed_form(array)
+        return radiators(array).is_grid and cls.has_closed_form(array)
 
     @classmethod
     def check(cls, array: Aperture) -> None:
@@ -66,7 +67,10 @@ class Coupling:
                 )
             return
         limits.check_memory(40 * array.elements**2, "coupling off a regular grid", "budget")
-        if array._element.pattern._exponent != -1 and np.ptp(array.local_positions[:, 2]) > 1e-9:
+        if (
+            radiators(array).element.pattern._exponent != -1
+            and np.ptp(array.local_positions[:, 2]) > 1e-9
+        ):
             raise InputError('"coupled" needs a flat array, or isotropic elements', "budget")
 
     @classmethod

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simnf.analog.aperture import Aperture
+from simnf.analog.radiators import radiators
 from simnf.core.arrays import Array
 from simnf.core.compiling import phasor
 from simnf.core.units import SPEED_OF_LIGHT
@@ -17,14 +18,14 @@ _BLOCK_ENTRIES = 2**20
 
 
 def _rings(array: Aperture, frequency: float) -> int:
-    width = np.linalg.norm(np.ptp(array._places, axis=0)) * frequency / SPEED_OF_LIGHT
+    width = np.linalg.norm(np.ptp(radiators(array).places, axis=0)) * frequency / SPEED_OF_LIGHT
     return math.ceil(0.6 * np.pi * float(width)) + _FOR_THE_PATTERN
 
 
 def is_too_wide(array: Aperture) -> bool:
     """Tell whether the integral would take too long, or need too many directions."""
-    places, directions = len(array._places), 8 * _rings(array, array.frequency) ** 2
-    pairs = (4 * places if array._has_grid else places**2) * array._copies**2
+    places, directions = len(radiators(array).places), 8 * _rings(array, array.frequency) ** 2
+    pairs = (4 * places if radiators(array).has_grid else places**2) * radiators(array).copies ** 2
     return directions > _MOST_DIRECTIONS or directions * pairs > _MOST_PRODUCTS
 
 
@@ -33,7 +34,7 @@ def radiated_together(array: Aperture, frequency: float) -> Array:
 
     Front and back have a Gauss-Legendre rule each, since a pattern may jump between them.
     """
-    rings, element = _rings(array, frequency), array._element
+    rings, element = _rings(array, frequency), radiators(array).element
     nodes, weights = np.polynomial.legendre.leggauss(rings)
     theta = np.append(nodes + 1, nodes + 3) * np.pi / 4
     phi = (np.arange(4 * rings) + 0.5) * np.pi / (2 * rings)
@@ -46,7 +47,7 @@ def radiated_together(array: Aperture, frequency: float) -> Array:
     )
     overlaps = np.einsum("scd,tcd,d->std", fields.conj(), fields, shares / shares.sum())
     waves = 2 * np.pi * frequency / SPEED_OF_LIGHT * directions
-    over = _on_grid if array._has_grid else _anywhere
+    over = _on_grid if radiators(array).has_grid else _anywhere
     return np.block([[over(array, waves, own) for own in row] for row in overlaps])
 
 
@@ -65,9 +66,9 @@ def _on_grid(array: Aperture, waves: Array, overlap: Array) -> Array:
 
 
 def _anywhere(array: Aperture, waves: Array, overlap: Array) -> Array:
-    total = np.zeros((len(array._places),) * 2, dtype=complex)
+    total = np.zeros((len(radiators(array).places),) * 2, dtype=complex)
     for own in _blocks(overlap.size, len(total)):
-        turns = phasor(array._places @ waves[:, own])
+        turns = phasor(radiators(array).places @ waves[:, own])
         total += (turns.conj() * overlap[own]) @ turns.T
     return total
 

@@ -46,7 +46,7 @@ class Network(ABC):
         if self._budget.supply is not None:
             return np.asarray(self._budget.supply @ np.abs(digital) ** 2)
         weights = self._radiate(digital)
-        return cast(Array, np.vecdot(weights, self._budget.coupled(weights), axis=1).real)
+        return cast(Array, np.vecdot(weights.mT, self._budget.coupled(weights).mT).real)
 
     def unit_beams(self, beams: Array) -> Array:
         """Scale each beam of (K, R, M) to unit power, leaving zero beams zero."""

@@ -8,6 +8,7 @@ import numpy as np
 from simnf.analog.aperture import Aperture
 from simnf.analog.coupling import Coupling
 from simnf.analog.integration import radiated_together
+from simnf.analog.radiators import radiators
 
 _SIDE = 24  # elements along each side of the part that stands for a large array
 _WIDEST = 16.0  # wavelengths
@@ -17,14 +18,14 @@ def overstated_gain(array: Aperture, efficiency: float) -> float:
     """Return N/(aᴴC⁻¹a) for the wave a from broadside, on the middle of the array."""
     keys = {key: getattr(array, key) for key in ("frequency", "pattern", "exponent")}
     widest = _WIDEST * array.wavelength
-    if array._has_grid:
+    if radiators(array).has_grid:
         rows = min(array.rows, _SIDE, 1 + int(widest / array.row_spacing))
         columns = min(array.columns, _SIDE**2 // rows, 1 + int(widest / array.spacing))
         part = Aperture(
             rows=rows, columns=columns, spacing=array.spacing, row_spacing=array.row_spacing, **keys
         )
     else:
-        places = array._places
+        places = radiators(array).places
         middle = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
         gaps = np.linalg.norm(places - middle, axis=1)
         near = np.argsort(gaps, kind="stable")[: _SIDE**2 // 2]

@@ -10,18 +10,19 @@ import numpy as np
 
 from simnf.analog.aperture import Aperture
 from simnf.analog.band import at_carrier
-from simnf.analog.budget import BUDGETS, Budget, Groups, supplied_shares
+from simnf.analog.budget import BUDGETS, Budget, supplied_shares
 from simnf.analog.controls import Controls, as_bits
 from simnf.analog.coupling import Coupling
-from simnf.analog.network import DirectNetwork, FullNetwork, Network, SplitNetwork, Wiring
-from simnf.analog.numerical_response import NumericalResponse, check_phases
+from simnf.analog.network import DirectNetwork, FullNetwork, Network, SplitNetwork
+from simnf.analog.radiators import at_places
+from simnf.antennas.circuit import Circuit
 from simnf.antennas.moving import Motion, Stationary
 from simnf.core import adapter, fields, summaries
 from simnf.core.arrays import Array
 from simnf.core.drawing import draw
-from simnf.core.errors import InputError, PluginError
+from simnf.core.errors import InputError
 from simnf.core.options import values_of
-from simnf.core.registry import Plugin, blamed_on, title
+from simnf.core.registry import Plugin, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +85,7 @@ class Antenna(Aperture, Plugin):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         fields.one_of(*BUDGETS)(self, attrs.fields(Antenna).budget, self.budget)  # also a plugin's
-        self._motion.check_keys()
+        self._circuit.motion.check_keys()
         if self.budget == "coupled":
             Coupling.check(self)
         if self.power_limit == "element" and self.budget == "coupled":
@@ -98,7 +99,7 @@ class Antenna(Aperture, Plugin):
         return summaries.one_line(self, self._facts(), _TOLD_AS_FACTS)
 
     def _facts(self) -> Iterator[str]:
-        shape = f" ({self.rows} x {self.columns})" if self._is_grid else ""
+        shape = f" ({self.rows} x {self.columns})" if self._radiators.is_grid else ""
         if (parts := self.apertures())[0] is not self:
             shape = f" on {summaries.counted(len(parts), 'panel')}"
         yield summaries.counted(self.elements, "element") + shape
@@ -133,12 +134,12 @@ class Antenna(Aperture, Plugin):
 
         That is (N,), or (N, R) if every chain feeds every element. `frequency` is in Hz.
         """
-        return self._motion.response(settings, self._response_shape)
+        return self._circuit.motion.response(settings, self._circuit.response_shape)
 
     @property
     def settings_shape(self) -> tuple[int, ...]:
         """The shape of the settings; by default one for each response."""
-        return self._response_shape
+        return self._circuit.response_shape
 
     @property
     def settings_range(self) -> tuple[float, float] | None:
@@ -156,26 +157,30 @@ class Antenna(Aperture, Plugin):
 
         By default it is traced through `response`, or taken from central differences.
         """
-        return self._numerical.gradient(settings, frequency, sensitivity)
+        return self._circuit.numerical.gradient(settings, frequency, sensitivity)
 
     def match(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:
         """Return settings that focus chain r on user r mod M of the (K, M, N) channels."""
 
         def scanned() -> Array:
             target = self._targets(channels)
-            if self._wiring is None:  # chains matched to one user would be copies of each other
+            if (
+                self._circuit.wiring is None
+            ):  # chains matched to one user would be copies of each other
                 spare = target[:, channels.shape[1] :]
                 spare *= np.exp(2j * np.pi * rng.random(spare.shape))
-            return self._numerical.match(target)
+            return self._circuit.numerical.match(target)
 
-        return self._motion.match(scanned)
+        return self._circuit.motion.match(scanned)
 
     def _targets(self, channels: Array) -> Array:
         """Return, for each response, the channel to its chain's user at the carrier."""
         channel = at_carrier(channels)
-        if self._wiring is None:
+        if self._circuit.wiring is None:
             return np.asarray(channel[np.arange(self.rf_chains) % len(channel)].T)
-        return np.asarray(channel[self._wiring.feeds % len(channel), np.arange(self.elements)])
+        return np.asarray(
+            channel[self._circuit.wiring.feeds % len(channel), np.arange(self.elements)]
+        )
 
     def analog(self, settings: Array) -> Array:
         """Return the network as `Solution.analog` shows it; by default the responses."""
@@ -191,11 +196,11 @@ class Antenna(Aperture, Plugin):
 
     def allows(self, settings: Array) -> bool:
         """Tell whether settings are in range and on their steps, with elements `min_gap` apart."""
-        return self.controls.allow(settings) and self._motion.allows(settings)
+        return self.controls.allow(settings) and self._circuit.motion.allows(settings)
 
     def random_settings(self, rng: np.random.Generator) -> Array:
         """Draw settings, of `settings_shape`, uniformly from those that the hardware can take."""
-        return self._motion.random(self.controls, rng).reshape(self.settings_shape)
+        return self._circuit.motion.random(self.controls, rng).reshape(self.settings_shape)
 
     @cached_property
     def controls(self) -> Controls:
@@ -204,47 +209,31 @@ class Antenna(Aperture, Plugin):
         Override it where the settings are not all alike.
         """
         size = math.prod(self.settings_shape)
-        return self._motion.scaled(Controls.alike(size, self.settings_range, self.bits))
+        return self._circuit.motion.scaled(Controls.alike(size, self.settings_range, self.bits))
 
     @cached_property
     def aperture(self) -> float:
         """D, in metres: the diagonal of a rectangle, or the widest that the elements can span."""
-        return self._motion.aperture(lambda: super(Antenna, self).aperture)
-
-    @cached_property
-    def _edges(self) -> tuple[float, float]:
-        """The lowest and highest x that the elements can cover, in the own frame, in metres."""
-        x = self._motion.corners[:, 0]
-        return x.min() - self.spacing / 2, x.max() + self.spacing / 2
+        return self._circuit.motion.aperture(lambda: super(Antenna, self).aperture)
 
     @cached_property
     def is_tunable(self) -> bool:
         """Whether there are any settings."""
         return math.prod(self.settings_shape) > 0
 
-    @cached_property
-    def _numerical(self) -> NumericalResponse:
-        return NumericalResponse(
-            self.response, self._flat_response, self.controls, self.settings_shape, self.frequency
-        )
-
     def report_notes(self, scenario: Any, station: Any) -> Iterable[str]:
-        if self._has_slow_gradient:
+        if self._circuit.has_slow_gradient:
             yield (
                 f"The {title(self)} is tuned by slow central differences, "
                 "since its response could not be traced"
             )
-
-    @property
-    def _has_slow_gradient(self) -> bool:
-        return self._needs_checks and not self._has_own_gradient and self._numerical.is_slow
 
     def digital_network(self, frequencies: Array | None = None) -> Network:
         """Return A = I at (K,) frequencies in Hz: a chain for each element, equally coupled."""
         if self.budget != "coupled":
             return _UNCOUPLED
         band = [self.frequency] if frequencies is None else frequencies.tolist()
-        return DirectNetwork(None, Budget(self._couplings(band)))
+        return DirectNetwork(None, Budget(self._circuit.couplings(band)))
 
     def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
         """Return the analog network at these settings, at the carrier or at (K,) frequencies."""
@@ -253,26 +242,19 @@ class Antenna(Aperture, Plugin):
         band = [self.frequency] if frequencies is None else frequencies.tolist()
         distinct = band[:1] if self.frequency_flat else band
         if len(distinct) == 1:
-            responses = self._flat_response(settings, distinct[0])
+            responses = self._circuit.flat_response(settings, distinct[0])
         else:
-            responses = np.empty((len(distinct), math.prod(self._response_shape)), dtype=complex)
-            for k, frequency in enumerate(distinct):
-                responses[k] = self._flat_response(settings, frequency)
-        responses = responses.reshape(-1, *self._response_shape)
-        if self.budget == "supplied" and self._needs_checks:
-            self._check_passive(responses)
-        budget = Budget(self._couplings(band), self._supply)
-        if self._wiring is None:
-            return FullNetwork(settings, responses, budget)
-        return SplitNetwork(settings, responses, budget, self._wiring)
-
-    def _check_passive(self, responses: Array) -> None:
-        if (largest := np.abs(responses).max()) > 1 + 1e-9:
-            raise InputError(
-                f'"supplied" needs a passive network, but the {title(self)} has a response of '
-                f"{largest:.3g}, above 1",
-                "budget",
+            responses = np.empty(
+                (len(distinct), math.prod(self._circuit.response_shape)), dtype=complex
             )
+            for k, frequency in enumerate(distinct):
+                responses[k] = self._circuit.flat_response(settings, frequency)
+        responses = responses.reshape(-1, *self._circuit.response_shape)
+        self._circuit.check_passive(responses)
+        budget = Budget(self._circuit.couplings(band), self._circuit.supply)
+        if self._circuit.wiring is None:
+            return FullNetwork(settings, responses, budget)
+        return SplitNetwork(settings, responses, budget, self._circuit.wiring)
 
     def on_modes(self, channel: Array, frequency: float, change: Callable[[Array], Array]) -> Array:
         """Return an (M, N) channel with `change` made to it, such as a cover or an error.
@@ -280,22 +262,10 @@ class Antenna(Aperture, Plugin):
         Under the coupled budget that is change(H·C^(−1/2))·C^(1/2), on the modes that radiate. A
         change to the elements themselves would give gain to beams that cost almost no power.
         """
-        for coupling in self._couplings([frequency]):
+        for coupling in self._circuit.couplings([frequency]):
             changed = change(coupling.on_rows(-0.5, channel))
             return coupling.on_rows(0.5, changed)
         return change(channel)
-
-    @cached_property
-    def _groups(self) -> Groups | None:
-        """The parts whose power is limited one by one, as rows of `Network.shares`."""
-        if self.power_limit == "total":
-            return None
-        if self._supply is not None:  # each chain's amplifier drives its elements alike
-            if self.power_limit == "element":
-                return Groups(np.arange(self.rf_chains), self._supply / self._supply.sum())
-            return Groups.equal(self.panel_indices()[1])
-        is_each = self.power_limit == "element"
-        return Groups.equal(np.arange(self.elements) if is_each else self.panel_indices()[0])
 
     def moved_positions(self, settings: Array) -> Array | None:
         """For elements that move, say where the settings put them: (N, 3), in the own frame.
@@ -309,9 +279,16 @@ class Antenna(Aperture, Plugin):
         """Return the settings at which moving elements start; by default their range's middle."""
         return np.reshape((self.controls.low + self.controls.high) / 2, self.settings_shape)
 
+    @property
+    def _corners(self) -> Array:
+        return self._circuit.motion.corners
+
     @cached_property
-    def _motion(self) -> Stationary:
-        return self._motion_class(self)
+    def _circuit(self) -> Circuit:
+        motion = self._motion_class(self)
+        return Circuit(
+            self, motion, is_plugin=self._needs_checks, has_own_gradient=self._has_own_gradient
+        )
 
     @property
     def moves(self) -> bool:
@@ -323,141 +300,38 @@ class Antenna(Aperture, Plugin):
 
         Without settings, elements that have not been placed yet go to their start.
         """
-        if settings is None and self._is_displaced:
+        if settings is None and self._radiators.is_displaced:
             return self
-        positions = self._motion.placed(settings)
-        return self if positions is None else self._with_elements(positions)
+        positions = self._circuit.motion.placed(settings)
+        return self if positions is None else at_places(self, positions)
 
     def apertures(self) -> tuple["Antenna", ...]:
         """Return the parts that each have one pose in the world, in the elements' order."""
         return (self,)
 
-    @property
-    def _is_plain(self) -> bool:
-        return all(part._element.is_plain for part in self.apertures())
-
     def panel_indices(self) -> tuple[Array, Array]:
         """Say which panel each element, (N,), and each chain, (R,), is on; by default one."""
         return np.zeros(self.elements, dtype=int), np.zeros(self.rf_chains, dtype=int)
 
-    @property
-    def _is_polarised(self) -> bool:
-        return any(part.slants for part in self.apertures())
-
-    @cached_property
-    def _receiving(self) -> Self:
-        """The antenna when it listens, with T as the covariance of the noise at its chains.
-
-        The noise arises at the elements, but under the "fed" budget at the RF chains.
-        """
-        budget = "uncoupled" if self.budget == "supplied" else self.budget
-        return attrs.evolve(self, budget=budget, power_limit="total")
-
-    @property
-    def _has_noise_at_chains(self) -> bool:
-        return self.budget == "fed" and self.is_tunable
-
-    @property
-    def _takes_coupling(self) -> bool:
-        """Whether the "coupled" budget can take the place of this antenna's."""
-        try:
-            attrs.evolve(self, budget="coupled")
-        except InputError:
-            return False
-        return self.budget in ("uncoupled", "coupled")
-
-    @cached_property
-    def _supply(self) -> Array | None:
-        if not self.is_tunable or self.budget not in ("fed", "supplied"):
-            return None
-        return np.ones(self.rf_chains) if self.budget == "fed" else self.supply()
-
-    @cached_property
-    def _power_gains(self) -> Array:
-        """|A|² of each connection at random settings, (N, R), or (N, 1) with one chain each."""
-        settings = self.controls.random(np.random.default_rng(0))
-        return np.abs(self._flat_response(settings, self.frequency)).reshape(self.elements, -1) ** 2
-
-    @property
-    def _passed(self) -> Array:
-        """What the elements then radiate of each chain's power, (R,)."""
-        gains, wiring = self._power_gains, self._wiring
-        return gains.sum(axis=0) if wiring is None else np.bincount(wiring.feeds, gains[:, 0])
-
     def supply(self) -> Array:
         """Return what a unit signal on each chain costs under the "supplied" budget, (R,)."""
-        if self._wiring is not None:
-            return np.bincount(self._wiring.feeds).astype(float)
+        if self._circuit.wiring is not None:
+            return np.bincount(self._circuit.wiring.feeds).astype(float)
         rng = np.random.default_rng(0)
-        tries = [self._flat_response(self.controls.random(rng), self.frequency) for _ in range(4)]
-        return supplied_shares(np.any(tries, axis=0).reshape(self._response_shape))
+        tries = [
+            self._circuit.flat_response(self.controls.random(rng), self.frequency) for _ in range(4)
+        ]
+        return supplied_shares(np.any(tries, axis=0).reshape(self._circuit.response_shape))
 
-    def _couplings(self, frequencies: list[float]) -> list[Coupling]:
-        """Return C at each frequency, or nothing unless the budget is coupled."""
-        if self.budget != "coupled":
-            return []
-        for frequency in frequencies:
-            if frequency not in self._known_couplings:
-                self._known_couplings[frequency] = Coupling(self, frequency, self.efficiency)
-        return [self._known_couplings[frequency] for frequency in frequencies]
 
-    @cached_property
-    def _known_couplings(self) -> dict[float, Coupling]:
-        return {}
-
-    @cached_property
-    def _wiring(self) -> Wiring | None:
-        given = self.feeds()
-        if given is None:
-            return None
-        feeds = np.asarray(given).reshape(-1)
-        valid = feeds.size == self.elements and feeds.dtype.kind in "iu"
-        if not valid or not np.array_equal(np.unique(feeds), np.arange(self.rf_chains)):
-            raise PluginError(
-                f"{title(self)}: feeds() must give each of the {self.elements} elements "
-                f"a chain, counted from 0, and use all {self.rf_chains} chains"
-            )
-        return Wiring(
-            feeds.astype(np.int64),
-            self.rf_chains,
-            self.columns if Coupling.is_toeplitz(self) else None,
-        )
-
-    @cached_property
-    def _response_shape(self) -> tuple[int, ...]:
-        return (self.elements, self.rf_chains) if self._wiring is None else (self.elements,)
-
-    def _flat_response(self, settings: Array, frequency: float) -> Array:
-        given = self.response(settings.reshape(self.settings_shape), frequency)
-        response = np.require(given, complex, ["C", "W"])
-        shape = self._response_shape
-        if response.size != math.prod(shape) or (len(shape) > 1 and response.shape != shape):
-            raise PluginError(
-                f"{title(self)}: response() must have shape {shape}, got {response.shape}"
-            )
-        if self._needs_checks and not np.isfinite(response.sum()):
-            raise PluginError(f"{title(self)}: response() gave NaN or infinity")
-        return response.reshape(-1)
-
-    def _try_out(self) -> None:
-        """Call a plugin's methods once, so that a broken one stops no run halfway."""
-        if not self._needs_checks:
-            return
-        for method in ("element_positions", "feeds", "response"):
-            if not callable(getattr(self, method)):
-                raise PluginError(f"{title(self)}: {method} must be a method, not a property")
-        with blamed_on(self, values=("settings_range", "settings_shape", "rf_chains")):
-            _ = self.local_positions
-            settings = self.controls.random(np.random.default_rng(0))
-            self.network(settings.reshape(self.settings_shape))
-            self._motion.check_start()
-            if self.is_tunable:
-                check_phases(self, self._numerical)
+def circuit_of(antenna: Antenna) -> Circuit:
+    """Return an antenna's inside."""
+    return antenna._circuit
 
 
 def tried_out(antenna: Antenna) -> Antenna:
     """Return the antenna, once its methods have been seen to work."""
-    antenna._try_out()
+    circuit_of(antenna).try_out()
     return antenna
 
 

@@ -33,7 +33,9 @@ class DMA(Metasurface, name="dma"):
 
     def _wave(self, beta: float) -> Array:
         from_feed = np.arange(self.columns) * self.spacing
-        return np.tile(np.exp(-from_feed * (self.alpha + 1j * beta)), self.rows * self._copies)
+        return np.tile(
+            np.exp(-from_feed * (self.alpha + 1j * beta)), self.rows * self._radiators.copies
+        )
 
     @property
     def guided_wave(self) -> Array:

@@ -31,7 +31,9 @@ class FullyConnected(Antenna):
     @cached_property
     def rf_chains(self) -> int:
         """R; by default the number of rows, or ⌊√N⌋ for an array that is not a grid."""
-        return self._rf_chains or (self.rows if self._has_grid else math.isqrt(self.elements))
+        return self._rf_chains or (
+            self.rows if self._radiators.has_grid else math.isqrt(self.elements)
+        )
 
     def feeds(self) -> Array | None:
         return None

@@ -61,7 +61,7 @@ class Metasurface(Antenna):
 
     @cached_property
     def settings_shape(self) -> tuple[int, ...]:
-        return (self.rows * self._copies, self.columns)
+        return (self.rows * self._radiators.copies, self.columns)
 
     @property
     def settings_range(self) -> tuple[float, float] | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from simnf.analog import drivers
 from simnf.analog.controls import Controls
+from simnf.analog.radiators import radiators
 from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, PluginError
@@ -104,7 +105,7 @@ class Motion(Stationary):
     @cached_property
     def elements(self) -> int:
         """N, of which the slants at one place count as one."""
-        count = int(self._antenna.elements // self._antenna._copies)
+        count = int(self._antenna.elements // radiators(self._antenna).copies)
         limits.check_count(count, "moving elements")
         limits.check_memory(24 * count**2, f"the gaps of {count:,} moving elements")
         return count

@@ -121,10 +121,6 @@ class Panels(Antenna, name="panels"):
         """A panel's table names its plugin, but does not show its code or its `contents`."""
         return {"panels": self._own}
 
-    @property
-    def _copies(self) -> int:
-        return 1  # `element_positions` has every slant already
-
     @cached_property
     def slant_masks(self) -> Array:
         slants = np.hstack(

@@ -98,4 +98,6 @@ class Pinching(Antenna, name="pinching"):
             self.pinches
         )
         flat = waves.reshape(*settings.shape[:-2], -1)
-        return np.concatenate([flat] * self._copies, axis=-1)  # each slant has a mode of the guide
+        return np.concatenate(
+            [flat] * self._radiators.copies, axis=-1
+        )  # each slant has a mode of the guide

@@ -52,7 +52,7 @@ class Stacked(FullyConnected, name="stacked"):
         limits.check_memory(100 * cells**2, f"the wave between layers of {cells:,} elements", key)
         needed = self.layers * cells * (16 * self.rf_chains + _BYTES_A_PHASE)
         limits.check_memory(needed, f"{self.layers:,} layers of {cells:,} elements", "layers")
-        if self.rf_chains < self._copies:
+        if self.rf_chains < self._radiators.copies:
             raise InputError("expected a feed for each slant, at least", "rf_chains")
         if not isinstance(self.layer_spacing, float):
             raise InputError("cannot be in dF", "layer_spacing")
@@ -77,7 +77,7 @@ class Stacked(FullyConnected, name="stacked"):
             cells, wavelength = self.local_positions, self.wavelength * self.frequency / frequency
             self._known_hops[frequency] = []
             # The feeds take the slants in turn, and a wave keeps its slant from layer to layer.
-            place, slant = np.divmod(np.arange(self.rf_chains), self._copies)
+            place, slant = np.divmod(np.arange(self.rf_chains), self._radiators.copies)
             feeds, slants = (
                 grid(1, place[-1] + 1, 0, self.wavelength / 2),
                 self.slant_masks.argmax(0),

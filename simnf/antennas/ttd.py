@@ -71,7 +71,9 @@ class TTD(FullyConnected, name="ttd"):
     def _subarrays(self) -> Array:
         """The delay that feeds each element, (N,): equal blocks, column by column."""
         row, column = np.divmod(np.arange(self.elements), self.columns)
-        return np.asarray((column * self.rows * self._copies + row) * self.delays // self.elements)
+        return np.asarray(
+            (column * self.rows * self._radiators.copies + row) * self.delays // self.elements
+        )
 
     def _angles(self, settings: Array, frequency: float) -> Array:
         delays = settings[self.elements :][self._subarrays]

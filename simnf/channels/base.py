@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels.hop import Hop
 from simnf.channels.pairs import are_plain
@@ -196,7 +197,7 @@ class Channel(Plugin):
     def report_notes(self, scenario: Any, station: Any) -> Iterable[str]:
         array = scenario.system.user_array
         antennas = [own.antenna for own in (*scenario.stations, *filter(None, [array]))]
-        if self._is_scalar and not all(own._is_plain for own in antennas):
+        if self._is_scalar and not all(radiators(own).is_plain for own in antennas):
             yield (
                 f"The {title(self)} has scalar waves, so the elements' polarisation, and any "
                 "pattern but the cosine, is taken along the direct path for all of its paths"
@@ -239,7 +240,7 @@ class Channel(Plugin):
 
     def matrices(self, antenna: Antenna, points: Array, frequencies: Array) -> Array:
         """Return H at each of (K,) frequencies, (K, M, N), checked."""
-        if not antenna._is_plain and self.users is None:
+        if not radiators(antenna).is_plain and self.users is None:
             ends = Receivers.isotropic(points, vertical=antenna.vertical)
             return self.reaching(antenna, ends, frequencies)
         return self._over_band(

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from attrs.converters import optional
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels.base import Channel, at_frequency
 from simnf.channels.layered import Layered
@@ -81,7 +82,7 @@ class Blockage(Layered, name="blockage"):
     def arrays(
         self, antenna: Antenna, receivers: Receivers, frequency: float | None = None
     ) -> Array:
-        left, right = antenna._edges
+        left, right = radiators(antenna).edges
         hidden = antenna.local_positions[:, 0] < left + self.fraction * (right - left)
         for obstacle in self.obstacles:
             hidden = hidden | obstacle.shadows(antenna.positions, receivers.points)

@@ -9,6 +9,7 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.analog.coupling import Coupling
+from simnf.analog.radiators import radiators, with_element, without_slants
 from simnf.antennas import Antenna
 from simnf.channels.base import Channel, LargeScale, Traits
 from simnf.channels.correlation import Correlation, as_correlation, check_size, correlation_root
@@ -151,7 +152,7 @@ class Fading(Statistical, Layered, name="fading"):
         if antenna.moves or self.paths:
             self._check_plane_waves()
         elif self._ends[0] not in ("none", 0):
-            check_size(max(len(panel._places) for panel in antenna.apertures()))
+            check_size(max(len(radiators(panel).places) for panel in antenna.apertures()))
         self._check_coupled(antenna, self._ends[0])
 
     @property
@@ -196,7 +197,7 @@ class Fading(Statistical, Layered, name="fading"):
             keys["base"] = "Rayleigh fading with a path_loss takes nothing from it"
         if scenario.subcarriers == 1:
             keys["delay_spread"] = "there is only one subcarrier"
-        if not station.antenna._is_polarised:
+        if not radiators(station.antenna).is_polarised:
             keys["xpr"] = "no antenna has a polarization"
         return keys
 
@@ -217,7 +218,7 @@ class Fading(Statistical, Layered, name="fading"):
         if self._reads_base:
             sender, heard_at = panel, receivers
             if self.path_loss is not None:  # which is the whole gain, in every direction
-                sender = panel._with(_without_pattern(panel._element))
+                sender = with_element(panel, _without_pattern(radiators(panel).element))
                 heard_at = receivers._with(_without_pattern(receivers._element))
             heard_at = attrs.evolve(heard_at, coupled=None)
             direct = self.base.reaching(sender, heard_at, frequencies).reshape(shape)
@@ -239,7 +240,7 @@ class Fading(Statistical, Layered, name="fading"):
         base, is_polarised = self.base._without_obstacles(), panel.slants or receivers.slants
         if direct is None or base is not self.base or is_polarised or _any_moves(panel, receivers):
             start = panel.placed(panel.start_settings()) if panel.moves else panel
-            direct = base.reaching(start._scalar, receivers._at_start._scalar, frequencies)
+            direct = base.reaching(without_slants(start), receivers._at_start._scalar, frequencies)
         by_receiver = squared_size(direct).reshape(len(frequencies), len(receivers.centres), -1)
         return np.asarray(by_receiver.mean(axis=2))
 
@@ -259,7 +260,7 @@ class Fading(Statistical, Layered, name="fading"):
         self, out: Array, panel: Antenna, index: int, receivers: Receivers, frequencies: Array
     ) -> None:
         """Fill (K, M, Q, N) from a draw between the places for each pair of V and H."""
-        sender, heard_at = panel._scalar, receivers._scalar
+        sender, heard_at = without_slants(panel), receivers._scalar
         level, own = facing_axes(receivers.facings, panel.pose.axes[1]), receivers._frames
         rolls = np.arctan2(np.vecdot(own[:, 0], level[:, 1]), np.vecdot(own[:, 1], level[:, 1]))
         heard, sent = rolls[:, None] + (receivers.slants or 0), np.array(panel.slants or (0,))

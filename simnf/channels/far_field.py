@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simnf.analog.radiators import at_places, radiators
 from simnf.antennas import Antenna
 from simnf.channels.base import Channel, by_panel
 from simnf.channels.kernel import spherical_matrix
@@ -46,7 +47,7 @@ class FarField(Channel, name="far-field"):
             joined := by_panel(antenna, lambda part: self.matrix(part, points, frequency))
         ) is not None:
             return joined
-        if not antenna._is_plain:
+        if not radiators(antenna).is_plain:
             ends = Receivers.isotropic(as_points(points), vertical=antenna.vertical)
             return _by_slants(antenna, ends, frequency)
         local, elements, exponent = in_wavelengths(antenna, as_points(points), frequency)
@@ -84,10 +85,10 @@ def _by_slants(antenna: Antenna, receivers: Receivers, frequency: float | None) 
         raise InputError("a point at the array's centre has no direction")
     waves = 2 * np.pi * (frequency or antenna.frequency) / SPEED_OF_LIGHT * onward / distance
     centred = attrs.evolve(receivers, offsets=np.zeros((users, receivers._copies, 3)))
-    centres = between(antenna._with_elements(np.zeros((1, 3))), centred, frequency)
+    centres = between(at_places(antenna, np.zeros((1, 3))), centred, frequency)
     arriving = phasor(-receivers.offsets @ waves[..., None]).reshape(
         users, receivers._copies, -1, 1, 1
     )
-    leaving = phasor(waves @ antenna.pose.axes.T @ antenna._places.T)[:, None, None, None]
+    leaving = phasor(waves @ antenna.pose.axes.T @ radiators(antenna).places.T)[:, None, None, None]
     rows = centres.reshape(users, receivers._copies, 1, -1, 1) * arriving * leaving
     return np.asarray(rows.reshape(-1, antenna.elements))

@@ -12,6 +12,7 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels.base import Traits
 from simnf.channels.recorded import POOLS, Recorded
@@ -266,7 +267,7 @@ class FileChannel(Recorded, name="file"):
                 "y = Hᴴx (true) or y = Hᵀx (false)",
                 "conjugate",
             )
-        if self.element_order != "rows" and not (antenna._has_grid):
+        if self.element_order != "rows" and not (radiators(antenna).has_grid):
             raise InputError(
                 f'"{self.element_order}" needs an antenna of rows and columns', "element_order"
             )

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels.base import Channel, by_panel
 from simnf.channels.kernel import spherical_field, spherical_matrix
@@ -47,7 +48,7 @@ class NearField(Channel, name="near-field"):
             return joined
         world = as_points(points)
         refuse_points_on_elements(antenna, world)
-        if not antenna._is_plain:
+        if not radiators(antenna).is_plain:
             return between(
                 antenna, Receivers.isotropic(world, vertical=antenna.vertical), frequency
             )
@@ -68,7 +69,7 @@ class NearField(Channel, name="near-field"):
     def field(
         self, antenna: Antenna, points: Array, weights: Array, frequency: float
     ) -> tuple[Array, Array]:
-        if not antenna._is_plain:
+        if not radiators(antenna).is_plain:
             return _field_by_pairs(antenna, points, weights, frequency)
         if (parts := antenna.apertures())[0] is not antenna:
             pieces = np.split(weights, np.cumsum([part.elements for part in parts])[:-1])
@@ -137,5 +138,5 @@ def in_wavelengths(
     return (
         np.ascontiguousarray(antenna.pose.to_local(points) * per_metre),
         np.multiply(antenna.local_positions.T, per_metre, order="C"),
-        antenna._element.pattern._exponent or 0.0,
+        radiators(antenna).element.pattern._exponent or 0.0,
     )

@@ -6,6 +6,7 @@ both ends stay in the processor's cache.
 
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels.kernel import CLOSEST_SQUARED, wave
 from simnf.channels.receivers import Receivers
@@ -21,7 +22,7 @@ _BLOCK_PAIRS = 20_000
 
 def are_plain(antenna: Antenna, receivers: Receivers | None = None) -> bool:
     """Tell whether the waves are scalar, between cosine or isotropic elements."""
-    return antenna._is_plain and (receivers is None or receivers._is_plain)
+    return radiators(antenna).is_plain and (receivers is None or receivers._is_plain)
 
 
 def between(
@@ -29,14 +30,16 @@ def between(
 ) -> Array:
     """Return h, (M·Q, N), from an antenna of one piece; or without the wave, e_rxᵀ·e_tx alone."""
     frequency = frequency or antenna.frequency
-    per_metre, element = frequency / SPEED_OF_LIGHT, antenna._element
-    sources = np.multiply(antenna._places.T, per_metre, order="C")
+    per_metre, element = frequency / SPEED_OF_LIGHT, radiators(antenna).element
+    sources = np.multiply(radiators(antenna).places.T, per_metre, order="C")
     users, each = len(receivers.centres), receivers.antennas // receivers._copies
     places = receivers.centres[:, None] + receivers.offsets[:, :each]
     points = np.ascontiguousarray(antenna.pose.to_local(places.reshape(-1, 3)) * per_metre)
     axes = np.repeat(receivers._frames @ antenna.pose.axes.T, each, axis=0)
     owners, count = np.arange(users).repeat(each), sources.shape[1]
-    out = np.empty((users, receivers._copies, each, antenna._copies, count), dtype=complex)
+    out = np.empty(
+        (users, receivers._copies, each, radiators(antenna).copies, count), dtype=complex
+    )
     is_polarised = bool(element.slants or receivers.slants)
     sender, hear = element.pattern._radiator(frequency), receivers._hearing(frequency, is_polarised)
     numbers = out.view(float)

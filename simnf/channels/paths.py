@@ -10,6 +10,7 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
+from simnf.analog.radiators import without_slants
 from simnf.antennas import Antenna
 from simnf.channels import path_checks
 from simnf.channels.base import Traits
@@ -277,7 +278,7 @@ class PathChannel(Recorded, name="paths"):
             (len(frequencies), self.users * self.user_antennas, antenna.elements), complex
         )
         ends = None if paths.by_slant is None else self._hearing(paths, is_there, centres)
-        senders = [part._scalar for part in antenna.apertures()]
+        senders = [without_slants(part) for part in antenna.apertures()]
         block = max(1, _BLOCK_ENTRIES // antenna.elements)
         for k, frequency in enumerate(frequencies.tolist()):
             # Free space gives √F·λ/(4πr)·e^{−jkr}; this makes it the path's own at r = d.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.channels.walls import Wall
 from simnf.core.arrays import Array
 from simnf.core.geometry import Y_UP, Point, facing_axes, level_axes
@@ -151,7 +152,9 @@ class Receivers:
         if (antenna := self._coupled) is None:
             return channels
         by_user = channels.reshape(len(channels), -1, self.antennas, channels.shape[2])
-        roots = np.array([own.roots[1] for own in antenna._couplings(frequencies.tolist())])
+        roots = np.array(
+            [own.roots[1] for own in circuit_of(antenna).couplings(frequencies.tolist())]
+        )
         return np.reshape(roots[:, None] @ by_user, channels.shape)
 
     def of_users(self, users: Array | slice) -> Self:

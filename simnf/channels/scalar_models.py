@@ -5,6 +5,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from simnf.analog.radiators import radiators, with_element
 from simnf.antennas import Antenna
 from simnf.channels.pairs import between
 from simnf.channels.receivers import Receivers
@@ -20,11 +21,16 @@ def along_direct_path(
     frequency: float | None,
 ) -> Array:
     """Return a scalar model's H between the places, times e_rxᵀ·e_tx of the direct path."""
-    (sender, sent), (receiver, heard) = _split(antenna._element), _split(receivers._element)
-    scalar = model(antenna._with(sender), attrs.evolve(receivers._with(receiver), walls=()))
-    factors = between(antenna._with(sent), receivers._with(heard), frequency, with_wave=False)
+    (sender, sent), (receiver, heard) = (
+        _split(radiators(antenna).element),
+        _split(receivers._element),
+    )
+    scalar = model(with_element(antenna, sender), attrs.evolve(receivers._with(receiver), walls=()))
+    factors = between(
+        with_element(antenna, sent), receivers._with(heard), frequency, with_wave=False
+    )
     by_user = scalar.reshape(len(receivers.centres), -1, scalar.shape[1])
-    copies = np.tile(by_user, (1, receivers._copies, antenna._copies))
+    copies = np.tile(by_user, (1, receivers._copies, radiators(antenna).copies))
     return np.asarray(factors * copies.reshape(factors.shape))
 
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from attrs.converters import optional
 
+from simnf.analog.radiators import at_places, radiators
 from simnf.antennas import Antenna, FullyDigital
 from simnf.channels.base import at_frequency
 from simnf.channels.layered import Layered
@@ -81,7 +82,7 @@ class Scatterers(Layered, name="scatterers"):
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str] | None:
         keys = super().unused_keys(scenario, station)
-        if keys is None or station.antenna._is_polarised:
+        if keys is None or radiators(station.antenna).is_polarised:
             return keys
         return keys | {"xpr": "no antenna has a polarization"}
 
@@ -112,9 +113,9 @@ class Scatterers(Layered, name="scatterers"):
         wavelength = SPEED_OF_LIGHT / (frequency or antenna.frequency)
         hops = np.linalg.norm(receivers.points[:, None] - scatterers, axis=2)
         onward = np.exp(-2j * np.pi * hops / wavelength) / np.maximum(hops, wavelength)
-        if antenna._is_polarised or receivers.slants:
+        if radiators(antenna).is_polarised or receivers.slants:
             return self._polarised(antenna, receivers, frequency, onward)
-        if antenna._is_plain:
+        if radiators(antenna).is_plain:
             incident = self.base.matrix(antenna, scatterers, frequency)
         else:
             incident = at_frequency(self.base, antenna, Receivers.isotropic(scatterers), frequency)
@@ -143,12 +144,14 @@ class Scatterers(Layered, name="scatterers"):
         def both_at(points: Array) -> Array:
             """Return the base channel to V and H at P points, (P, 2, N)."""
             axes = np.broadcast_to(antenna.pose.axes, (len(points), 3, 3))
-            ends = attrs.evolve(Receivers.isotropic(points), axes=axes)._with(probe._element)
+            ends = attrs.evolve(Receivers.isotropic(points), axes=axes)._with(
+                radiators(probe).element
+            )
             return at_frequency(self.base, antenna, ends, frequency).reshape(len(points), 2, -1)
 
         def heard_from(points: Array) -> Array:
             """Return e_rxᵀ·e of V and H at P points, (M·Q, 2, P)."""
-            sources = probe._with_elements(antenna.pose.to_local(points))
+            sources = at_places(probe, antenna.pose.to_local(points))
             return between(sources, receivers, frequency, with_wave=False).reshape(rows, 2, -1)
 
         others = gaussian(np.random.default_rng([self.seed, 1]), count, 3) / np.sqrt(

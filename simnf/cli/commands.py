@@ -114,9 +114,9 @@ def run(
                 progress=progress,
             )
         terminal.show_results(results)
-        draws = not no_report and not results._is_withdrawn
+        draws = not no_report and not results.findings.is_withdrawn
         terminal.show_end(results, folder, _reported(folder) if draws else None)
-    if results._failed:
+    if results.findings.failed:
         raise click.exceptions.Exit(1)
     return None
 

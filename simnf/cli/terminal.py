@@ -147,14 +147,14 @@ def show_results(results: "Results") -> None:
     from simnf.results.columns import FAILED_MARK, FAILED_NOTE
 
     _show_notes("Assumptions", results.assumptions)
-    unit = "rates in bit/s/Hz; " * any(results._sending)
+    unit = "rates in bit/s/Hz; " * any(results.findings.sending)
     _show(f"Summary ({unit}± is the 95% interval)", display.summary(results))
-    users = sum(digest.cdf[0].size for digest in results._digests)
+    users = sum(digest.cdf[0].size for digest in results.findings.digests)
     if results.summary["drops"].max() == 1 and users <= _FEW_USERS:
         _show("Users", display.users(results))
     elif (differences := display.differences(results)).rows:
         _show("Paired differences", differences)
-    if results._failed:
+    if results.findings.failed:
         print(f"\n{FAILED_MARK} {FAILED_NOTE}")
     _show_notes("Warnings", cautions(results))
     sys.stdout.flush()  # the figures come next, and a pipe would hold the tables back
@@ -162,13 +162,15 @@ def show_results(results: "Results") -> None:
 
 def show_end(results: "Results", folder: Path, page: Path | None) -> None:
     """Print where the report or the results are, and any failures."""
-    if not results._is_withdrawn:
+    if not results.findings.is_withdrawn:
         print(f"\nReport: {page}" if page else f"\nResults: {folder}")
     if len(failures := results.failures):
         first = failures.iloc[0]
         see = f"see {folder / 'failures.csv'}"
         kept = f"none succeeded, so {folder} keeps its earlier results"
-        complain(f"Failed drops: {len(failures)}; {kept if results._is_withdrawn else see}.")
+        complain(
+            f"Failed drops: {len(failures)}; {kept if results.findings.is_withdrawn else see}."
+        )
         complain(
             f"The first is drop {first['drop']} of {shown(first['variant'])}: {first['error']}"
         )

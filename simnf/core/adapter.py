@@ -11,11 +11,6 @@ def defines(cls: type, *names: str) -> bool:
     return any(name in vars(cls) for name in names)
 
 
-def declares(cls: type, name: str) -> bool:
-    """Tell whether a class's own body has this member, or at least annotates it."""
-    return defines(cls, name) or name in inspect.get_annotations(cls)
-
-
 def overrides(cls: type, base: type, name: str) -> bool:
     """Tell whether a class, or a parent below `base`, has replaced a member of `base`."""
     return not is_member(cls, name, getattr(base, name))

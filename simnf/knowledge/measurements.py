@@ -9,6 +9,7 @@ import scipy  # loads its parts on first use
 
 from simnf.analog.coupling import Coupling
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core import limits
 from simnf.core.arrays import Array, adjoint, read_only
 
@@ -107,7 +108,9 @@ def whitened(
 ) -> Measurements:
     """Model what was `received`, (K, T, R), through each symbol's responses, (K or 1, N[, R])."""
     subcarriers, symbols, _ = received.shape
-    couplings: Sequence[Coupling | None] = antenna._couplings(frequencies.tolist()) or [None]
+    couplings: Sequence[Coupling | None] = circuit_of(antenna).couplings(frequencies.tolist()) or [
+        None
+    ]
     if not antenna.is_tunable:
         bare = [_Elements(antenna.elements, coupling) for coupling in couplings]
         means = received.mean(axis=1, keepdims=True)
@@ -118,7 +121,11 @@ def whitened(
         own = np.stack([response[k % len(response)] for response in responses])
         coupling = couplings[k % len(couplings)]
         matrix, whitener = _whiten(own, antenna, coupling)
-        gain = (abs(matrix) ** 2).sum() / matrix.shape[0] if antenna._has_noise_at_chains else 1.0
+        gain = (
+            (abs(matrix) ** 2).sum() / matrix.shape[0]
+            if circuit_of(antenna).has_noise_at_chains
+            else 1.0
+        )
         parts.append(_Chains(matrix, coupling, float(gain) or 1.0))
         whiteners.append(whitener)
     values = (np.stack(whiteners) @ received[..., None]).reshape(subcarriers, -1)
@@ -128,7 +135,11 @@ def whitened(
 def _whiten(responses: Array, antenna: Antenna, coupling: Coupling | None) -> tuple[Matrix, Array]:
     """Return Φ, (T·R, N), and the whiteners, (T, R, R), of (T, N[, R]) responses."""
     (symbols, elements), feeds, chains = responses.shape[:2], antenna.feeds(), antenna.rf_chains
-    white = np.tile(np.eye(chains), (symbols, 1, 1)) if antenna._has_noise_at_chains else None
+    white = (
+        np.tile(np.eye(chains), (symbols, 1, 1))
+        if circuit_of(antenna).has_noise_at_chains
+        else None
+    )
     if feeds is None:
         rows = responses.swapaxes(1, 2)
         if white is not None:

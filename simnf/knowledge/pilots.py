@@ -7,6 +7,7 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core import fields
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 
@@ -30,8 +31,8 @@ class Pilots(Knowledge, name="pilots"):
     def estimate(self, sounding: Sounding) -> Estimate:
         subcarriers, users, elements = sounding.channels.shape
         variance = sounding.noise / ((self.power or sounding.pilot_power) * self.symbols)
-        if sounding.antenna._has_noise_at_chains:
-            variance /= sounding.antenna._passed.mean()
+        if circuit_of(sounding.antenna).has_noise_at_chains:
+            variance /= circuit_of(sounding.antenna).passed.mean()
         errors = math.sqrt(variance) * sounding.unit_noise(users, subcarriers, elements)
         band = zip(
             sounding.channels, sounding.frequencies.tolist(), errors.swapaxes(0, 1), strict=True

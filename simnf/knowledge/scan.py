@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simnf.analog.radiators import radiators, without_slants
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.knowledge.waves import by_slant, rays, wavenumbers
@@ -23,8 +24,8 @@ class Scan:
     """A rough |aᴴ·z|² for all sources on the axes u, v and 1/r, in single precision."""
 
     def __init__(self, antenna: Antenna, frequencies: Array, axes: list[Array]) -> None:
-        if antenna._copies > 1:  # each slant is scanned as an array of its own
-            antenna = antenna._scalar
+        if radiators(antenna).copies > 1:  # each slant is scanned as an array of its own
+            antenna = without_slants(antenna)
         self._antenna, self._wavenumbers = antenna, wavenumbers(frequencies)
         (u, self._across), (v, self._up) = (self._tiles(n, axes[n], axes[2][-1]) for n in (0, 1))
         self._shape = [axis.size for axis in axes]
@@ -53,7 +54,7 @@ class Scan:
     def _plane_waves(self) -> tuple[Array, Array]:
         """Along x and y: (K, columns or N, offsets) and (K, rows or N, offsets), conjugated."""
         antenna, (x, y, _) = self._antenna, self._antenna.local_positions.T
-        if antenna._is_grid:
+        if radiators(antenna).is_grid:
             x, y = x[: antenna.columns], y[:: antenna.columns]
         across, up = (
             _turned(-self._wavenumbers * np.outer(places, offsets))
@@ -85,11 +86,11 @@ class Scan:
     def _within_tiles(self, centres: Array, vectors: Array, k: int) -> Array:
         antenna, (across, up) = self._antenna, (waves[k] for waves in self._plane_waves)
         total = np.zeros((len(centres), up.shape[1], across.shape[1]), np.float32)
-        if not antenna._is_grid:
+        if not radiators(antenna).is_grid:
             across = (up[:, :, None] * across[:, None]).reshape(antenna.elements, -1)
         for vector in vectors:
             sums = (centres * vector).reshape(-1, len(across)) @ across
-            if antenna._is_grid and antenna.rows > 1:
+            if radiators(antenna).is_grid and antenna.rows > 1:
                 sums = up.T @ sums.reshape(len(centres), antenna.rows, -1)
             total += (sums.real**2 + sums.imag**2).reshape(total.shape)
         return total

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from simnf.analog.network import Network, TunableNetwork
 from simnf.antennas import Antenna
-from simnf.antennas.base import focused_settings
+from simnf.antennas.base import circuit_of, focused_settings
 from simnf.core.arrays import Array, gaussian
 from simnf.core.copies import viewed
 from simnf.core.errors import PluginError
@@ -157,10 +157,10 @@ class Sounder:
 @contextmanager
 def connected(sounder: Sounder, channel: Array, noise: np.random.Generator) -> Iterator[None]:
     """Let a sounder hear the true channel, (K, N), for the length of its user's turn."""
-    couplings = sounder.antenna._couplings(sounder.frequencies.tolist())
+    couplings = circuit_of(sounder.antenna).couplings(sounder.frequencies.tolist())
 
     def arrival(network: Network) -> Array:
-        if sounder.antenna._has_noise_at_chains:
+        if circuit_of(sounder.antenna).has_noise_at_chains:
             heard = network.effective(channel[:, None])[:, 0]
             return np.asarray(heard + gaussian(noise, *heard.shape, variance=sounder.variance))
         drawn = gaussian(noise, *channel.shape, variance=sounder.variance)

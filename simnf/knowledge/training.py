@@ -9,6 +9,7 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.analog.band import at_carrier
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna, FullyDigital
 from simnf.antennas.base import focused_settings
 from simnf.channels import NearField
@@ -59,7 +60,7 @@ class Training(Knowledge, name="training"):
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str]:
         keys = {"rings": 'a "dft" codebook has none'} if self.codebook == "dft" else {}
-        if station.antenna._is_grid and station.antenna.rows == 1:
+        if radiators(station.antenna).is_grid and station.antenna.rows == 1:
             keys["elevation"] = "one row cannot steer in elevation"
         return keys
 

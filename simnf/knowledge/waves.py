@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.compiling import phasor
@@ -41,7 +42,7 @@ def wavenumbers(frequencies: Array) -> Array:
 
 def _decay(antenna: Antenna) -> float:
     """Return m of the amplitude (r/r_n)^m: spreading, and the pattern of a flat array."""
-    return 1 + (antenna._element.exponent or 0) / 2
+    return 1 + (radiators(antenna).element.exponent or 0) / 2
 
 
 def by_slant(antenna: Antenna, rows: Array) -> Array:

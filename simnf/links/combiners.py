@@ -3,6 +3,7 @@
 import numpy as np
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint
 
 _ALIKE = 1e-7  # of the strongest: a mode of B that is weaker holds only rounding, and is dropped
@@ -19,13 +20,13 @@ class Combiners:
     def __init__(self, antenna: Antenna, settings: Array, frequencies: Array) -> None:
         self._antenna, self._frequencies = antenna, frequencies
         self._plain = _transposed_networks(antenna, settings, frequencies)
-        couplings = antenna._couplings(frequencies.tolist())
+        couplings = circuit_of(antenna).couplings(frequencies.tolist())
         self._mixing = np.array([own.roots[0] for own in couplings])[:, None] if couplings else None
         if self._mixing is not None:
             self._plain = self._plain @ self._mixing
         self.rows: Array
-        if antenna._supply is not None:
-            self.rows = self._plain / np.sqrt(antenna._supply)[:, None]
+        if (supply := circuit_of(antenna).supply) is not None:
+            self.rows = self._plain / np.sqrt(supply)[:, None]
             return
         self._bases, sizes, modes = np.linalg.svd(self._plain, full_matrices=False)
         self._roots = np.hypot(sizes, _ALIKE * sizes[..., :1] + 1e-100)
@@ -48,7 +49,7 @@ class Combiners:
         slopes = self._by_network(waves)
         if self._mixing is not None:
             slopes = self._mixing @ slopes
-        if (wiring := antenna._wiring) is not None:
+        if (wiring := circuit_of(antenna).wiring) is not None:
             slopes = slopes[..., np.arange(antenna.elements), wiring.feeds]
         total = np.zeros(settings.shape)
         for frequency, on_subcarrier in zip(self._frequencies.tolist(), slopes, strict=False):
@@ -60,7 +61,7 @@ class Combiners:
 
     def _by_network(self, waves: Array) -> Array:
         """Return S, shaped as the waves, with Re Σ S·dB = Re Σ tr(dC·waves)."""
-        if (supply := self._antenna._supply) is not None:
+        if (supply := circuit_of(self._antenna).supply) is not None:
             return np.asarray(waves / np.sqrt(supply))
         bases, across, down = self._bases, self._roots[..., None, :], self._roots[..., None]
         # In T's eigenvectors, d(T^(−1/2)) is dT over −s_i·s_j·(s_i + s_j).
@@ -72,9 +73,10 @@ class Combiners:
 def _transposed_networks(antenna: Antenna, settings: Array, frequencies: Array) -> Array:
     """Return each user's Bᵀ, (K or 1, M, R, Q)."""
     band = frequencies[: 1 if antenna.frequency_flat else None].tolist()
-    responses = np.array([[antenna._flat_response(own, f) for own in settings] for f in band])
-    if antenna.budget == "supplied" and antenna._needs_checks:
-        antenna._check_passive(responses)
-    if (wiring := antenna._wiring) is None:
+    responses = np.array(
+        [[circuit_of(antenna).flat_response(own, f) for own in settings] for f in band]
+    )
+    circuit_of(antenna).check_passive(responses)
+    if (wiring := circuit_of(antenna).wiring) is None:
         return responses.reshape(len(band), len(settings), antenna.elements, -1).swapaxes(2, 3)
     return np.asarray(responses[:, :, None] * (np.arange(wiring.chains)[:, None] == wiring.feeds))

@@ -1,7 +1,7 @@
 """The downlink: one power for the station, and users who each receive by themselves."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import attrs
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from simnf.analog.budget import Groups
 from simnf.analog.network import Network
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint
 from simnf.core.errors import InputError
 from simnf.links.direction import Direction, Evaluated, Judge
@@ -41,7 +42,7 @@ class Downlink(Direction):
         return antenna
 
     def user_antenna_in_use(self, antenna: Antenna) -> Antenna:
-        return antenna._receiving
+        return cast(Antenna, circuit_of(antenna).receiving)
 
     def digital_rows(self, chains: int, user_antennas: int) -> int:
         return chains

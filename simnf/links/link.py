@@ -14,7 +14,7 @@ from simnf.analog.budget import Budget
 from simnf.analog.controls import Controls
 from simnf.analog.network import DirectNetwork, Network, TunableNetwork
 from simnf.antennas import Antenna
-from simnf.antennas.base import focused_settings
+from simnf.antennas.base import circuit_of, focused_settings
 from simnf.antennas.moving import Motion
 from simnf.core.arrays import Array
 from simnf.core.copies import changed
@@ -383,7 +383,7 @@ class Link:
         """How many elements `sites` can place, one at a time."""
         if not (self.geometry and self.antenna.moves and self.antenna.feeds() is not None):
             return 0
-        motion = cast(Motion, self.antenna._motion)
+        motion = cast(Motion, circuit_of(self.antenna).motion)
         return motion.elements * bool(motion.freedoms)
 
     def sites(self, state: State, element: int) -> Choices:

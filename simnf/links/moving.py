@@ -6,7 +6,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from simnf.analog.network import Network
+from simnf.analog.radiators import at_places
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.antennas.moving import Motion
 from simnf.core.arrays import Array, squared_size
 from simnf.core.errors import InputError
@@ -66,7 +68,7 @@ class Geometry(Stage):
         """Return where the users' elements are in their own frames, (M, P, 3), if they move."""
         if self.users is None or settings is None:
             return None
-        return np.array([self.users[0]._motion.placed(own) for own in settings])
+        return np.array([circuit_of(self.users[0]).motion.placed(own) for own in settings])
 
     def _ways(self, elements: Antenna, places: Array | None) -> Ways:
         users, *further = self.parts
@@ -84,9 +86,7 @@ class Geometry(Stage):
 
     def _from(self, positions: Array, hardware: Hardware) -> Array:
         """Return H from any (P, 3) positions, as (K, J, slants, P)."""
-        ways = self._ways(
-            self.antenna._with_elements(positions), self.places(hardware.user_settings)
-        )
+        ways = self._ways(at_places(self.antenna, positions), self.places(hardware.user_settings))
         rows = ways.total(hardware.surfaces)
         return rows.reshape(*rows.shape[:2], -1, len(positions))
 
@@ -102,7 +102,7 @@ class Geometry(Stage):
         by_station = by_users = None
         if self.antenna.moves:
             motion, settings = (
-                cast(Motion, self.antenna._motion),
+                cast(Motion, circuit_of(self.antenna).motion),
                 np.ravel(cast(Array, now.settings)),
             )
             positions, shifts = motion.positions(settings), motion.shifts
@@ -112,7 +112,7 @@ class Geometry(Stage):
             changes = np.einsum("kjsan,ksnj->na", sides[:, :, :, 0] - sides[:, :, :, 1], weights)
             by_station = motion.pull_back(settings, changes.real)
         if self.users and (places := self.places(now.user_settings)) is not None:
-            motion, (users, count, _) = cast(Motion, self.users[0]._motion), places.shape
+            motion, (users, count, _) = cast(Motion, circuit_of(self.users[0]).motion), places.shape
             rows = self.to_places(
                 (places[:, None, None] + motion.shifts).reshape(users, -1, 3), now
             )
@@ -138,8 +138,8 @@ class Geometry(Stage):
         ends: list[tuple[str, Antenna, Any]] = [("settings", self.antenna, [hardware.settings])]
         ends += [("user_settings", self.users[0], hardware.user_settings)] if self.users else []
         for key, antenna, each in ends:
-            if not all(map(antenna._motion.allows, each)):
-                gap = cast(Motion, antenna._motion).gap
+            if not all(map(circuit_of(antenna).motion.allows, each)):
+                gap = cast(Motion, circuit_of(antenna).motion).gap
                 return InputError(f"put two elements closer than min_gap, {gap:.3g} m", key)
         return None
 
@@ -152,7 +152,9 @@ class Geometry(Stage):
     def work(self, of_ways: int) -> int:
         if self.users is None:
             return 0
-        return 2 * cast(Motion, self.users[0]._motion).axes.size * of_ways + 2 * _CALL_WORK
+        return (
+            2 * cast(Motion, circuit_of(self.users[0]).motion).axes.size * of_ways + 2 * _CALL_WORK
+        )
 
     def joined(self, parts: tuple[Propagation | Ways, ...]) -> "Geometry":
         """Return the stage with further receivers."""
@@ -166,7 +168,7 @@ class Geometry(Stage):
     @cached_property
     def _responses(self) -> Array:
         """With all the station's elements at each site, (K, C, N)."""
-        motion, band = cast(Motion, self.antenna._motion), self.frequencies
+        motion, band = cast(Motion, circuit_of(self.antenna).motion), self.frequencies
         responses = [motion.at_sites(partial(self.antenna.response, frequency=f)) for f in band]
         return np.reshape(responses, (len(band), len(motion.sites), -1))
 
@@ -183,14 +185,14 @@ class Geometry(Stage):
                         [self._from(own[n : n + step], hardware) for n in range(0, len(own), step)],
                         3,
                     )
-                    for own in self.antenna._motion.tracks[0]
+                    for own in circuit_of(self.antenna).motion.tracks[0]
                 ]
             }
         return self._tables[key]
 
     def choices(self, mover: int, hardware: Hardware, network: Network, channels: Array) -> Choices:
         """Return where one of the station's elements could go, given the present (K, J, N) H."""
-        motion, chains = cast(Motion, self.antenna._motion), self.antenna.rf_chains
+        motion, chains = cast(Motion, circuit_of(self.antenna).motion), self.antenna.rf_chains
         # Of the slants that move together, the strongest chooses the site.
         slant = int(squared_size(channels[..., mover :: motion.elements]).sum(axis=(0, 1)).argmax())
         element, track = mover + slant * motion.elements, motion.tracks[1][mover]

@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from simnf.antennas.base import circuit_of
 from simnf.antennas.moving import Motion
 from simnf.core.arrays import Array, adjoint, squared_size
 from simnf.links.stage import Hardware, LinkView
@@ -24,7 +25,10 @@ class MovingCombining(Combining):
         That is log det(δ·I + H·Hᴴ). A small δ keeps the users apart, and a large one makes them
         strong. Which of these pays depends on the objective, so each start draws its own δ.
         """
-        motion, settings = cast(Motion, self.users.antenna._motion), self.users.random_settings(rng)
+        motion, settings = (
+            cast(Motion, circuit_of(self.users.antenna).motion),
+            self.users.random_settings(rng),
+        )
         if not motion.freedoms:
             return settings
         geometry, k = cast(Any, link).geometry, len(link.frequencies) // 2
@@ -55,7 +59,7 @@ class MovingCombining(Combining):
         is_start = all(own is None for own in station)
         if is_start and self._at_start:
             return self._at_start
-        motion, k = cast(Motion, self.users.antenna._motion), len(link.frequencies) // 2
+        motion, k = cast(Motion, circuit_of(self.users.antenna).motion), len(link.frequencies) // 2
         each = len(motion.tracks[0]) * link.ways.work / motion.elements
         most = max(int(_TABLE_ENTRIES / each), _FEWEST_SITES)
         picked = np.sort(np.random.default_rng(0).permutation(len(motion.sites))[:most])

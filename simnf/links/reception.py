@@ -1,7 +1,7 @@
 """What arrives at users and points, as objectives and the engine see it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -171,49 +171,57 @@ class Reception:
         """How many `stations`, `rf_chains` and analog parts consume power."""
         return self._conditions.components()
 
-    def _quantity(self, key: Key) -> Any:
-        """Return what a key of a gradient stands for."""
-        return getattr(self, key) if isinstance(key, str) else getattr(self, key[0])(key[1])
 
-    def _replaced(self, read: Mapping[Key, Any]) -> Self:
-        """Return a copy that gives these values instead of its own."""
-        other = type(self)(self._bits, self._power, self._amplitudes, self._conditions)
-        other._read = dict(read)
-        return other
+def value_under(reception: Reception, key: Key) -> Any:
+    """Return what a key of a gradient stands for."""
+    return getattr(reception, key) if isinstance(key, str) else getattr(reception, key[0])(key[1])
 
-    def _with_bits(self, bits: Array) -> "Reception":
-        """Return a copy in which the users get other rates, (K, M)."""
-        return Reception(bits, self._power, self._amplitudes, self._conditions)
 
-    def _amplified(self, name: str, factor: float) -> "Reception":
-        """Return a copy in which the points of that name get stronger fields."""
-        own = {k: v * (factor if k[1] == name else 1) for k, v in self._amplitudes.items()}
-        return Reception(self._bits, self._power, own, self._conditions)
+def replaced(reception: Reception, read: Mapping[Key, Any]) -> Reception:
+    """Return a copy that gives these values instead of its own."""
+    other = type(reception)(
+        reception._bits, reception._power, reception._amplitudes, reception._conditions
+    )
+    other._read = dict(read)
+    return other
 
-    def _silent(self) -> "Reception":
-        """Return what would arrive if nothing were sent."""
-        nothing = {key: 0 * value for key, value in self._amplitudes.items()}
-        return Reception(0 * self._bits, 0.0, nothing, self._conditions)
 
-    def _pull_back(self, gradient: Mapping[Key, Any]) -> Slopes:
-        """Turn a gradient by what can be read into one by what it was computed from."""
-        share = self._conditions.data_share / len(self._bits)
-        bits = np.zeros(self._bits.shape) + gradient.get("rates", 0) * share
-        if "sinr" in gradient:
-            bits += gradient["sinr"] * np.exp2(self._bits) * np.log(2)
-        amplitudes: dict[Key, Array] = {}
-        for key, slope in gradient.items():
-            if isinstance(key, str):
-                continue
-            kind, name = key
-            source = ("slopes" if kind == "slopes" else "field", name)
-            values = self._amplitudes[source]
-            if kind == "power":
-                by_row = np.repeat(slope, self._conditions.ports)[:, None]
-                slope = 2 * self._conditions.senders * by_row * values
-            elif kind == "overheard":
-                own, field = self._conditions, self._by_point(name)
-                weights = np.zeros((field.shape[1], bits.shape[1])) + slope * share
-                slope = overheard_gradient(field, own.owners, weights, own.noise, float(own.evm))
-            amplitudes[source] = amplitudes.get(source, 0) + np.reshape(slope, values.shape)
-        return Slopes(bits, float(gradient.get("transmit_power", 0)), amplitudes)
+def with_bits(reception: Reception, bits: Array) -> Reception:
+    """Return a copy in which the users get other rates, (K, M)."""
+    return Reception(bits, reception._power, reception._amplitudes, reception._conditions)
+
+
+def amplified(reception: Reception, name: str, factor: float) -> Reception:
+    """Return a copy in which the points of that name get stronger fields."""
+    own = {k: v * (factor if k[1] == name else 1) for k, v in reception._amplitudes.items()}
+    return Reception(reception._bits, reception._power, own, reception._conditions)
+
+
+def silenced(reception: Reception) -> Reception:
+    """Return what would arrive if nothing were sent."""
+    nothing = {key: 0 * value for key, value in reception._amplitudes.items()}
+    return Reception(0 * reception._bits, 0.0, nothing, reception._conditions)
+
+
+def pulled_back(reception: Reception, gradient: Mapping[Key, Any]) -> Slopes:
+    """Turn a gradient by what can be read into one by what it was computed from."""
+    share = reception._conditions.data_share / len(reception._bits)
+    bits = np.zeros(reception._bits.shape) + gradient.get("rates", 0) * share
+    if "sinr" in gradient:
+        bits += gradient["sinr"] * np.exp2(reception._bits) * np.log(2)
+    amplitudes: dict[Key, Array] = {}
+    for key, slope in gradient.items():
+        if isinstance(key, str):
+            continue
+        kind, name = key
+        source = ("slopes" if kind == "slopes" else "field", name)
+        values = reception._amplitudes[source]
+        if kind == "power":
+            by_row = np.repeat(slope, reception._conditions.ports)[:, None]
+            slope = 2 * reception._conditions.senders * by_row * values
+        elif kind == "overheard":
+            own, field = reception._conditions, reception._by_point(name)
+            weights = np.zeros((field.shape[1], bits.shape[1])) + slope * share
+            slope = overheard_gradient(field, own.owners, weights, own.noise, float(own.evm))
+        amplitudes[source] = amplitudes.get(source, 0) + np.reshape(slope, values.shape)
+    return Slopes(bits, float(gradient.get("transmit_power", 0)), amplitudes)

@@ -1,13 +1,14 @@
 """The uplink: the users' powers, and a receiver by MMSE, alone or with successive cancellation."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import attrs
 import numpy as np
 
 from simnf.analog.network import Network
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint, diagonal_blocks, squared_size
 from simnf.core.errors import InputError
 from simnf.links.block_rates import uplink_rates
@@ -40,7 +41,12 @@ class Uplink(Direction):
 
     def antenna_in_use(self, antenna: Antenna) -> Antenna:
         is_coupled = antenna.budget == "coupled"  # which only a `Problem` made by hand can be
-        return (attrs.evolve(antenna, budget="uncoupled") if is_coupled else antenna)._receiving
+        return cast(
+            Antenna,
+            circuit_of(
+                attrs.evolve(antenna, budget="uncoupled") if is_coupled else antenna
+            ).receiving,
+        )
 
     def user_antenna_in_use(self, antenna: Antenna) -> Antenna:
         return antenna

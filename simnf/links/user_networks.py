@@ -39,10 +39,8 @@ class UserNetworks:
     """What each user carries."""
     channels: Array
     """H to the users' elements, (K, M, Q, N), with surfaces and moving elements at their start."""
-    frequencies: Array
-    """@private"""
-    streams: int
-    """@private"""
+    _frequencies: Array
+    _streams: int
 
     @property
     def settings_shape(self) -> tuple[int, ...]:
@@ -55,7 +53,7 @@ class UserNetworks:
 
         Moving elements are where they start.
         """
-        return read_only(self.match(self._modes(self.channels, self.streams)[0]))
+        return read_only(self.match(self._modes(self.channels, self._streams)[0]))
 
     def match(self, waves: ArrayLike) -> Array:
         """Return settings under which chain r of each user gathers its wave r mod d.
@@ -80,10 +78,10 @@ class UserNetworks:
     def combiners(self, settings: ArrayLike) -> Array:
         """Return each user's analog combiner C, (K, M, R_u, Q), for R_u chains and Q elements."""
         rows = self._at(self._shaped(settings)).rows
-        return np.broadcast_to(rows, (len(self.frequencies), *rows.shape[1:]))
+        return np.broadcast_to(rows, (len(self._frequencies), *rows.shape[1:]))
 
     def _at(self, settings: Array) -> Combiners:
-        return Combiners(self.antenna, settings, self.frequencies)
+        return Combiners(self.antenna, settings, self._frequencies)
 
     def _shaped(self, settings: ArrayLike) -> Array:
         values = np.asarray(settings)
@@ -94,7 +92,7 @@ class UserNetworks:
         return values.astype(float, copy=False)
 
     def _matched(self, waves: Array, rng: np.random.Generator) -> Array:
-        settings = focused_settings(self.antenna, waves, self.frequencies, rng)
+        settings = focused_settings(self.antenna, waves, self._frequencies, rng)
         return settings.reshape(self.antenna.settings_shape)
 
     def _with_all_chains(self, waves: Array) -> Array:

@@ -24,6 +24,7 @@ class Combining(Mixing):
 
     def __init__(self, users: UserNetworks, start: Array) -> None:
         self.users, self._start, own = users, start, users.antenna
+        self._band, self._streams = users._frequencies, users._streams
         self.start = Hardware(None, None, start)
         self.controls = Controls(
             *(np.tile(part, len(start)) for part in attrs.astuple(own.controls))
@@ -31,9 +32,7 @@ class Combining(Mixing):
         self.is_bounded = own.settings_range is not None and not own.moves
 
     def note_for(self, hardware: Hardware) -> Combiners:
-        return Combiners(
-            self.users.antenna, cast(Array, hardware.user_settings), self.users.frequencies
-        )
+        return Combiners(self.users.antenna, cast(Array, hardware.user_settings), self._band)
 
     def _blocks(self, note: Combiners) -> Array:
         return note.rows
@@ -67,7 +66,7 @@ class Combining(Mixing):
     def on(self, k: int) -> Stage:
         users = self.users
         return type(self)(
-            attrs.evolve(users, channels=users.channels[[k]], frequencies=users.frequencies[[k]]),
+            attrs.evolve(users, channels=users.channels[[k]], frequencies=self._band[[k]]),
             self._start,
         )
 
@@ -92,8 +91,8 @@ class Combining(Mixing):
         """Return the users' settings, matched to random mixtures of their strong modes."""
         users = self.users
         rows = self._by_user(link.before(self, station).direct, users.antenna.elements)
-        modes, gains = users._modes(rows, _MIXED_MODES * users.streams)
-        shape = (len(gains), users.streams, gains.shape[1])
+        modes, gains = users._modes(rows, _MIXED_MODES * self._streams)
+        shape = (len(gains), self._streams, gains.shape[1])
         mixing = gaussian(rng, *shape, variance=2) * np.sqrt(gains)[:, None]
         waves = mixing / (np.linalg.norm(mixing, axis=2, keepdims=True) + 1e-300) @ modes
         return np.array([users._matched(own, rng) for own in waves.swapaxes(0, 1)])

@@ -129,35 +129,45 @@ class Objective(Plugin):
         """Give the reason why it has no meaning with so many stations or in this direction."""
         return None
 
-    @property
-    def _has_constraints(self) -> bool:
-        """Whether there is anything to meet."""
-        return self._has_own_limits or self.min_rate is not None or bool(self.keep_below)
-
-    def _check_users(self, users: int) -> None:
-        """Refuse a list of rates that does not have one for each user."""
-        if isinstance(self.min_rate, tuple) and len(self.min_rate) != users:
-            raise InputError(f"expected one rate, or {users}; got {len(self.min_rate)}", "min_rate")
-
-    def _for_streams(self, streams: int) -> "Objective":
-        """Return the objective with each user's least rate shared among its streams."""
-        if self.min_rate is None or streams == 1:
-            return self
-        each = np.divide(self.min_rate, streams)
-        return attrs.evolve(self, min_rate=each.repeat(streams) if each.ndim else float(each))
-
-    def _without_rates(self) -> "Objective":
-        """Return the objective of cells that have no user."""
-        is_listed = isinstance(self.min_rate, tuple)
-        return attrs.evolve(self, min_rate=1.0) if is_listed else self
-
-    def _for_users(self, users: Array) -> "Objective":
-        """Return the objective of a cell that has these of the scenario's users."""
-        if not isinstance(self.min_rate, tuple):
-            return self
-        return attrs.evolve(self, min_rate=np.array(self.min_rate)[users])
-
 
 def as_objective(given: object) -> Objective:
     """Build an objective from a name or a table; the sum rate unless `type` says otherwise."""
     return Objective.create(given, "sum-rate")
+
+
+def has_constraints(objective: Objective) -> bool:
+    """Whether there is anything to meet."""
+    return objective._has_own_limits or objective.min_rate is not None or bool(objective.keep_below)
+
+
+def check_min_rates(objective: Objective, users: int) -> None:
+    """Refuse a list of rates that does not have one for each user."""
+    if isinstance(objective.min_rate, tuple) and len(objective.min_rate) != users:
+        raise InputError(
+            f"expected one rate, or {users}; got {len(objective.min_rate)}", "min_rate"
+        )
+
+
+def for_streams(objective: Objective, streams: int) -> Objective:
+    """Return the objective with each user's least rate shared among its streams."""
+    if objective.min_rate is None or streams == 1:
+        return objective
+    each = np.divide(objective.min_rate, streams)
+    return attrs.evolve(objective, min_rate=each.repeat(streams) if each.ndim else float(each))
+
+
+def without_rates(objective: Objective) -> Objective:
+    """Return the objective of cells that have no user."""
+    is_listed = isinstance(objective.min_rate, tuple)
+    return attrs.evolve(objective, min_rate=1.0) if is_listed else objective
+
+
+def for_users(objective: Objective, users: Array) -> Objective:
+    """Return the objective of a cell that has these of the scenario's users."""
+    if not isinstance(objective.min_rate, tuple):
+        return objective
+    wanted = np.array(objective.min_rate)[users]
+    # For the least power, users who ask for nothing may still not go without a rate to meet.
+    return attrs.evolve(
+        objective, min_rate=wanted if wanted.any() or objective.form != "power" else 1e-9
+    )

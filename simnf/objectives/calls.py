@@ -10,8 +10,8 @@ from simnf.core.arrays import Array, gaussian
 from simnf.core.errors import PluginError
 from simnf.core.registry import blamed_on, title
 from simnf.links.points import Echo
-from simnf.links.reception import Conditions, Key, Reception, Slopes
-from simnf.objectives.base import Gradient, Objective
+from simnf.links.reception import Conditions, Key, Reception, Slopes, pulled_back, replaced
+from simnf.objectives.base import Gradient, Objective, has_constraints
 from simnf.objectives.constraints import margins
 
 _STEP = 1e-5
@@ -44,7 +44,7 @@ def _figure(objective: Objective, reception: Reception) -> float:
 
 def meets_constraints(objective: Objective, reception: Reception) -> bool:
     """Tell whether `min_rate`, `keep_below` and the objective's own constraints all hold."""
-    if not objective._has_constraints:
+    if not has_constraints(objective):
         return True
     try:
         own = answer(objective, "limits", reception)
@@ -71,7 +71,7 @@ def score(objective: Objective, reception: Reception) -> tuple[float, bool]:
 
 def averaged_keys(objective: Objective, reception: Reception) -> set[Key] | None:
     """Return what the figure reads, if all of it has a mean over time: rates and powers."""
-    probe = reception._replaced({})
+    probe = replaced(reception, {})
     answer(objective, "figure", probe)
     kinds = {key if isinstance(key, str) else key[0] for key in probe._read}
     return set(probe._read) if kinds <= {"rates", "transmit_power", "power"} else None
@@ -118,7 +118,7 @@ def points_read(objective: Objective, reception: Reception) -> set[tuple[str, st
 
 def numerical_gradient(function: Callable[[Reception], Any], reception: Reception) -> Gradient:
     """Return the gradient of a function by all that it reads, from central differences."""
-    probe = reception._replaced({})
+    probe = replaced(reception, {})
     function(probe)
     values = {key: np.array(value, order="C") for key, value in probe._read.items()}
     gradient = {}
@@ -130,9 +130,9 @@ def numerical_gradient(function: Callable[[Reception], Any], reception: Receptio
         for n, (middle, step) in enumerate(zip(flat.tolist(), steps.tolist(), strict=True)):
             below = middle - step if np.iscomplexobj(value) else max(middle - step, middle / 2)
             flat[n] = middle + step
-            above = function(reception._replaced(values))
+            above = function(replaced(reception, values))
             flat[n] = below
-            slopes[n] = (above - function(reception._replaced(values))) / (middle + step - below)
+            slopes[n] = (above - function(replaced(reception, values))) / (middle + step - below)
             flat[n] = middle
         gradient[key] = (
             np.nan_to_num(slopes, posinf=0, neginf=0).view(value.dtype).reshape(value.shape)
@@ -145,4 +145,4 @@ def value_and_slopes(objective: Objective, reception: Reception) -> tuple[float,
     value, terms = answer(objective, "value", reception), answer(objective, "surrogate", reception)
     own = objective.gradient(reception, np.ones(1)) if np.array_equal(terms, value) else None
     gradient = own or numerical_gradient(lambda r: answer(objective, "value", r)[0], reception)
-    return float(value[0]), reception._pull_back(gradient)
+    return float(value[0]), pulled_back(reception, gradient)

@@ -26,11 +26,6 @@ class LeastPower(Objective, name="least-power"):
                 "is missing; without a rate to meet, the least power is none", "min_rate"
             )
 
-    def _for_users(self, users: Array) -> Objective:
-        wanted = np.array(self.min_rate)[users] if isinstance(self.min_rate, tuple) else 1
-        # A cell of users who ask for nothing may still not go without a rate to meet.
-        return super()._for_users(users) if np.any(wanted) else attrs.evolve(self, min_rate=1e-9)
-
     def value(self, reception: Reception) -> float:
         return -reception.transmit_power
 

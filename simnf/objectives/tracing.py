@@ -4,7 +4,7 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.core.derivatives import can_trace, traced_gradient
-from simnf.links.reception import Reception
+from simnf.links.reception import Reception, replaced
 from simnf.objectives.base import Gradient, Objective
 from simnf.objectives.calls import numerical_gradient
 
@@ -25,7 +25,7 @@ class SurrogateSlopes:
             return numerical_gradient(lambda r: np.sum(weights * surrogate(r)), reception)
 
     def _traced(self, reception: Reception, weights: Array) -> Gradient | None:
-        probe = reception._replaced({})
+        probe = replaced(reception, {})
         self.objective.surrogate(probe)
         read = probe._read
         parts = [np.ravel(p) for own in read.values() for p in (own.real, own.imag)[: _parts(own)]]
@@ -40,7 +40,7 @@ class SurrogateSlopes:
             return values
 
         def surrogate(flat: Array) -> object:
-            return self.objective.surrogate(reception._replaced(unpacked(flat)))
+            return self.objective.surrogate(replaced(reception, unpacked(flat)))
 
         if self._is_traced is None:
             self._is_traced = at.size > self._most and can_trace(

@@ -8,6 +8,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from simnf.analog.radiators import radiators
+from simnf.antennas.base import circuit_of
 from simnf.channels import Channel, NearField
 from simnf.channels.base import traits_of
 from simnf.channels.focus import polarised_power
@@ -84,7 +86,7 @@ class Probe:
         Polarised beams count with the power of both polarisations.
         """
         k = self._problem.subcarriers // 2 if subcarrier is None else subcarrier
-        if any(solution.antenna._is_polarised for solution in self._solutions):
+        if any(radiators(solution.antenna).is_polarised for solution in self._solutions):
             world, frequency = self._checked(points), float(self._problem.frequencies[k])
             pairs = zip(self._solutions, self._channels, strict=True)
             return np.hstack(
@@ -162,7 +164,11 @@ def _focusing(solution: Solution, channel: Channel, points: Array) -> tuple[Arra
     band = problem.frequencies
     power = problem.power / problem.subcarriers
     ideal = np.full((len(band), 1), power), np.zeros(len(points), dtype=int)
-    if not antenna.is_tunable and antenna.budget != "coupled" and antenna._groups is None:
+    if (
+        not antenna.is_tunable
+        and antenna.budget != "coupled"
+        and circuit_of(antenna).groups is None
+    ):
         return ideal
     rng = np.random.default_rng(0)
     sites = points[rng.permutation(len(points))[:_FOCUSED_POINTS]]
@@ -178,10 +184,8 @@ def _focusing(solution: Solution, channel: Channel, points: Array) -> tuple[Arra
             )
             effective = network.effective(rows)
             beams = network.unit_beams(network.matched_beams(effective)) * np.sqrt(power)
-            if antenna._groups is not None:
-                beams /= np.sqrt(
-                    max(antenna._groups.loads(*network.shares(beams)).max() / problem.power, 1)
-                )
+            if (groups := circuit_of(antenna).groups) is not None:
+                beams /= np.sqrt(max(groups.loads(*network.shares(beams)).max() / problem.power, 1))
             found[tuple(site)] = np.abs(effective @ beams)[:, 0, 0] ** 2 / bare
     if not found:
         return ideal

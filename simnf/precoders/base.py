@@ -112,8 +112,8 @@ def solve_checked(solver: Precoder, problem: Problem) -> Solution:
         raise PluginError(f"{title(solver)} gave no valid solution: {error}") from error
     solution = rebuilt(problem, answer, solver)
     # A precoder that handles a part may choose its start.
-    left = {k: v for k, v in answer._left_alone.items() if not (v and k in solver.handles)}
-    return changed(solution, _left_alone=left) if left or solution._left_alone else solution
+    left = {k: v for k, v in answer.left_alone.items() if not (v and k in solver.handles)}
+    return changed(solution, left_alone=left) if left or solution.left_alone else solution
 
 
 def rebuilt(problem: Problem, answer: object, who: Precoder | str) -> Solution:

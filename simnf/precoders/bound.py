@@ -7,6 +7,7 @@ import numpy as np
 
 from simnf.analog.coupling import Coupling
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint
 from simnf.links.dual import allocate, water_fill
 from simnf.precoders.log_det import block_log_det_bound, log_det_bound
@@ -43,7 +44,7 @@ def capacity_on(problem: Problem, rows: Array) -> float | None:
     antenna, bound = problem.posed.link.antenna, np.inf
     users, each = problem.user_networks, rows.shape[1] // problem.users
     if bounds_channel(antenna) and (users is None or bounds_channel(users.antenna)):
-        couplings = antenna._couplings(problem.frequencies.tolist())
+        couplings = circuit_of(antenna).couplings(problem.frequencies.tolist())
         if each == 1 and problem.uplink is None:
             bound = _nats(rows, couplings, problem.snr)
         elif (factor := _factor(rows, couplings)) is not None:

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.links.direction import Direction
@@ -49,7 +50,9 @@ class Posed:
     @cached_property
     def direction(self) -> Direction:
         return self._problem.uplink or Downlink(
-            self._problem.power, self._problem.antenna._groups, self._problem.interference
+            self._problem.power,
+            circuit_of(self._problem.antenna).groups,
+            self._problem.interference,
         )
 
     @cached_property

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import read_only
+from simnf.links.reception import with_bits
 from simnf.objectives.calls import meets_constraints
 from simnf.precoders.csi_error import DRAWS, drawn_bits, drawn_channels, is_uncertain
 from simnf.precoders.solution import Solution
@@ -35,7 +36,7 @@ def turned_down(solution: Solution) -> Solution:
         reception = trial.reception
         if drawn is not None:
             worst = drawn_bits(trial, drawn).mean(axis=1).min(axis=0)
-            reception = reception._with_bits(np.minimum(worst, trial.rates)[None])
+            reception = with_bits(reception, np.minimum(worst, trial.rates)[None])
         return meets_constraints(objective, reception)
 
     low, high = _LEAST_GAIN, 0.0

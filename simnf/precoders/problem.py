@@ -30,7 +30,7 @@ from simnf.links.stage import Hardware, Mixing, Stage
 from simnf.links.uplink import Uplink
 from simnf.links.user_networks import UserNetworks
 from simnf.links.ways import Propagation, Ways
-from simnf.objectives.base import Objective, as_objective
+from simnf.objectives.base import Objective, as_objective, check_min_rates, for_streams
 from simnf.objectives.calls import value_and_slopes
 from simnf.precoders.answers import digitals_of, flat_settings, given_hardware
 from simnf.precoders.posed import Posed
@@ -41,6 +41,7 @@ from simnf.surfaces.factors import WholeHop
 from simnf.surfaces.responses import check_behind, try_out
 from simnf.surfaces.tuned import TunedHops
 
+_OUT_OF_REACH = 1e-16  # of the strongest user's gain
 _ANY_CARRIER = 28e9  # for matrices that come without an antenna
 
 
@@ -200,7 +201,7 @@ class Problem(Options):
                 raise InputError(f"expected shape {shape}, got {getattr(self, key).shape}", key)
             object.__setattr__(self, key, np.zeros(shape) + getattr(self, key))
         with under_key("objective"):
-            self.objective._check_users(self.users)
+            check_min_rates(self.objective, self.users)
 
     def __getstate__(self) -> dict[str, Any]:
         """Samplers may be closures, and go with their code. `progress` stays with its run."""
@@ -449,7 +450,7 @@ class Problem(Options):
             plausible=self.plausible and partial(mixed, self.plausible),
             plausible_at=self._plausible_at and partial(mixed, self._plausible_at),
             positions=None if self.positions is None else self.positions.repeat(streams, axis=0),
-            objective=self.objective._for_streams(streams),
+            objective=for_streams(self.objective, streams),
             streams=1,
             uplink=None,
             previous=None,
@@ -463,7 +464,8 @@ class Problem(Options):
         """Return the analog network with chain r focused on user r mod M, of those in reach."""
         link = self.posed.link
         if (settings := link.held.hardware.settings) is None and self.antenna.is_tunable:
-            is_heard = self.posed.rows.any(axis=(0, 2))
+            gains = np.vecdot(self.posed.rows, self.posed.rows).real.sum(axis=0)
+            is_heard = gains > _OUT_OF_REACH * gains.max()
             rows = (
                 self.posed.rows[:, is_heard]
                 if is_heard.any() and not self.diagonal

@@ -51,7 +51,8 @@ class Solution:
     """The objective after each iteration; empty for a closed form."""
     stopped: str
     """Why an iterative solver stopped."""
-    _left_alone: Mapping[str, bool] = attrs.Factory(dict)
+    left_alone: Mapping[str, bool] = attrs.Factory(dict)
+    """@private What stays at its start, and whether that was given."""
 
     @property
     def network(self) -> Network:
@@ -161,10 +162,6 @@ class Solution:
         spans = {"x": x, "y": y, "z": z}
         return cast("Axes", draw("solution", self, ax, user, subcarrier, spans, channel, colorbar))
 
-    def _alone(self) -> "Solution":
-        """Return a copy that does not keep all the solutions before it alive."""
-        return changed(self, problem=changed(self.problem, previous=None))
-
     def __repr__(self) -> str:
         problem = self.problem
         rates = summaries.first_few([f"{rate:.2f}" for rate in self.rates])
@@ -185,3 +182,8 @@ class Solution:
 def received_of(solution: Solution, channels: Array) -> Array:
     """Return H·W, (K, J, B), for any (K, J, N) channels."""
     return solution.state.network.received(channels, solution.digitals)
+
+
+def alone(solution: Solution) -> Solution:
+    """Return a copy that does not keep all the solutions before it alive."""
+    return changed(solution, problem=changed(solution.problem, previous=None))

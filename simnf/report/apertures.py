@@ -7,6 +7,7 @@ from matplotlib.patches import Rectangle
 from scipy.spatial import KDTree
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.core.summaries import counted
 from simnf.report.style import axes_or_new, line_style, styled
@@ -18,7 +19,7 @@ _SMALLEST, _SPARSE, _LARGEST = 0.8, 2.5, 6.0  # a dot's width, in points
 @styled
 def elements_of(antenna: Antenna, ax: Axes | None = None) -> Axes:
     """Draw the elements in the array's own frame, with their RF chains and their slants."""
-    ax, tracks = axes_or_new(ax), antenna._motion.tracks[0]
+    ax, tracks = axes_or_new(ax), circuit_of(antenna).motion.tracks[0]
     positions = antenna.placed().local_positions
     spans = np.ptp(np.vstack([positions, *tracks]), axis=0)
     # Panels on different walls spread more in depth than in height.
@@ -58,7 +59,7 @@ def _chains(antenna: Antenna) -> Array | None:
     """Return each element's RF chain, if several chains each feed a group of their own."""
     if not antenna.is_tunable or not 1 < antenna.rf_chains < antenna.elements:
         return None
-    return None if antenna._wiring is None else antenna._wiring.feeds
+    return None if (wiring := circuit_of(antenna).wiring) is None else wiring.feeds
 
 
 def _gap(spots: Array) -> float:

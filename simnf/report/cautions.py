@@ -9,17 +9,19 @@ from simnf.results.notes import given_warnings
 def cautions(results: Results) -> list[str]:
     """Return the stored warnings, and say where nobody gets any rate."""
     silent: dict[str, list[int]] = {}
-    for row, digest in enumerate(results._digests):
-        if results._sending[row] and digest.means.get("sum_rate", (1,))[0] == 0:
+    for row, digest in enumerate(results.findings.digests):
+        if results.findings.sending[row] and digest.means.get("sum_rate", (1,))[0] == 0:
             cause = ", and the users are behind the array" * _are_behind(results, row)
             silent.setdefault(f"nobody gets any rate{cause}", []).append(row)
-    return list((results._cautions | given_warnings(results._digests, silent)).values())
+    return list(
+        (results.findings.cautions | given_warnings(results.findings.digests, silent)).values()
+    )
 
 
 def _are_behind(results: Results, row: int) -> bool:
     antennas = [station["antenna"] for station in results.scenarios[row]["stations"]]
     return not any("panels" in antenna for antenna in antennas) and all(
         ((np.transpose([users[a] for a in "xyz"]) - own["position"]) @ own["facing"] <= 0).all()
-        for _, _, users in results._store.outcomes(results._cases[row])
+        for _, _, users in results.findings.store.outcomes(results.findings.cases[row])
         for own in antennas
     )

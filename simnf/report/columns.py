@@ -62,10 +62,10 @@ def values_of(
         raise InputError(f"{shown(y)} holds text, so it can only be x")
     values = rows[y].to_numpy(float)
     low = high = np.full_like(values, np.nan)
-    if metric := results._metrics.get(y):
+    if metric := results.findings.metrics.get(y):
         low, high = rows[metric.low].to_numpy(float), rows[metric.high].to_numpy(float)
     if y in _OF_RATES:
-        values = np.where(np.array(results._sending)[rows.index], values, np.nan)
+        values = np.where(np.array(results.findings.sending)[rows.index], values, np.nan)
         low = np.maximum(low, 0)
     if is_nmse(results, y):
         values, half = in_decibels(values, high)
@@ -74,7 +74,7 @@ def values_of(
     # An interval that reaches no power has no end on a logarithmic scale, so it is mirrored there.
     with np.errstate(invalid="ignore", divide="ignore"):
         low = np.where(np.isneginf(low), 2 * values - high, low)
-        if results._description(y).average == "rms":
+        if results.findings.description(y).average == "rms":
             low = np.where((low == 0) & (high > 0), values**2 / high, low)
     return values / scale, low / scale, high / scale
 
@@ -91,7 +91,7 @@ def has_infinity(results: Results, y: str) -> bool:
 
 def feasible_shares(results: Results, rows: pd.DataFrame) -> Array:
     """Return each row's share of the drops that met the constraints."""
-    if not results._is_standard("feasible", "feasible"):
+    if not results.findings.is_standard("feasible", "feasible"):
         return np.ones(len(rows))
     return np.asarray(rows["feasible"].to_numpy(float))
 
@@ -108,7 +108,7 @@ def label_of(results: Results, y: str, beside: Sequence[str] = ()) -> str:
     if y in results.keys:
         return with_unit(*quantity_of(results, y))
     unit = drawn_scale_of(results, y, beside)[1]
-    if label := results._description(y).label:
+    if label := results.findings.description(y).label:
         return with_unit(label, unit)
     return axis_label(y, unit)
 
@@ -123,7 +123,9 @@ def joint_label(results: Results, names: Sequence[str]) -> str:
     parts = [name_and_unit(results, name, names) for name in names]
     unit = max(unit for _, unit in parts)
     words = [  # an observer's own label may begin with a person's name
-        name if not index or results._description(names[index]).label else inside_a_sentence(name)
+        name
+        if not index or results.findings.description(names[index]).label
+        else inside_a_sentence(name)
         for index, (name, _) in enumerate(parts)
     ]
     return " and ".join(words) + (f" ({unit})" if unit else "")
@@ -150,8 +152,8 @@ def places_across(results: Results, x: str, values: list[Any]) -> tuple[Array | 
 
 def over_drops(results: Results, y: str) -> Array:
     """Return a metric in each drop of a run's only case, sorted, in the unit of its label."""
-    stored = results._metrics[y].stored if y in results._metrics else y
-    drops = results._store.metrics(results._cases[0])
+    stored = results.findings.metrics[y].stored if y in results.findings.metrics else y
+    drops = results.findings.store.metrics(results.findings.cases[0])
     values = np.sort([metrics[stored] for _, metrics in drops if stored in metrics])
     if is_nmse(results, y):
         values = in_decibels(values, values)[0]

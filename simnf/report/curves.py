@@ -87,7 +87,10 @@ def sweep(
     if x is None and not results.keys:
         return comparison(results, ax, y=y)
     x, names = known_column(results, x or results.keys[0]), sharing_an_axis(results, y)
-    if x in results._numbers[results._cases[0]] and x not in results._metrics:
+    if (
+        x in results.findings.numbers[results.findings.cases[0]]
+        and x not in results.findings.metrics
+    ):
         x = max((key for key in results.keys if x.startswith(f"{key}_")), key=len)
     ax, summary = axes_or_new(ax), results.summary
     values = list(dict.fromkeys(summary[x].tolist()))
@@ -118,7 +121,7 @@ def sweep(
             entries.append((line, name))
         elif name and np.isinf(rows[column]).all():
             entries.append((line, f"{name} (infinite)"))
-        if column in results._metrics:
+        if column in results.findings.metrics:
             ax.fill_between(places, low, high, color=style["color"], alpha=0.15, lw=0)
         if (missed := misses_limits(results, rows) & np.isfinite(means)).any():
             ax.scatter(places[missed], means[missed], 45, style["color"], marker="x", zorder=3)
@@ -129,7 +132,7 @@ def sweep(
         _name_ticks(ax, values)
     else:
         _number_ticks(ax, numbers)
-    if results._is_standard(names[0], "streams"):
+    if results.findings.is_standard(names[0], "streams"):
         ax.yaxis.set_major_locator(_whole_ticks())
     _add_note(ax, note)
     return finish(ax, across, label_of(results, names[0], names), entries)
@@ -225,7 +228,7 @@ def comparison(
             places + (index - (len(names) - 1) / 2) * height,
             np.nan_to_num(drawn),
             height,
-            xerr=sides if name in results._metrics else None,
+            xerr=sides if name in results.findings.metrics else None,
             color=[to_rgba(colour, shade) for colour in colours],
             ec="black",
             lw=0.5,
@@ -351,8 +354,8 @@ def convergence(results: Results, ax: Axes | None = None, *, at: At = None) -> A
     A solver that has stopped counts with its last value. `at={"drop": 0}` shows the first drop.
     """
     ax, frame = axes_or_new(ax), table(results, "trace")
-    if "drop" not in (at or {}) and results._convergence is not None:
-        frame = results._convergence
+    if "drop" not in (at or {}) and results.findings.convergence is not None:
+        frame = results.findings.convergence
     entries: list[tuple[Artist, str]] = []
     frame = where(frame, at, [*results.keys, "station"])
     note = _note_on(results, frame, "")
@@ -389,7 +392,7 @@ def timeline(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes
     ax = axes_or_new(ax)
     if at and "metric" in at:
         frame = where(table(results, "metric_timeline"), at, results.keys)
-        unit, label, _ = results._description(at["metric"])
+        unit, label, _ = results.findings.description(at["metric"])
         y, name = "value", (with_unit if label else axis_label)(label or at["metric"], unit)
     else:
         frame = where(table(results, "timeline"), at, results.keys)

@@ -77,7 +77,7 @@ def _decibels(ratio: float, high: float = math.nan) -> str:
 
 
 def _mean_cells(results: Results, name: str) -> Cells:
-    _, low, high = results._metrics[name]
+    _, low, high = results.findings.metrics[name]
     if is_nmse(results, name):
         return {"NMSE (dB)": lambda row: _decibels(row[name], row[high])}
     return _metric_cells(results, name, name, low, high)
@@ -95,9 +95,9 @@ def _of_senders(results: Results, cells: Cells) -> Cells:
 def _display(results: Results, table: Rows, more: list[str], *groups: Cells) -> Display:
     """Show a table's variant, swept keys and `more` variants, and then the groups of cells."""
     labels = ["variant", *results.keys]
-    cases = [tuple(map(str, case.labels.values())) for case in results._cases]
+    cases = [tuple(map(str, case.labels.values())) for case in results.findings.cases]
     failed = set(itertools.compress(cases, results.summary["failed"]))
-    sends = dict(zip(cases, results._sending, strict=True))
+    sends = dict(zip(cases, results.findings.sending, strict=True))
 
     def marked(case: tuple[str, ...]) -> str:
         return case[0] + f" {FAILED_MARK}" * (case in failed)
@@ -123,7 +123,7 @@ def summary(results: Results) -> Display:
     }
     before: list[Cells] = [{"drops": lambda row: str(row["drops"])}, _of_senders(results, rate)]
     after = [_of_senders(results, standard)]
-    if results._failed:
+    if results.findings.failed:
         after.append({"failed": lambda row: str(row["failed"])})
     lead = leading_metric(results)
     for name in (name for name in shown_metrics(results) if name != "sum_rate"):
@@ -132,20 +132,20 @@ def summary(results: Results) -> Display:
         else:
             side = before if is_throughput(results, name) or is_nmse(results, name) else after
             side.append(_mean_cells(results, name))
-    return _display(results, results._records(results.summary), [], *before, *after)
+    return _display(results, results.findings.records(results.summary), [], *before, *after)
 
 
 def differences(results: Results) -> Display:
     """Return the paired differences from the baseline, in each metric that has any."""
-    rows, metrics = results._records(results._all_differences()), []
+    rows, metrics = results.findings.records(results.findings.all_differences()), []
     for name in compared_metrics(results):
         column = f"{name}_difference"
         if any(abs(row.get(column, 0)) > 0 for row in rows):
             cells = _metric_cells(results, name, column, f"{column}_low", f"{column}_high")
             metrics.append({"NMSE (ratio)": cells[name]} if is_nmse(results, name) else cells)
     rate: Cells = {"sum rate": lambda row: _with_interval(row, "difference")}
-    variants = [case.variant for case in results._cases]
-    baseline_sends = results._sending[variants.index(results._baseline)]
+    variants = [case.variant for case in results.findings.cases]
+    baseline_sends = results.findings.sending[variants.index(results.findings.baseline)]
     groups = [_of_senders(results, rate)] * baseline_sends + metrics
     return _display(results, rows if groups else [], ["baseline"], *groups)
 
@@ -165,6 +165,6 @@ def users(results: Results) -> Display:
         "rate": lambda row: with_interval(row["rate"]),
     }
     groups = [place, _of_senders(results, rate)]
-    if results._has_standard_user_column("nmse") and "nmse" not in results.keys:
+    if results.findings.has_standard_user_column("nmse") and "nmse" not in results.keys:
         groups.append({"NMSE (dB)": lambda row: _decibels(row["nmse"])})
-    return _display(results, results._records(results.users), [], *groups)
+    return _display(results, results.findings.records(results.users), [], *groups)

@@ -11,7 +11,7 @@ ERROR_AND_BOUND = ["position_rmse", "position_crb"]
 
 def has_rates(results: Results) -> bool:
     """Tell whether any station of any case sends."""
-    return any(results._sending)
+    return any(results.findings.sending)
 
 
 def objective_types(results: Results) -> set[str]:
@@ -25,13 +25,15 @@ def objective_types(results: Results) -> set[str]:
 
 def compared_metrics(results: Results) -> list[str]:
     """Return the shown metrics, less `objective` if it means something else from row to row."""
-    is_mixed = len(objective_types(results)) > 1 and results._is_standard("objective", "objective")
+    is_mixed = len(objective_types(results)) > 1 and results.findings.is_standard(
+        "objective", "objective"
+    )
     return [name for name in shown_metrics(results) if not (is_mixed and name == "objective")]
 
 
 def shown_metrics(results: Results) -> list[str]:
     """Return the metrics that tell something, the sum rate first, or without rates the errors."""
-    names = [name for name in results._metrics if not _repeats_sum_rate(results, name)]
+    names = [name for name in results.findings.metrics if not _repeats_sum_rate(results, name)]
     if has_rates(results):
         return names
     return sorted(names[1:], key=lambda n: (n not in ERROR_AND_BOUND, not is_nmse(results, n)))
@@ -51,8 +53,8 @@ def leading_metric(results: Results) -> str | None:
 
 
 def _repeats_sum_rate(results: Results, name: str) -> bool:
-    if not results._is_standard(name, "objective"):
+    if not results.findings.is_standard(name, "objective"):
         return False
     own, rates = results.summary[[name, "sum_rate"]].to_numpy(float).T
-    known = np.array(results._sending) & ~np.isnan(own)
+    known = np.array(results.findings.sending) & ~np.isnan(own)
     return bool(np.allclose(own[known], rates[known], rtol=1e-9, atol=0))

@@ -114,7 +114,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
             yield Drawing(
                 "throughput", f"Distribution of the users' throughputs{_said(results, at)}", figure
             )
-    if (mean := results._convergence) is not None and _is_worth_drawing(results, "trace"):
+    if (mean := results.findings.convergence) is not None and _is_worth_drawing(results, "trace"):
         point = {key: mean[key].iloc[-1] for key in results.keys}
         drops = where(mean, point, [])["drops"].max()
         over = f", averaged over {drops} drops" if drops > 1 else " in the first drop"
@@ -152,7 +152,7 @@ def _spectra(results: Results) -> Iterator[Drawing]:
 
 
 def _is_worth_drawing(results: Results, name: str) -> bool:
-    frame = results._convergence if name == "trace" else results.tables[name]
+    frame = results.findings.convergence if name == "trace" else results.tables[name]
     if frame is None:
         return False
     if name == "trace":
@@ -196,14 +196,19 @@ def _wanted_curves(results: Results) -> list[dict[str, Any]]:
     one_band = len({scenario["bandwidth"] for scenario in results.scenarios}) == 1
     # Over one bandwidth, the throughput's figure would repeat the sum rate's.
     names = [n for n in compared_metrics(results) if not (one_band and is_throughput(results, n))]
-    if results._plots:
-        asked = [y for c in results._plots if not c.get("x") for y in columns.as_columns(c["y"])]
+    if results.findings.plots:
+        asked = [
+            y for c in results.findings.plots if not c.get("x") for y in columns.as_columns(c["y"])
+        ]
         first = [name for name in names[:1] if has_rates(results) or name not in asked]
-        return [*(_curve(results, name) for name in first), *results._plots]
+        return [*(_curve(results, name) for name in first), *results.findings.plots]
     lead = leading_metric(results)
     error, bound = ERROR_AND_BOUND
     alone = [name for name in names if name != bound or error not in names]
-    if results._is_standard("streams", "streams") and results.summary["streams"].nunique() == 1:
+    if (
+        results.findings.is_standard("streams", "streams")
+        and results.summary["streams"].nunique() == 1
+    ):
         alone = [name for name in alone if name != "streams"]  # one level, which the table gives
     return [_curve(results, n) for n in sorted(alone, key=lambda n: n != lead)[: 1 + _MOST_METRICS]]
 
@@ -211,14 +216,14 @@ def _wanted_curves(results: Results) -> list[dict[str, Any]]:
 def _curve(results: Results, name: str) -> dict[str, Any]:
     """Return a metric's figure, in which an error has its bound beside it."""
     error, bound = ERROR_AND_BOUND
-    if name == error and bound in results._metrics:
+    if name == error and bound in results.findings.metrics:
         return {"y": [error, bound], "log": bool(results.keys)}
     return {"y": name}
 
 
 def _caption(results: Results, ys: list[str], is_curve: bool) -> str:
     caption = columns.joint_label(results, ys).replace(r"\$", "$")
-    if ys[0] in results._metrics and results.summary["drops"].max() > 1:
+    if ys[0] in results.findings.metrics and results.summary["drops"].max() > 1:
         caption += ", with 95% intervals"
     if columns.misses_limits(results, results.summary).any():
         marks = "Crosses mark the points" if is_curve else "Hatching marks the bars"
@@ -232,7 +237,7 @@ def _caption(results: Results, ys: list[str], is_curve: bool) -> str:
 
 def _has_logarithm(results: Results, ys: list[str]) -> bool:
     """Tell whether there is something to draw that is not in decibels already."""
-    if is_nmse(results, ys[0]) or results._description(ys[0]).average == "dB":
+    if is_nmse(results, ys[0]) or results.findings.description(ys[0]).average == "dB":
         return False
     values = results.summary[ys].to_numpy(float)
     return bool(((values > 0) & (values < math.inf)).any())
@@ -256,8 +261,8 @@ def _curves(results: Results) -> Iterator[Drawing]:
     for index, curve in enumerate(_wanted_curves(results)):
         first = columns.as_columns(curve["y"])[0]
         wanted.append((_stem("" if first == "sum_rate" else "metric_", first, index, used), curve))
-    if results.keys and results._plots:
-        wanted.insert(0, wanted.pop(-len(results._plots)))
+    if results.keys and results.findings.plots:
+        wanted.insert(0, wanted.pop(-len(results.findings.plots)))
     for stem, curve in wanted:
         ys = columns.as_columns(curve["y"])
         try:
@@ -282,7 +287,7 @@ def _curves(results: Results) -> Iterator[Drawing]:
 
 def _spread(results: Results, stem: str, y: str, look: dict[str, Any]) -> Iterator[Drawing]:
     """Yield the distribution of a metric over the drops of the only case, if it varies."""
-    if len(results._cases) > 1:
+    if len(results.findings.cases) > 1:
         return
     values = columns.over_drops(results, y)
     if len(values) > 1 and not math.isclose(values[0], values[-1]) and np.isfinite(values).any():
@@ -298,6 +303,6 @@ def _metric_timelines(results: Results) -> Iterator[Drawing]:
         name, point = row["metric"], {key: row[key] for key in results.keys}
         at = point | {"metric": name}
         figure = _single(curves.timeline, results, len(results.variants), at=at)
-        called = results._description(name).label or metric_quantity(name).name
+        called = results.findings.description(name).label or metric_quantity(name).name
         caption = f"{called} over time in the first drop{_said(results, point)}"
         yield Drawing(_stem("timeline_", name, index, used), caption, figure)

@@ -54,8 +54,8 @@ class SmallPrint:
 
 def failure_note(results: Results, rows: Iterable[int]) -> Footnote:
     """Name the variants that have failed drops, in these rows of the summary."""
-    cases = (results._cases[row] for row in rows)
-    variants = {case.variant for case in cases if case.key in results._failed}
+    cases = (results.findings.cases[row] for row in rows)
+    variants = {case.variant for case in cases if case.key in results.findings.failed}
     sign = FAILED_MARK * (len(results.variants) > 1 or bool(results.keys))
     return Footnote(FAILED_NOTE * bool(variants), variants, sign)
 
@@ -85,7 +85,7 @@ def power_constraint_note(
     """
     reasons = {
         row: reason
-        for text, applying in results._study.get("assumptions", {}).items()
+        for text, applying in results.findings.study.get("assumptions", {}).items()
         for words, reason in _REASONS.items()
         if re.search(words, text)
         for row in applying
@@ -95,7 +95,7 @@ def power_constraint_note(
     if (
         not sign
         or not objective_types(results) <= objectives
-        or (given and "feasible" in results._metrics)
+        or (given and "feasible" in results.findings.metrics)
     ):
         return Footnote()
     shown = given or {row: results.summary[column][row] for row in rows}
@@ -116,7 +116,7 @@ def power_constraint_note(
         return Footnote()
     reason = ", or ".join(dict.fromkeys(reasons[row] for row in ahead))
     text = f"Can beat the fully digital array because its power constraint {reason}."
-    return Footnote(text, {results._cases[row].variant for row in ahead})
+    return Footnote(text, {results.findings.cases[row].variant for row in ahead})
 
 
 def _is_fully_digital(results: Results, row: int) -> bool:
@@ -126,7 +126,7 @@ def _is_fully_digital(results: Results, row: int) -> bool:
 
 def _is_fair(results: Results, row: int, digital: int) -> bool:
     """Tell whether a fully digital array has no other handicap, such as a weaker precoder."""
-    own, rival = results._cases[row], results._cases[digital]
+    own, rival = results.findings.cases[row], results.findings.cases[digital]
     if own.point != rival.point or len(own.scenario["stations"]) != len(rival.scenario["stations"]):
         return False
     return all(
@@ -149,6 +149,9 @@ def _is_no_weaker(rival: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
 
 def _counts(results: Results, row: int, value: float) -> bool:
     """Tell whether a row has a value over all its drops, and met its constraints."""
-    missed = results._is_standard("feasible", "feasible") and results.summary["feasible"][row] < 1
-    has_failed = results._cases[row].key in results._failed
-    return results._sending[row] and value == value and not missed and not has_failed
+    missed = (
+        results.findings.is_standard("feasible", "feasible")
+        and results.summary["feasible"][row] < 1
+    )
+    has_failed = results.findings.cases[row].key in results.findings.failed
+    return results.findings.sending[row] and value == value and not missed and not has_failed

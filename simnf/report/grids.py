@@ -46,7 +46,7 @@ def _panels(results: Results, case: dict[str, Any], most: int) -> tuple[float, l
     """Return a case's sum rate, and its users' beams, or one user's across a wide band."""
     beams = where(results.tables["power_map"], case, ["drop"])
     beams = beams[["drop", "user", _BAND]].drop_duplicates()
-    rates = results._user_rates(case, beams["drop"].iloc[0])
+    rates = results.findings.user_rates(case, beams["drop"].iloc[0])
     if beams[_BAND].nunique() > 1:
         user = beams["user"].iloc[0]
         return sum(rates), [
@@ -72,7 +72,7 @@ def power_maps(results: Results) -> Figure:
     figure = new_figure(columns=min(len(cases), 2))
     figure.set_layout_engine(None)
     grid = figure.subplots(max(len(own) for _, own in columns), len(cases), squeeze=False)
-    labels = [case.labels for case in results._cases]
+    labels = [case.labels for case in results.findings.cases]
     rates = {labels.index(case): total for case, (total, _) in zip(cases, columns, strict=True)}
     note, tallest = small_print(results, "sum_rate", rates, rates), 1
     for case, (total, panels), axes in zip(cases, columns, grid.T, strict=True):
@@ -169,7 +169,7 @@ def _explain_marks(figure: Figure, grid: Any, note: str) -> None:
 def coverage_maps(results: Results) -> Figure:
     """Draw each case's coverage, one below the other."""
     cases = _cases(results, "coverage")
-    figure, labels = new_figure(2.2 * len(cases)), [case.labels for case in results._cases]
+    figure, labels = new_figure(2.2 * len(cases)), [case.labels for case in results.findings.cases]
     for case, ax in zip(cases, figure.subplots(len(cases), squeeze=False)[:, 0], strict=True):
         note = SmallPrint(failure_note(results, [labels.index(case)]))
         title = _title(results, case, cases) + note.mark(case["variant"])

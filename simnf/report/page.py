@@ -78,11 +78,11 @@ def _page(results: Results, figures: list[dict[str, object]], heard: list[str]) 
         name=results.name,
         assumptions=results.assumptions,
         cautions=dict.fromkeys([*cautions(results), *heard]),
-        failed_note=f"{FAILED_MARK} {FAILED_NOTE}" * bool(results._failed),
+        failed_note=f"{FAILED_MARK} {FAILED_NOTE}" * bool(results.findings.failed),
         summary=_in_words(results, summary),
         has_rates=has_rates(results),
         differences=_in_words(results, _without_baseline(display.differences(results))),
-        baseline=results._baseline,
+        baseline=results.findings.baseline,
         figures=figures,
         failures=results.failures.head(_MOST_FAILURES).to_dict("records"),
         failure_count=len(results.failures),
@@ -96,7 +96,7 @@ def _in_words(results: Results, table: display.Display) -> display.Display:
     names = []
     for key in results.keys:
         name, unit = quantity_of(results, key)
-        is_plain = not any(isinstance(case.point[key], str) for case in results._cases)
+        is_plain = not any(isinstance(case.point[key], str) for case in results.findings.cases)
         names.append(inside_a_sentence(name) + f" ({unit})" * bool(unit and is_plain))
     if len(set(names)) < len(names):
         return table

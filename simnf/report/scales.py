@@ -17,18 +17,18 @@ _PREFIXES = dict(zip(range(-4, 5), ("p", "n", "µ", "m", "", "k", "M", "G", "T")
 
 def is_throughput(results: Results, column: str) -> bool:
     """Tell whether a column is the standard throughput, and not a plugin's of that name."""
-    return results._is_standard(column, "throughput")
+    return results.findings.is_standard(column, "throughput")
 
 
 def is_nmse(results: Results, column: str) -> bool:
     """Tell whether a column is the standard NMSE, which is stored as a ratio and shown in dB."""
-    return results._is_standard(column, "nmse")
+    return results.findings.is_standard(column, "nmse")
 
 
 def scale_of(results: Results, column: str) -> tuple[float, str]:
     """Return what to divide a column by, and its unit then: 1 and its own for most."""
     if not is_throughput(results, column):
-        return 1.0, results._description(column).unit
+        return 1.0, results.findings.description(column).unit
     return bit_rate_scale(results.summary[column].max())
 
 
@@ -38,7 +38,7 @@ def bit_rate_scale(largest: float) -> tuple[float, str]:
 
 
 def _si_unit(results: Results, column: str) -> str:
-    unit = results._description(column).unit or _SI_UNITS.get(column, "")
+    unit = results.findings.description(column).unit or _SI_UNITS.get(column, "")
     return unit if unit in _PREFIXED else ""
 
 

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from simnf.formats.tables import latex_table, latex_text
 from simnf.formats.writing import write_arrays, written_whole
 from simnf.results.columns import FAILED_NOTE, OBJECTIVE_COLUMNS
 from simnf.results.digits import with_interval
+from simnf.results.findings import Findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,13 +25,13 @@ class Exportable(Protocol):
     @property
     def summary(self) -> "pd.DataFrame": ...
     @property
+    def findings(self) -> Findings: ...
+    @property
     def users(self) -> "pd.DataFrame": ...
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]: ...
     @property
     def arrays(self) -> dict[tuple[int, int], dict[str, np.ndarray]]: ...
-    def _records(self, frame: "pd.DataFrame") -> list[dict[Any, Any]]: ...
-    def _all_differences(self) -> "pd.DataFrame": ...
 
 
 def refuse_existing(path: Path) -> None:
@@ -54,7 +55,7 @@ def export(results: Exportable, path: Path) -> None:
     frames = results.tables | {
         "summary": results.summary,
         "users": results.users,
-        "differences": results._all_differences(),
+        "differences": results.findings.all_differences(),
     }
     arrays = {f"{name}_{c}": _plain(frame[c]) for name, frame in frames.items() for c in frame}
     for (row, drop), found in results.arrays.items():
@@ -74,7 +75,7 @@ def write_latex(results: Exportable, path: Path) -> None:
     header = [*map(latex_text, labels), "drops", "sum rate (bit/s/Hz)", "capacity", "time (ms)"]
     header += [f"{name.replace('_', ' ')} ({unit})" for name, unit in aims.items()]
     rows = []
-    for row in results._records(results.summary):
+    for row in results.findings.records(results.summary):
         names = [latex_text(row[key]) for key in labels]
         names[0] += r"$^\ddagger$" * bool(row["failed"])
         rate = with_interval(row["sum_rate"], row["sum_rate_high"] - row["sum_rate"])

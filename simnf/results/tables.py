@@ -12,16 +12,18 @@ from simnf.results.results import Results
 
 def write_tables(results: Results, folder: Folder) -> None:
     """Write the CSV files and the LaTeX summary of a results folder."""
-    header, rows = results._user_rows()
+    header, rows = results.findings.user_rows()
     folder.write("users.csv", partial(_csv, header, rows))
     tables = {
         "summary.csv": results.summary,
-        "differences.csv": results._all_differences(),
+        "differences.csv": results.findings.all_differences(),
         "failures.csv": results.failures,
     }
     for name, frame in tables.items():
         if len(frame):
-            values = ([*map(_counted, row, row.values())] for row in results._records(frame))
+            values = (
+                [*map(_counted, row, row.values())] for row in results.findings.records(frame)
+            )
             folder.write(name, partial(_csv, list(frame.columns), values))
     folder.write("summary.tex", partial(write_latex, results))
     folder.remove_own(lambda name: name in tables and tables[name].empty)

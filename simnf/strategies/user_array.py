@@ -6,7 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.antennas.kept_tables import with_files_read
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
@@ -56,13 +58,13 @@ class UserArray:
             facing, str
         ):  # each user has its own; any level one will do
             antenna = attrs.evolve(antenna, facing=level_axes(antenna.up or first.vertical)[2])
-        if antenna.apertures()[0] is not antenna and not antenna._is_plain:
+        if antenna.apertures()[0] is not antenna and not radiators(antenna).is_plain:
             raise InputError(
                 "a user's panels need the cosine or the isotropic pattern, and no polarization; "
                 "give one array a layout",
                 "type",
             )
-        antenna._try_out()
+        circuit_of(antenna).try_out()
         if antenna.frequency != first.frequency:
             raise InputError("expected the stations' carrier", "frequency")
         for key, default in (("position", (0, 0, 0)), ("power_limit", "total")):
@@ -75,7 +77,7 @@ class UserArray:
             raise InputError("is the station's to give, and then holds at both ends", "budget")
         if antenna.budget != "uncoupled" and not antenna.is_tunable:
             raise InputError("does not apply to a user's array without a network", "budget")
-        if any(own.budget == "coupled" for own in stations) and antenna._takes_coupling:
+        if any(own.budget == "coupled" for own in stations) and circuit_of(antenna).takes_coupling:
             antenna = attrs.evolve(antenna, budget="coupled")
         turns = facing is None or str(facing) == "nearest"
         return cls(antenna, sources if turns else None, random)
@@ -96,8 +98,8 @@ class UserArray:
         if "up" in self.random:
             (x, y, z), cosine, sine = axes.swapaxes(0, 1), np.cos(roll), np.sin(roll)
             axes = np.stack([cosine * x + sine * y, cosine * y - sine * x, z], axis=1)
-        offsets, element = antenna.placed().local_positions @ axes, antenna._element
-        start = antenna._motion.placed(None)
+        offsets, element = antenna.placed().local_positions @ axes, radiators(antenna).element
+        start = circuit_of(antenna).motion.placed(None)
         keys: dict[str, Any] = {"axes": axes, "element": element, "start": start}
         keys["coupled"] = antenna if antenna.budget == "coupled" else None
         return Receivers(centres, offsets, axes[:, 2], element.exponent, "users", **keys)
@@ -108,7 +110,9 @@ class UserArray:
             return receivers
         start = self.antenna.start_settings()
         each = (settings.get(user, start) for user in receivers.indices.tolist())
-        return receivers._with_places(np.array([self.antenna._motion.placed(own) for own in each]))
+        return receivers._with_places(
+            np.array([circuit_of(self.antenna).motion.placed(own) for own in each])
+        )
 
 
 def nearest(points: Array, sources: Array) -> Array:

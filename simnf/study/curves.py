@@ -10,6 +10,7 @@ from simnf.core import fields
 from simnf.core.errors import InputError, shown, suggestion
 from simnf.core.options import Options
 from simnf.core.registry import REGISTERED
+from simnf.objectives.base import has_constraints
 from simnf.results.columns import SUMMARY_COLUMNS, metric_columns
 from simnf.results.swept import number_columns
 from simnf.system import Scenario
@@ -26,7 +27,7 @@ _METRICS: tuple[tuple[tuple[str, ...], str, Callable[[Scenario], bool]], ...] = 
     (
         ("feasible",),
         "an objective with constraints",
-        lambda s: any(g._has_constraints for _, g, _ in s.system.objectives),
+        lambda s: any(has_constraints(g) for _, g, _ in s.system.objectives),
     ),
 )
 

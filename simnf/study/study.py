@@ -171,11 +171,11 @@ class Study(Options):
             )
         for observer in (own for scenario in self.scenarios for own in scenario.observers):
             observer.on_run_end(results)
-        warn_once(results._cautions, warned)  # such as those of an earlier run's drops
-        if results._failed and not self._command:
+        warn_once(results.findings.cautions, warned)  # such as those of an earlier run's drops
+        if results.findings.failed and not self._command:
             failures = results.failures
             message = f"{len(failures)} drops failed, the first with {failures['error'][0]}"
-            message += f", so {out} keeps its earlier results" * results._is_withdrawn
+            message += f", so {out} keeps its earlier results" * results.findings.is_withdrawn
             warnings.warn(f"{message}; see results.failures", SimnfWarning, stacklevel=2)
         return results
 
@@ -227,7 +227,7 @@ class Study(Options):
         if found := witnesses.warnings(store, cases, workers.cluster):
             store.note("later_warnings", found)
         results = Results(store if folder is None else store.snapshot())
-        results._is_withdrawn = resumption.is_pending
+        results.findings.is_withdrawn = resumption.is_pending
         if folder is not None and not resumption.is_pending:
             write_tables(results, folder)
         return results, runner.warned | about["warnings"].keys()

@@ -10,6 +10,7 @@ from typing import Self
 import attrs
 import numpy as np
 
+from simnf.analog.radiators import at_places, radiators
 from simnf.antennas import Antenna, FullyDigital
 from simnf.channels import Channel, Hop, NearField
 from simnf.channels.base import traits_of
@@ -50,7 +51,9 @@ class Hops:
         with _about_cells("outgoing"):
             outgoing = _model(surface.outgoing, usual, "outgoing")
         cells = _as_array(surface, antenna)
-        if antenna._is_polarised and not (incoming.users or outgoing.users):  # a file has one port
+        if radiators(antenna).is_polarised and not (
+            incoming.users or outgoing.users
+        ):  # a file has one port
             cells = attrs.evolve(cells, polarization="VH")
         with _about_cells("outgoing"):
             outgoing = outgoing._fitted(cells)
@@ -146,7 +149,7 @@ class Hops:
         slants = [-slant for slant in self.cells.slants] or None  # so H keeps its direction
         turned = attrs.evolve(self.cells, facing=-facing, up=up, polarization=slants)
         places = self.cells.positions[: self.surface.cells]
-        return turned._with_elements(turned.pose.to_local(places))
+        return at_places(turned, turned.pose.to_local(places))
 
     def _facing(self, antenna: Antenna) -> tuple[Antenna, ...]:
         """Return the cells as they face the sender, and if they transmit, as they face away."""
@@ -191,8 +194,10 @@ class Hops:
         )
         receivers = attrs.evolve(receivers, axes=cells.pose.axes[None])
         if cells.slants:
-            pattern = cells._element.pattern if exponent else Isotropic()
-            receivers = attrs.evolve(receivers, element=cells._element._replace(pattern=pattern))
+            pattern = radiators(cells).element.pattern if exponent else Isotropic()
+            receivers = attrs.evolve(
+                receivers, element=radiators(cells).element._replace(pattern=pattern)
+            )
         channels = self.incoming.reaching(antenna, receivers, frequencies)
         if self.has_pose and traits_of(self.incoming).evens_out_patterns:
             channels = channels * (cells.pose.to_local(antenna.positions)[:, 2] >= 0)

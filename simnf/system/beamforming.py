@@ -13,12 +13,13 @@ from simnf.core.copies import assembled
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 from simnf.links.signals import strongest_modes
+from simnf.objectives.base import for_users, has_constraints
 from simnf.observers.drop import Drop
 from simnf.observers.state import Transmission, user_rows
 from simnf.precoders import Problem
 from simnf.precoders.base import Precoder, rebuilt, solve_checked
 from simnf.precoders.problem import unheard
-from simnf.precoders.solution import Solution
+from simnf.precoders.solution import Solution, alone
 from simnf.results.columns import NOTE
 from simnf.strategies.scheduling import Cell, Scheduler
 from simnf.system.answers import checked
@@ -120,14 +121,14 @@ class Beamforming:
             bandwidth=scenario.bandwidth,
             seed=derived_seed(scenario.seed, drop.index, Stream.SOLVER, drop.slot),
             priorities=read_only(priorities),
-            previous=next((sent.solution._alone() for sent in earlier), None),
+            previous=next((alone(sent.solution) for sent in earlier), None),
             plausible=sampler and partial(sampler, rows),
             neighbours=_Neighbours(csi, np.sort(np.concatenate(others))) if others else None,
             progress=partial(_tell_of_iteration, self._view, s) if scenario.observers else unheard,
             evm=scenario.evm,
             variance=variance if each == 1 else variance.reshape(-1, each).sum(axis=1) / each,
             interference=np.zeros(shape[:2]),
-            objective=station._objective._for_users(users),
+            objective=for_users(station._objective, users),
             points=csi.points(),
             streams=scenario.streams,
             diagonal=station.digital == "diagonal",
@@ -176,7 +177,7 @@ class Beamforming:
         start, precoder = solver_clock(), self._scenario.stations[s].precoder
         solution = solve_checked(precoder, self.problems[s])
         self._drop.seconds += solver_clock() - start
-        for part in solution._left_alone:
+        for part in solution.left_alone:
             note = f"The {title(precoder)} leaves {_LEFT[part]}"
             self._drop.record.warn(NOTE + note, note)
         self._sent[s] = Transmission(s, self._users[s], solution)
@@ -189,7 +190,7 @@ class Beamforming:
         """Let these stations answer the other cells' interference, until it settles."""
         drop, objectives = self._drop, (self.problems[s].objective for s in stations)
         must_settle = self._direction.has_beams and any(
-            own._has_constraints or own.form == "least" for own in objectives
+            has_constraints(own) or own.form == "least" for own in objectives
         )
         for _ in range(_MOST_TURNS if must_settle else _FEW_TURNS):
             settled = True

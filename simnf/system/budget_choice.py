@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from simnf.analog.overstated_gain import has_usual_elements, overstated_gain
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.channels import NearField
 from simnf.channels.receivers import Receivers
 from simnf.core import fields
@@ -57,7 +59,11 @@ def _wants_coupling(scenario: Setup) -> bool:
 def _choice(scenario: Setup, s: int, reason: str, culprit: Antenna) -> InputError:
     key, own = f"{station_key(s, len(scenario.stations))}.budget", scenario.stations[s].antenna
     advice = f'"coupled" for the power that is really radiated, or "{own.budget}" to ignore that'
-    if not (scenario.direction == "downlink" and culprit._takes_coupling and own._takes_coupling):
+    if not (
+        scenario.direction == "downlink"
+        and circuit_of(culprit).takes_coupling
+        and circuit_of(own).takes_coupling
+    ):
         key = key if is_left_out(own) else "users.antenna.budget"
         kept = (own if is_left_out(own) else culprit).budget
         advice = (
@@ -113,4 +119,4 @@ def _largest(rows: Array, each: int) -> float:
 
 
 def _peak_gain(antenna: Antenna) -> float:
-    return max(part._peak_gain for part in antenna.apertures())
+    return max(radiators(part).peak_gain for part in antenna.apertures())

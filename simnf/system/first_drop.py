@@ -3,6 +3,7 @@
 import numpy as np
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
@@ -61,7 +62,7 @@ def _add_places(drop: Drop, placed: list[Antenna]) -> None:
     for s, antenna in enumerate(station.antenna for station in scenario.stations):
         if antenna.moves:
             places.append(("element", str(s), placed[s].positions))
-            tracks, _ = antenna._motion.tracks
+            tracks, _ = circuit_of(antenna).motion.tracks
             places += [
                 ("track", f"{s}.{n}", antenna.pose.to_world(_ends(track)))
                 for n, track in enumerate(tracks)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.observers.drop import Drop
@@ -20,7 +21,7 @@ def add_links(drop: Drop, antennas: Sequence[Antenna], serving: Array) -> None:
     scenario, places = drop.scenario, drop.tracks[0]
     for station, antenna in enumerate(antennas):
         users = np.flatnonzero(serving == station)
-        parts = np.vstack([part._clusters[0] for part in antenna.apertures()])
+        parts = np.vstack([radiators(part).clusters[0] for part in antenna.apertures()])
         if scenario.direct_path:
             _add(drop, station, "direct", users, parts, places[users])
         for hops in scenario.system.hops:

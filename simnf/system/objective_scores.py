@@ -6,12 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.channels import NearField
 from simnf.core.arrays import Array
 from simnf.core.registry import title
 from simnf.links.points import Echo, Points
-from simnf.links.reception import Conditions, Key, Reception
+from simnf.links.reception import Conditions, Key, Reception, replaced, value_under
 from simnf.objectives import Objective
+from simnf.objectives.base import for_users, has_constraints, without_rates
 from simnf.objectives.calls import figure_of, meets_constraints
 from simnf.observers.state import DropState, Transmission
 from simnf.precoders.solution import received_of
@@ -42,12 +44,12 @@ class ObjectiveScore:
         """Score the present slot, given each user's rate on each subcarrier, (K, M)."""
         objective, drop, self._truth = self._objective, self._drop, truth
         powers = [key for key in self._averaged or () if key != "rates"]
-        if self._averaged is not None and not powers and not objective._has_constraints:
+        if self._averaged is not None and not powers and not has_constraints(objective):
             return
         users = self._users(drop.serving, bits.sum(axis=0) > 0)
         reception = self._reception(users, bits)
         for key in powers:
-            self._totals[key] += reception._quantity(key)
+            self._totals[key] += value_under(reception, key)
         if self._averaged is None and not math.isnan(figure := self._figure(users, reception)):
             self._figures.append(figure)
         if not meets_constraints(self._for_users(users), reception):
@@ -73,7 +75,7 @@ class ObjectiveScore:
         means = {key: np.asarray(total / slots) for key, total in self._totals.items()}
         conditions = self._conditions(users, np.zeros(0, dtype=int), {})
         reception = Reception(drop.gross_totals[None, users] / slots, 0.0, {}, conditions)
-        return self._figure(users, reception._replaced(means | {"rates": drop.rates[users]}))
+        return self._figure(users, replaced(reception, means | {"rates": drop.rates[users]}))
 
     def _users(self, serving: Array, has_rate: Array) -> Array:
         """Return the users of these stations, scheduled or not, but for those who do not count."""
@@ -82,7 +84,7 @@ class ObjectiveScore:
         )
 
     def _for_users(self, users: Array) -> Objective:
-        return self._objective._for_users(users) if users.size else self._objective._without_rates()
+        return for_users(self._objective, users) if users.size else without_rates(self._objective)
 
     def _figure(self, users: Array, reception: Reception) -> float:
         return figure_of(self._for_users(users), reception)
@@ -109,7 +111,7 @@ class ObjectiveScore:
             amplitudes["field", name], amplitudes["slopes", name], echoes[name] = self._echo(name)
             true["power", name] = reception.power(name)
             true["overheard", name] = reception.overheard(name)
-        return Reception(bits[:, users], power, amplitudes, conditions)._replaced(true)
+        return replaced(Reception(bits[:, users], power, amplitudes, conditions), true)
 
     def _field(self, name: str, senders: list[Transmission]) -> Array:
         """Return what the points of that name get of the senders' beams, (K, J, B)."""
@@ -157,5 +159,5 @@ class ObjectiveScore:
             components=lambda: scenario.components(self._stations),
             data_share=self._drop.data_share[users],
             echoes=echoes,
-            ports=1 + scenario.stations[0].antenna._is_polarised,
+            ports=1 + radiators(scenario.stations[0].antenna).is_polarised,
         )

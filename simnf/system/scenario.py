@@ -126,7 +126,7 @@ class Scenario(Setup):
                     store.add(rows)
                     rows.clear()
         results = Results(store)
-        warn_once(results._cautions, warned)
+        warn_once(results.findings.cautions, warned)
         for observer in self.observers:
             observer.on_run_end(results)
         return results

@@ -6,6 +6,7 @@ import numpy as np
 
 from simnf.channels.base import traits_of
 from simnf.core.arrays import Array, band_mean
+from simnf.objectives.base import has_constraints
 from simnf.observers.drop import Drop
 from simnf.observers.state import DropState, Transmission, user_rows
 from simnf.precoders.bound import capacity_on, distortion_ceiling
@@ -103,7 +104,7 @@ class Scoring:
         for score in self._scores:
             if score.column not in system.observed_columns:
                 record.add_standard_metric(score.column, score.figure())
-        if any(objective._has_constraints for _, objective, _ in system.objectives):
+        if any(has_constraints(objective) for _, objective, _ in system.objectives):
             record.add_standard_metric("feasible", all(score.is_feasible for score in self._scores))
         if self._scenario.user_antennas > 1:
             record.add_standard_metric(

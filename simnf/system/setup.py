@@ -10,6 +10,7 @@ import numpy as np
 from attrs.converters import optional
 
 from simnf.analog.band import subcarrier_frequencies
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.channels.base import as_channel, traits_of
@@ -185,10 +186,10 @@ class Setup(Options):
         """If any antenna has a polarisation, make the other stations' V."""
         antennas = [station.antenna for station in self.stations]
         array = None if self.users is None else self.system.user_array
-        if any(own._is_polarised for own in antennas) or (array and array.antenna.slants):
+        if any(radiators(own).is_polarised for own in antennas) or (array and array.antenna.slants):
             stations = tuple(
                 station
-                if own._is_polarised
+                if radiators(own).is_polarised
                 else attrs.evolve(station, antenna=attrs.evolve(own, polarization="V"))
                 for station, own in zip(self.stations, antennas, strict=True)
             )

@@ -6,7 +6,7 @@ import attrs
 from attrs.converters import optional
 
 from simnf.antennas import Antenna
-from simnf.antennas.base import as_antenna
+from simnf.antennas.base import as_antenna, circuit_of
 from simnf.core import fields
 from simnf.core.errors import InputError, under_key
 from simnf.core.geometry import Point
@@ -71,7 +71,7 @@ class BaseStation(Options):
             object.__setattr__(self, "antenna", attrs.evolve(self.antenna, **changes))
         with under_key("antenna"):
             _ = self.antenna.pose
-            self.antenna._try_out()
+            circuit_of(self.antenna).try_out()
         own = self.precoder._own_objective()
         if own is not None and own != (name := name_of(type(self._objective))):
             raise InputError(

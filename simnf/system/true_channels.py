@@ -8,6 +8,7 @@ from typing import cast
 import attrs
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.channels.receivers import Receivers
@@ -120,7 +121,9 @@ class TrueChannels:
         """Return the points of that name, where they truly are. They hear every polarisation."""
         scenario = self._scenario
         points = Receivers.isotropic(self._points[name], f"points.{name}", scenario.vertical)
-        return points._with(_BOTH) if scenario.stations[0].antenna._is_polarised else points
+        return (
+            points._with(_BOTH) if radiators(scenario.stations[0].antenna).is_polarised else points
+        )
 
 
 def _user_settings(transmissions: Sequence[Transmission]) -> dict[int, Array]:

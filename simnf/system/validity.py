@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -79,7 +80,7 @@ def _inside_fresnel(
     who: str, points: Array, antenna: Antenna, of: str
 ) -> Iterator[tuple[str, str]]:
     for part in antenna.apertures():
-        centres, distances = part._clusters
+        centres, distances = radiators(part).clusters
         squares = np.square(points[:, None] - centres).sum(axis=2)
         for distance in distances[(squares < distances**2).any(axis=0)][:1]:
             yield (

@@ -15,7 +15,7 @@ from simnf.core.errors import InputError, under_key
 from simnf.core.geometry import ground_axes
 from simnf.core.registry import Plugin
 from simnf.links.reception import Key, Reception
-from simnf.objectives.base import Objective
+from simnf.objectives.base import Objective, check_min_rates
 from simnf.objectives.calls import averaged_keys, example, points_read
 from simnf.objectives.sum_rate import SumRate
 from simnf.strategies.mobility import Static
@@ -179,7 +179,7 @@ class System:
                 under_key(station_key(stations[0], len(self._keys.stations))),
                 under_key("objective"),
             ):
-                objective._check_users(self._keys.placement.size)
+                check_min_rates(objective, self._keys.placement.size)
                 read |= dict.fromkeys(stations, points_read(objective, self._example(objective)))
         return [read.get(s, set()) for s in range(len(self._keys.stations))]
 

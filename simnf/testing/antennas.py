@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.channels import NearField
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array
@@ -32,7 +33,7 @@ def check_antenna(antenna: Antenna) -> None:
             f"pass an antenna, such as {antenna.__name__}(length=..., frequency=...)"
         )
     try:
-        antenna._try_out()
+        circuit_of(antenna).try_out()
     except PluginError as error:
         raise AssertionError(str(error)) from error
     distinct = np.unique(antenna.positions.round(12), axis=0)
@@ -41,7 +42,7 @@ def check_antenna(antenna: Antenna) -> None:
     if antenna.is_tunable:
         for frequency in (antenna.frequency, 1.02 * antenna.frequency):
             _check_response(antenna, frequency)
-    if antenna._has_slow_gradient:
+    if circuit_of(antenna).has_slow_gradient:
         message = "response() could not be traced, so tuning takes two calls for each setting"
         warnings.warn(f"{title(antenna)}: {message}", SimnfWarning, stacklevel=2)
     points, band = users_before(antenna, 2), np.array([antenna.frequency])

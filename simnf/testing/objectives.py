@@ -7,7 +7,7 @@ import numpy as np
 from simnf.antennas import DMA
 from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import built_in
-from simnf.links.reception import Reception, UnknownPointsError
+from simnf.links.reception import Reception, UnknownPointsError, replaced
 from simnf.objectives import Objective
 from simnf.objectives.calls import answer, example, numerical_gradient, points_read, score
 from simnf.observers import Drop, Observer
@@ -91,7 +91,7 @@ def _example_for(
 
 def _check_values(objective: Objective, reception: Reception) -> None:
     for method in ("value", "surrogate", "limits"):
-        first, second = (answer(objective, method, reception._replaced({})) for _ in range(2))
+        first, second = (answer(objective, method, replaced(reception, {})) for _ in range(2))
         require(np.isfinite(first).all(), objective, f"{method}() is not finite")
         require(np.array_equal(first, second), objective, f"{method}() is not repeatable")
     weights = np.linspace(1, 2, answer(objective, "surrogate", reception).size)

@@ -136,6 +136,6 @@ def _answers(solver: Precoder, problem: Problem, case: str) -> bool:
     require(first.sum_rate > 0 or not solver.sends, solver, f"serves nobody {case}")
     bound = capacity_on(problem, first.state.channels) or np.inf
     require(first.sum_rate <= bound + 1e-6, solver, f"passes the capacity {case}")
-    for part in solver.handles & first._left_alone.keys():
+    for part in solver.handles & first.left_alone.keys():
         require(False, solver, f'handles "{part}", but returns no settings {case}')
     return True

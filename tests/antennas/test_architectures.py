@@ -5,6 +5,7 @@ import scipy.linalg
 import scipy.special
 
 import simnf as nf
+from simnf.antennas.base import circuit_of
 from tests.support import ARCHITECTURES, FREQUENCY, SMALL, every_architecture, problem, rate
 
 
@@ -112,8 +113,8 @@ def test_responses_may_share_settings_or_depend_on_several():
         def response(self, settings, frequency):
             return np.exp(1j * settings) + 0.2 * np.exp(1j * np.roll(settings, 1))
 
-    assert Shared(**SMALL)._numerical.drivers.tolist() == [*range(8), *range(8)]
-    assert Crosstalk(**SMALL)._numerical.drivers is None
+    assert circuit_of(Shared(**SMALL)).numerical.drivers.tolist() == [*range(8), *range(8)]
+    assert circuit_of(Crosstalk(**SMALL)).numerical.drivers is None
     nf.testing.check_antenna(Shared(**SMALL))
     nf.testing.check_antenna(Crosstalk(**SMALL))
 

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.antennas.base import circuit_of
 from tests.support import FREQUENCY, problem, rate, scenario, station
 
 MIXING = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 12)).view(complex))[0]
@@ -41,7 +42,7 @@ def test_ordinary_numpy_is_traced(compute):
     expected = [
         (sensitivity @ (compute(settings + d) - compute(settings - d))).real / 2e-6 for d in steps
     ]
-    assert antenna._numerical.is_traceable
+    assert circuit_of(antenna).numerical.is_traceable
     assert antenna.gradient(settings, FREQUENCY, sensitivity).ravel() == pytest.approx(
         expected, abs=1e-7
     )

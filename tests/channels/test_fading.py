@@ -8,6 +8,8 @@ import pytest
 import scipy.special
 
 import simnf as nf
+from simnf.analog.radiators import at_places, radiators
+from simnf.antennas.base import circuit_of
 from simnf.channels.receivers import Receivers
 from tests.support import FREQUENCY, WAVELENGTH, scenario, station
 
@@ -137,7 +139,7 @@ def test_moving_elements_find_better_places_in_one_field():
         {"type": "movable", "rows": 1, "columns": 2, "region": "3 lambda", "frequency": FREQUENCY}
     )
     model, places = nf.Fading(rician=1), np.array([[0, 0, 0], [0.01, 0, 0], [0, 0.3, 0]])
-    some, more = (model.matrix(movable._with_elements(places[:n]), [0, 0, 1]) for n in (2, 3))
+    some, more = (model.matrix(at_places(movable, places[:n]), [0, 0, 1]) for n in (2, 3))
     assert more[:, :2] == pytest.approx(some)
     assert mean_rate(movable, 1, "auto", 4) > mean_rate(movable, 1, "mrt", 4) + 0.5
     for correlation in ("none", 0.5):
@@ -174,7 +176,7 @@ def test_it_passes_the_check_of_a_plugin():
 
 def test_each_pair_of_polarisations_fades_alone_and_nothing_is_renormalised():
     both = line(1, polarization="VH", pattern="isotropic")
-    users, antenna = crowd(30)._with(both._element), line(200, polarization="VH")
+    users, antenna = crowd(30)._with(radiators(both).element), line(200, polarization="VH")
     h = drawn(antenna, users, xpr=4, correlation=0.3).reshape(30, 2, 2, 200)
     pairs = h.transpose(1, 2, 0, 3).reshape(4, -1)
     assert pairs @ pairs.conj().T / 6000 == pytest.approx(np.diag([1, 0.25, 0.25, 1]), abs=0.05)
@@ -211,7 +213,7 @@ def test_coupled_elements_fade_together_as_they_radiate_together(keys):
     antenna = line(3, spacing=WAVELENGTH / 3, exponent=6, budget="coupled", efficiency=1)
     h = drawn(antenna, crowd(3000), **keys)[0]
     assert h.conj().T @ h / len(h) == pytest.approx(
-        antenna._couplings([antenna.frequency])[0].matrix, abs=0.07
+        circuit_of(antenna).couplings([antenna.frequency])[0].matrix, abs=0.07
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.analog.radiators import radiators
 from simnf.channels.receivers import Receivers
 from simnf.channels.tr38901 import path_loss
 from simnf.channels.tr38901.large_scale import parameters
@@ -28,7 +29,7 @@ def users_at(points, antenna=None):
         return users
     offsets = np.tile(antenna.local_positions, (len(points), 1, 1))
     axes = np.tile(np.eye(3), (len(points), 1, 1))
-    return attrs.evolve(users, offsets=offsets, axes=axes, element=antenna._element)
+    return attrs.evolve(users, offsets=offsets, axes=axes, element=radiators(antenna).element)
 
 
 def model_of(name="umi", hop=None, **keys):

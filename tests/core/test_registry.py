@@ -23,11 +23,16 @@ def test_a_plain_class_and_an_attrs_class_both_register_with_their_keys():
     assert nf.precoder("slotted", reach="5 cm") == Slotted(reach=0.05)
 
 
-def test_a_plugin_cannot_take_a_built_in_name():
-    with pytest.raises(nf.InputError, match="built-in precoder"):
-
-        class Impostor(nf.Precoder, name="zf"):
-            pass
+def test_a_plugin_wins_a_built_in_name_while_defaults_and_built_ins_call_their_own(monkeypatch):
+    for name in ("wmmse", "auto"):
+        monkeypatch.setitem(REGISTERED["precoder"], name, REGISTERED["precoder"][name])
+        with pytest.warns(nf.SimnfWarning, match=f'place of the built-in precoder "{name}"'):
+            impostor = type("Impostor", (nf.Precoder,), {}, name=name)
+        assert type(nf.precoder(name)) is impostor
+    antenna = nf.FullyDigital(rows=1, columns=2, frequency=28e9)
+    assert type(nf.BaseStation(antenna=antenna).precoder) is not impostor
+    problem = nf.Problem(antenna=antenna, channel=[[1, 0], [0, 1]], power=6, noise=1)
+    assert nf.precoder("fractional-programming").solve(problem).sum_rate == pytest.approx(4)
 
 
 def later_built_in():
@@ -52,8 +57,6 @@ def test_a_plugin_keeps_a_name_that_a_later_release_has_built_in(plugin_comes_fi
 def test_installed_plugins_get_their_chance_at_a_later_built_in_name(monkeypatch):
     loads = []
     monkeypatch.setattr("simnf.core.registry.load_installed_plugins", lambda: loads.append(1))
-    nf.precoder("zf")
-    assert not loads
     later_built_in()
     nf.precoder("later")
     del REGISTERED["precoder"]["later"]

@@ -8,6 +8,7 @@ import pytest
 import scipy
 
 import simnf as nf
+from simnf.links.stage import Hardware
 from simnf.precoders.base import solve_checked
 from simnf.study.fingerprint import Fingerprint
 from simnf.testing.cases import first_problem
@@ -115,7 +116,7 @@ class Recomputed(nf.Observer):
                 others = heard[:, owners != m]
                 rates[m] += log_det(noise + heard @ heard.conj().T)
                 rates[m] -= log_det(noise + others @ others.conj().T)
-        self.rates.append(rates / setup.subcarriers * drop._data_share)
+        self.rates.append(rates / setup.subcarriers * drop.state.data_share)
 
 
 def checked_run(antenna, stations, count=2, **options):
@@ -269,10 +270,10 @@ def test_a_movable_port_finds_the_peak_of_its_field():
     row = summary_of(carrying(port, 1), one, channel=fading)
     ticks = np.linspace(-1.5, 1.5, 61) * WAVELENGTH
     places = np.stack(np.meshgrid(ticks, ticks), axis=2).reshape(-1, 2)
-    field = posed(port, one, count=1, channel=fading)._link.reach(
-        np.pad(places, ((0, 0), (0, 1)))[None]
+    field = posed(port, one, count=1, channel=fading).posed.link.geometry.to_places(
+        np.pad(places, ((0, 0), (0, 1)))[None], Hardware()
     )
-    peak = np.log2(1 + np.abs(field.channels).max() ** 2 * POWER / NOISE)
+    peak = np.log2(1 + np.abs(field).max() ** 2 * POWER / NOISE)
     assert peak <= row["sum_rate"] <= peak + 0.03
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import simnf as nf
 from simnf.analog.coupling import Coupling
+from simnf.analog.radiators import radiators
 from simnf.channels.receivers import Receivers
 from simnf.strategies.user_array import UserArray
 from simnf.system.scene import Scene
@@ -347,7 +348,7 @@ def test_bad_keys_are_refused(make, message):
 
 def test_points_are_v():
     antenna, points = array("3gpp", "cross"), scattered(4)
-    upright = Receivers.isotropic(points)._with(array(polarization="V")._element)
+    upright = Receivers.isotropic(points)._with(radiators(array(polarization="V")).element)
     rows = nf.NearField().arrays(antenna, upright)
     assert nf.NearField().matrix(antenna, points) == pytest.approx(rows)
     assert nf.NearField().field(antenna, points, np.eye(8), FREQUENCY)[0] == pytest.approx(rows)

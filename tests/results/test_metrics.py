@@ -118,10 +118,10 @@ def test_the_summary_and_the_differences_keep_no_value_of_each_drop():
     row = Record(metrics, {"rate": [1.0], "sinr_db": [0.0]}).row(0)
     for case in store.begin({}, [Case(name, {}, {}, drops) for name in "abcd"]):
         store.add((case.id, row._replace(drop=drop)) for drop in range(drops))
-    nf.Results(store)._all_differences()  # loads the libraries
+    nf.Results(store).findings.all_differences()  # loads the libraries
     tracemalloc.start()
     results = nf.Results(store)
-    results._all_differences()
+    results.findings.all_differences()
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert kept < 8 * drops * len(metrics)

@@ -34,7 +34,7 @@ def test_each_topic_is_given_once_a_run_and_again_when_it_resumes(here):
         with pytest.warns(nf.SimnfWarning) as caught:
             study.run("out")
         assert [str(warning.message) for warning in caught] == expected
-    assert list(nf.load("out")._cautions.values()) == stored
+    assert list(nf.load("out").findings.cautions.values()) == stored
     assert "it is &lt;so&gt; (6 drops" in nf.write_report("out").read_text(encoding="utf-8")
 
 
@@ -42,7 +42,7 @@ def test_a_plain_run_gives_every_topic_too():
     with pytest.warns(nf.SimnfWarning) as caught:
         results = scenario(drops=3, observers=[Doubting()]).run()
     assert len(caught) == 2
-    assert results._cautions["once"] == "it was so (1 drop)"
+    assert results.findings.cautions["once"] == "it was so (1 drop)"
 
 
 def test_opening_a_read_only_folder_of_format_1_does_not_change_it(here):
@@ -53,7 +53,7 @@ def test_opening_a_read_only_folder_of_format_1_does_not_change_it(here):
     here.chmod(0o555)
     try:
         results = nf.load(here)
-        assert (len(results.summary), results._cautions) == (4, {})
+        assert (len(results.summary), results.findings.cautions) == (4, {})
     finally:
         here.chmod(0o755)
     assert (path.read_bytes(), list(here.iterdir())) == (before, [path])
@@ -69,7 +69,7 @@ def test_only_a_run_migrates_a_folder_and_it_keeps_the_drops(here):
     with pytest.warns(nf.SimnfWarning):
         nf.Study(scenario(observers=[Doubting()])).run(here)
     assert version_of("results.sqlite") == FORMAT_VERSION
-    assert list(nf.load(here)._cautions) == ["always"]
+    assert list(nf.load(here).findings.cautions) == ["always"]
     with closing(sqlite3.connect("results.sqlite")) as db:
         assert set(before) < set(db.execute(query))
 
@@ -77,9 +77,9 @@ def test_only_a_run_migrates_a_folder_and_it_keeps_the_drops(here):
 def test_format_2_keeps_its_warnings_assumptions_and_metrics(here):
     shutil.copy(STORED / "format-2" / "results.sqlite", here)
     results = nf.load(here)
-    assert results._cautions == {"luck": 'this was lucky (4 drops, in "auto", "paper")'}
+    assert results.findings.cautions == {"luck": 'this was lucky (4 drops, in "auto", "paper")'}
     assert any("losses free" in text for text in results.assumptions)
-    assert list(results._metrics) == ["sum_rate", "throughput", "slot_number"]
+    assert list(results.findings.metrics) == ["sum_rate", "throughput", "slot_number"]
 
 
 @pytest.mark.parametrize(

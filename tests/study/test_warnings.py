@@ -41,7 +41,7 @@ def test_a_warning_is_in_the_report_of_a_study(here, monkeypatch, stage):
     compare = {"plain": {}, "mine": {"observers": [Warns(stage)]}}
     nf.Study(scenario(drops=2), compare=compare).run("out", jobs=1)
     scope = {"started": "", "running": ' (2 drops, in "mine")'}.get(stage, ' (only "mine")')
-    assert list(nf.load("out")._cautions.values()) == [f"odd when {stage}{scope}"]
+    assert list(nf.load("out").findings.cautions.values()) == [f"odd when {stage}{scope}"]
     assert f"odd when {stage}" in nf.write_report("out").read_text(encoding="utf-8")
 
 
@@ -50,14 +50,14 @@ def test_a_warning_is_in_the_report_of_a_study(here, monkeypatch, stage):
 def test_a_run_keeps_a_warning_and_does_not_give_it_again(stage, run):
     with warnings.catch_warnings(record=True, action="always") as caught:
         results = run(scenario(observers=[Warns(stage)]))
-    assert list(results._cautions) == [f"odd when {stage}"]
+    assert list(results.findings.cautions) == [f"odd when {stage}"]
     assert len(caught) <= 1 + (stage == "checked")  # a study checks its own copy too
 
 
 def test_the_warnings_of_a_file_and_of_unused_keys_are_stored(here):
     write("mine.py", "import warnings, simnf; warnings.warn('odd plugin', simnf.SimnfWarning)")
     write("s.toml", 'plugins = ["mine.py"]\n' + SCENARIO)
-    found = nf.read_study("s.toml", {"station.antenna.bits": 3}).run()._cautions
+    found = nf.read_study("s.toml", {"station.antenna.bits": 3}).run().findings.cautions
     assert [text.partition(",")[0] for text in found] == [
         "odd plugin",
         "station.antenna.bits: has no effect",

@@ -37,7 +37,7 @@ def test_factors_give_the_whole_hop_and_its_rates(monkeypatch, antenna, surface,
     monkeypatch.setattr(hops, "LARGE", 0)
     monkeypatch.setattr(factors, "_BLOCK", 10_000)
     thin, same = solved("mrt", antenna, surface, **keys)
-    assert thin._work < whole._work / 2
+    assert thin.hops.work < whole.hops.work / 2
     assert np.linalg.norm(thin.incoming - whole.incoming) < 3e-7 * np.linalg.norm(whole.incoming)
     assert same == pytest.approx(rate, rel=1e-4)
 

@@ -7,7 +7,9 @@ import attrs
 import numpy as np
 from attrs.converters import optional
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.channels.base import LargeScale, Traits
 from simnf.channels.hop import Hop
 from simnf.channels.receivers import Receivers
@@ -194,7 +196,7 @@ class TR38901(Statistical, name="3gpp"):
     def _from_panel(
         self, panel: Antenna, index: int, receivers: Receivers, frequencies: Array
     ) -> Array:
-        users, slants = len(receivers.centres), (receivers._copies, panel._copies)
+        users, slants = len(receivers.centres), (receivers._copies, radiators(panel).copies)
         counts = (receivers.antennas // slants[0], panel.elements // slants[1])
         shape = (len(frequencies), users, slants[0], counts[0], slants[1], counts[1])
         out = np.empty(shape, dtype=complex)
@@ -210,7 +212,7 @@ class TR38901(Statistical, name="3gpp"):
         rays, carrier = rays_of(self._links(panel, index, receivers)), panel.frequency
         moved = receivers.centres - self._hop.starts_of(receivers)
         rays = following(rays, moved, self._hop.vertical)
-        gains, places = ray_gains(rays, panel, receivers), panel._places @ panel.pose.axes
+        gains, places = ray_gains(rays, panel, receivers), radiators(panel).places @ panel.pose.axes
         bands = [Band(frequencies, carrier, carrier)]
         if self._squints(panel, receivers) if self.squint is None else self.squint:
             bands = [Band(np.array([own]), carrier, own) for own in frequencies.tolist()]
@@ -232,11 +234,13 @@ class TR38901(Statistical, name="3gpp"):
         if not self.non_stationary:
             yield from [None] * len(powers)
             return
-        outline = (panel._motion.corners if panel.moves else panel._places)[:, :2]
+        outline = (circuit_of(panel).motion.corners if panel.moves else radiators(panel).places)[
+            :, :2
+        ]
         span, law = np.array([outline.min(axis=0), outline.max(axis=0)]), self._place.visibility
         streams = self._hop.generators(receivers, index, "visibility")
         for rng, own in zip(streams, powers, strict=True):
-            yield visible_amplitudes(rng, law, own, panel._places[:, :2], span)
+            yield visible_amplitudes(rng, law, own, radiators(panel).places[:, :2], span)
 
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:
         gains, is_seen = np.zeros(len(receivers.centres)), np.zeros(len(receivers.centres), bool)

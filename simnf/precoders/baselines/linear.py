@@ -61,7 +61,7 @@ def _inverting(problem: Problem, loading: float) -> Solution:
     else:
         values, vectors = np.linalg.eigh(effective @ beams)
         beams = beams @ _inverse(values + loading * network_gain, vectors)
-    reachable = effective.any(axis=2)[:, None]  # rounding must not be scaled up into a beam
+    reachable = effective[:, None].any(axis=3)  # rounding must not be scaled up into a beam
     return with_equal_powers(problem, network, beams * reachable)
 
 

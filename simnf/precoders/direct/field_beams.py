@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint, squared_size
 from simnf.links.link import Link, State
 from simnf.links.reception import Key, Reception, Slopes
@@ -35,7 +36,11 @@ class DownlinkBeams(Beams):
     def __init__(
         self, problem: Problem, link: Link, places: Mapping[Key, slice], leakage: Leakage | None
     ) -> None:
-        self._problem, self._places, self._groups = problem, places, problem.antenna._groups
+        self._problem, self._places, self._groups = (
+            problem,
+            places,
+            circuit_of(problem.antenna).groups,
+        )
         self.link = (
             link if leakage is None else link.with_rows(leakage.rows / math.sqrt(leakage.share))
         )

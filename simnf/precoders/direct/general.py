@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.core.registry import title
 from simnf.objectives.calls import answer, example, meets_constraints, points_read
@@ -158,7 +159,9 @@ class General:
         problem, leakage = self._problem, self._leakage
         has_csi_error = leakage is not None and (leakage.owners >= 0).any()
         is_leaky = leakage is not None and problem.uplink is None and not self._starts.is_sum
-        if self._is_dual and (problem.antenna._groups is not None or has_csi_error or is_leaky):
+        if self._is_dual and (
+            circuit_of(problem.antenna).groups is not None or has_csi_error or is_leaky
+        ):
             # The uplink knows neither limits on parts of the array, nor whose leak is whose.
             start = FieldStarts(*self._parts).at(
                 joint.best.state.settings, joint.best.design.digital()

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, block_diagonal, gaussian
 from simnf.links.link import Link, State
-from simnf.links.reception import Key
+from simnf.links.reception import Key, amplified
+from simnf.objectives.base import has_constraints
 from simnf.objectives.calls import answer
 from simnf.precoders.base import solve_checked
 from simnf.precoders.baselines.linear import RegularisedZeroForcing
@@ -53,7 +55,7 @@ class JointStarts(ABC):
         self._problem, self._users, self._reach, self._places = problem, users, reach, places
         self._leakage, self._shared, self._rng = leakage, leakage and leakage.shared(), rng
         objective = problem.objective
-        self.is_sum = objective.form == "sum" and not objective._has_constraints
+        self.is_sum = objective.form == "sum" and not has_constraints(objective)
         self._min_rates = np.broadcast_to(objective.min_rate or 0.0, problem.users)
 
     def informed(self) -> Iterator[Start]:
@@ -262,7 +264,7 @@ class DownlinkStarts(JointStarts):
         plain, objective, wanted = beams.at(state, x).reception, self._problem.objective, []
         for key, place in self._places.items():
             if key[0] == "field":
-                louder = plain._amplified(key[1], 2.0)
+                louder = amplified(plain, key[1], 2.0)
                 before, after = (answer(objective, "surrogate", r).sum() for r in (plain, louder))
                 wanted += [float(after > before)] * (place.stop - place.start)
         return np.array(wanted)
@@ -295,7 +297,7 @@ class DownlinkStarts(JointStarts):
         That holds for a fully digital array on one subcarrier, with one antenna for each user.
         """
         problem, reach = self._problem, self._reach
-        is_plain = not reach.is_tunable and reach.antenna._groups is None
+        is_plain = not reach.is_tunable and circuit_of(reach.antenna).groups is None
         is_small = reach.channels.shape[:2] == (1, problem.users + 1)
         are_served = (self._min_rates > 0).all()
         return bool(is_plain and is_small and are_served and self._wanted.any())
@@ -318,7 +320,7 @@ class FieldStarts(DownlinkStarts):
     """For objectives that read points, and for limits on elements or panels."""
 
     def _beams(self) -> FieldBeams:
-        kind = GramBeams if self._users.antenna._groups is None else FieldBeams
+        kind = GramBeams if circuit_of(self._users.antenna).groups is None else FieldBeams
         return kind(self._problem, self._reach, self._places, self._leakage)
 
     def plain(self) -> Iterator[Start]:

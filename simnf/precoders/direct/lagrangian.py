@@ -6,9 +6,9 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.core.compiling import kernel
-from simnf.links.reception import Reception, Slopes
+from simnf.links.reception import Reception, Slopes, pulled_back, silenced, value_under
 from simnf.objectives import constraints
-from simnf.objectives.base import Gradient
+from simnf.objectives.base import Gradient, has_constraints
 from simnf.objectives.calls import answer, numerical_gradient
 from simnf.objectives.tracing import SurrogateSlopes
 from simnf.precoders.direct import tuning
@@ -40,10 +40,10 @@ class AugmentedLagrangian:
         self.objective = objective
         self._penalty, self._margin, self._scale = penalty, tuning.FIRST_MARGIN, 1.0
         self._miss = np.inf
-        self._has_limits = objective._has_constraints
+        self._has_limits = has_constraints(objective)
         # A plugin's limit has any unit. What it would be in silence is its bound, or near it.
         silent, now = (
-            np.abs(answer(objective, "limits", r)) for r in (reception._silent(), reception)
+            np.abs(answer(objective, "limits", r)) for r in (silenced(reception), reception)
         )
         sizes = np.where(np.isfinite(now) & (now > 0), now, 1)
         self._own_sizes = np.where(np.isfinite(silent) & (silent > 0), silent, sizes)
@@ -102,13 +102,13 @@ class AugmentedLagrangian:
         total = dict(parts[0])
         for key, slope in (item for part in parts[1:] for item in part.items()):
             total[key] = total[key] + slope if key in total else slope
-        return reception._pull_back(total), -self._load_weight * weights[:groups]
+        return pulled_back(reception, total), -self._load_weight * weights[:groups]
 
     def _rescale(self, reception: Reception) -> None:
         """Scale the objective so that it gains about one if all that it reads changes by 3 dB."""
         gain = 0.0
         for key, slope in self._term_gradient(reception, self._term_multipliers).items():
-            sizes = np.abs(reception._quantity(key))
+            sizes = np.abs(value_under(reception, key))
             is_rate = key == "rates" or key[0] == "overheard"
             gain += float((np.abs(slope) * (np.minimum(sizes, 1) if is_rate else sizes / 2)).sum())
         if 0 < gain < np.inf:

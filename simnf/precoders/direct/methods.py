@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
+from simnf.objectives.base import has_constraints
 from simnf.objectives.calls import meets_constraints
 from simnf.objectives.constraints import margins
 from simnf.precoders.direct.general import General
@@ -32,7 +33,7 @@ class Methods(NamedTuple):
         if objective.form in ("sum", "least"):
             # Such an objective is quicker without its constraints, and its answers may meet them.
             free, plain = problem, "sum-rate" if objective.form == "sum" else "max-min"
-            if objective._has_constraints or objective.extra_beams:
+            if has_constraints(objective) or objective.extra_beams:
                 free = attrs.evolve(problem, objective=plain)
             answers = [attrs.evolve(own, problem=problem) for own in self._answers(free, scales)]
             if free is problem or all(map(is_feasible, answers)):
@@ -58,7 +59,7 @@ class Methods(NamedTuple):
 def is_feasible(design: Solution) -> bool:
     """Tell whether a solution meets its objective's constraints."""
     objective = design.problem.objective
-    return not objective._has_constraints or meets_constraints(objective, design.reception)
+    return not has_constraints(objective) or meets_constraints(objective, design.reception)
 
 
 def _rank(design: Solution) -> tuple[bool, float]:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simnf.antennas.base import circuit_of
+from simnf.objectives.base import has_constraints
 from simnf.precoders.base import CONVERGED, Trace
 from simnf.precoders.direct import discrete, tuning
 from simnf.precoders.direct.allocation import Allocator, Levelling, WaterFilling
@@ -24,11 +26,11 @@ def allocator_for(problem: Problem, leakage: Leakage | None) -> Allocator | None
     """Return what gives the best powers in closed form, if the problem has such a form."""
     objective, weights, evm = problem.objective, np.array(problem.priorities), float(problem.evm)
     is_plain = problem.antennas == 1 and problem.uplink is None and not problem.diagonal
-    if not is_plain or problem.antenna._groups is not None:
+    if not is_plain or circuit_of(problem.antenna).groups is not None:
         return None
     if objective.form == "power":
         return LeastPowers.of(problem) if leakage is None else None
-    if objective._has_constraints:
+    if has_constraints(objective):
         return None
     if objective.form == "sum":
         return WaterFilling(weights, evm, problem.posed.link.chains)

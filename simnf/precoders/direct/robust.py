@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
+from simnf.links.reception import with_bits
 from simnf.objectives.calls import meets_constraints
 from simnf.precoders.base import solve_checked
 from simnf.precoders.baselines.linear import MaximumRatio, RegularisedZeroForcing
@@ -138,4 +139,4 @@ def _worst(design: Solution, drawn: Array) -> Array:
 def _expected(design: Solution, drawn: Array) -> float:
     """Return the objective at the mean rates on (S, K, M·Q, N) drawn channels."""
     bits = drawn_bits(design, drawn).mean(axis=0)
-    return float(design.problem.objective.value(design.reception._with_bits(bits)))
+    return float(design.problem.objective.value(with_bits(design.reception, bits)))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simnf.analog.coupling import Coupling
+from simnf.analog.radiators import radiators
 from simnf.core import limits
 from simnf.core.errors import InputError, under_key
 from simnf.precoders.problem import check_band
@@ -105,7 +106,7 @@ def memory_needed(scenario: Setup) -> float:
         held += 3 * band * sum(own.cells for own in scenario.surfaces) * (antenna.elements + load)
         held += generations * (band * (users + 2 * served) * antenna.elements + networks)
         if antenna.budget == "coupled" and Coupling.is_factorised(antenna):
-            held += band * antenna.elements**2 * (0.6 if antenna._is_grid else 1.1)
+            held += band * antenna.elements**2 * (0.6 if radiators(antenna).is_grid else 1.1)
         rows = 4 + 1.5 * station.precoder._posterior_samples * bool(
             station.knowledge._gives_samples
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.core.registry import Plugin
 from simnf.system.setup import Setup
@@ -35,4 +36,4 @@ def parts_of(scenario: Setup) -> Iterator[tuple[str, Plugin, BaseStation]]:
 
 
 def _pattern(antenna: Antenna) -> Plugin:
-    return antenna._element.pattern
+    return radiators(antenna).element.pattern

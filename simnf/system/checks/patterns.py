@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels.base import traits_of
 from simnf.core.errors import InputError, SimnfWarning, under_key
@@ -30,7 +31,7 @@ def check_patterns(scenario: Setup) -> None:
     found: list[str] = []
     for key, antenna in [*owners, *([("users", array.antenna)] if array else [])]:
         with under_key(f"{key}.antenna.pattern"):
-            pattern = antenna._element.pattern
+            pattern = radiators(antenna).element.pattern
             found += pattern._check(antenna.frequency, antenna.slants or unslanted)
     _check_poses_in_scene(scenario)
     _check_users_up(scenario, parts)
@@ -62,7 +63,7 @@ def _check_users_up(scenario: Setup, parts: list[Antenna]) -> None:
     """Refuse users whose V, by default along the vertical, would be the stations' H."""
     array, vertical = scenario.system.user_array, ground_axes(scenario.vertical)[2]
     is_default = array is None or (
-        array.antenna.up is None and not array.random and array.antenna._copies == 1
+        array.antenna.up is None and not array.random and radiators(array.antenna).copies == 1
     )
     # An array on a ceiling has a level y too, but is not on its side.
     are_rolled = all(

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.core.defaults import is_default
@@ -181,7 +182,7 @@ def _of_recorded(*models: Channel) -> Reasons:
 def _of_any_antenna(scenario: Setup, station: BaseStation, antenna: Antenna) -> Reasons:
     for index, panel in enumerate(antenna.apertures()):
         if panel is not antenna and (own := panel.unused_keys(scenario, station)) is not None:
-            of_pattern = panel._element.pattern.unused_keys(scenario, station) or {}
+            of_pattern = radiators(panel).element.pattern.unused_keys(scenario, station) or {}
             keys = {**dict(_of_any_antenna(scenario, station, panel)), **own}
             keys |= {f"pattern.{key}".rstrip("."): why for key, why in of_pattern.items()}
             yield from ((f"panels.{index}.{key}", why) for key, why in keys.items())

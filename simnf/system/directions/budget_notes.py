@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.system.budget_choice import is_left_out, overstatement
 
 _SLACK = 0.02  # a spacing or a gain this near to the ideal one counts as ideal
@@ -21,7 +23,7 @@ def budget_notes(antenna: Antenna) -> Iterator[str]:
     # Without a network, what is fed is what is radiated.
     budget = "uncoupled" if antenna.budget == "fed" and not antenna.is_tunable else antenna.budget
     if antenna.is_tunable and budget in ("uncoupled", "fed"):
-        passed = antenna._passed
+        passed = circuit_of(antenna).passed
         is_lossless_split = np.allclose(passed, 1, atol=_SLACK)
         if budget == "uncoupled" and is_lossy(antenna) and not is_lossless_split:
             yield 'The "uncoupled" power constraint makes the analog network\'s losses free'
@@ -41,13 +43,13 @@ def budget_notes(antenna: Antenna) -> Iterator[str]:
 
 
 def _least_gain(antenna: Antenna) -> float:
-    gains = antenna._power_gains
+    gains = circuit_of(antenna).power_gains
     return float(gains.min(initial=np.inf, where=gains > 0)) if gains.any() else 0.0
 
 
 def _gap(antenna: Antenna) -> float:
     """Return the usual distance from an element to its nearest neighbour."""
-    if antenna._has_grid:
+    if radiators(antenna).has_grid:
         sides = ((antenna.spacing, antenna.columns), (antenna.row_spacing, antenna.rows))
         return min((spacing for spacing, count in sides if count > 1), default=np.inf)
     points = np.unique(antenna.local_positions, axis=0)  # slants share a place

@@ -8,12 +8,13 @@ import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.links.signals import Amplitudes, add_powers, bits_of
 from simnf.observers.state import DropState, Transmission, user_rows
 from simnf.precoders import Problem
-from simnf.precoders.solution import received_of
+from simnf.precoders.solution import alone, received_of
 from simnf.system.directions.base import Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
@@ -53,7 +54,7 @@ class StationsSend(Sending):
         yield from self._of_arrays(index)
 
     def user_notes(self, antenna: Antenna) -> Iterator[str]:
-        if is_lossy(antenna) and not antenna._has_noise_at_chains:
+        if is_lossy(antenna) and not circuit_of(antenna).has_noise_at_chains:
             yield "A user's noise arises at its elements, so the losses of its network are free"
 
     def antenna_in_use(self, antenna: Antenna) -> Antenna:
@@ -120,6 +121,6 @@ class StationsSend(Sending):
                 problem,
                 interference=reported,
                 data_share=data_share,
-                previous=own.solution._alone(),
+                previous=alone(own.solution),
             ),
         )

@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from simnf.antennas import Antenna
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.registry import title
 from simnf.links import uplink
 from simnf.observers.state import DropState, Transmission
 from simnf.precoders import Problem
+from simnf.precoders.solution import alone
 from simnf.system.directions.base import Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
@@ -51,7 +53,7 @@ class UsersSend(Sending):
 
     def report_notes(self, index: int) -> Iterator[str]:
         station = self.scenario.stations[index]
-        if station.antenna._has_noise_at_chains:
+        if circuit_of(station.antenna).has_noise_at_chains:
             yield from budget_notes(station.antenna)
         elif is_lossy(station.antenna):
             yield "The uplink's noise arises at the elements, so a network's losses are free"
@@ -67,7 +69,7 @@ class UsersSend(Sending):
         yield from (f"At the users: {note[0].lower()}{note[1:]}" for note in budget_notes(antenna))
 
     def antenna_in_use(self, antenna: Antenna) -> Antenna:
-        return antenna._receiving
+        return cast(Antenna, circuit_of(antenna).receiving)
 
     def powers(self, station: int, users: Array | slice) -> Array:
         return np.asarray(self.scenario.system.user_powers[users])
@@ -88,7 +90,7 @@ class UsersSend(Sending):
         return bits, streams
 
     def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem:
-        disturbed, earlier = _beside_other_cells(drop, own), own.solution._alone()
+        disturbed, earlier = _beside_other_cells(drop, own), alone(own.solution)
         return cast(Problem, attrs.evolve(own.solution.problem, uplink=disturbed, previous=earlier))
 
 

@@ -33,7 +33,9 @@ def reduced_of(task, **options):
     solver, scales = nf.precoder("direct", **options), equal_noise_scales(task)
     leakage = find_leakage(task, scales, solver.draws, solver.coordinate)
     allocator = allocator_for(solver._posed(task), leakage)
-    return ReducedObjective(task._link.scaled(scales), task._undistorted_snr, allocator, leakage, 0)
+    return ReducedObjective(
+        task.posed.link.scaled(scales), task.posed.undistorted_snr, allocator, leakage, 0
+    )
 
 
 def uplink_rates(gram, powers):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
+from simnf.antennas.base import circuit_of
 from simnf.objectives.tracing import SurrogateSlopes
 from simnf.precoders.csi_error import equal_noise_scales
 from simnf.precoders.direct.field_beams import DiagonalBeams, FieldBeams
@@ -79,7 +80,7 @@ def spread(link):
     """Return moving elements that are clear of each other and of their range's ends."""
     start = link.antenna.start_settings().ravel()
     return start.mean() + (start - start.mean()) * (
-        0.8 if link.antenna._motion.freedoms == 2 else 5
+        0.8 if circuit_of(link.antenna).motion.freedoms == 2 else 5
     )
 
 
@@ -114,7 +115,9 @@ def test_on_the_field(name, kind):
     )
     parts = problem, general._reach, general._places, general._leakage
     beams = FieldBeams(*parts) if kind == "plain" else general._starts._beams()
-    rows = beams.link.channels.shape[1] + beams.link.chains * (problem.antenna._groups is not None)
+    rows = beams.link.channels.shape[1] + beams.link.chains * (
+        circuit_of(problem.antenna).groups is not None
+    )
     if kind == "diagonal":
         beams, rows = DiagonalBeams(*parts), 1
     assert_slope(problem, beams, 2 * rows * beams.beams)

@@ -43,7 +43,7 @@ def test_single_precision_ends_where_double_does(power, monkeypatch):
     task = problem(nf.DMA(length=0.06, frequency=FREQUENCY), 4, power=power)
     exact = rate("auto", task)
     monkeypatch.setattr(link, "_BEYOND_CACHES", 0)
-    assert task._link.rough().channels.dtype == np.complex64
+    assert task.posed.link.rough().channels.dtype == np.complex64
     assert rate("auto", task) == pytest.approx(exact, rel=1e-3)
 
 
