@@ -4,6 +4,7 @@ import hypothesis
 import numpy as np
 import pytest
 
+import simnf as nf
 from tests.pairs import (
     DIGITAL,
     LOCAL,
@@ -139,7 +140,9 @@ def test_the_nearest_ring_may_be_left_out(seed):
 @over_seeds(6)
 def test_the_estimator_may_be_left_out_where_the_pilots_span_the_array(seed):
     table, _ = drawn(seed, slot_symbols=10**9, drops=3)
-    table = one_cell(changed(table, users={"count": 1}), antenna=DIGITAL, **PLAIN)
+    table = one_cell(
+        changed(table, users={"count": 1}), antenna=DIGITAL, objective="sum-rate", **PLAIN
+    )
     left_out, careful = (
         results.summary.iloc[0]
         for results in run(
@@ -182,3 +185,11 @@ def test_proportional_fairness_is_no_worse_than_round_robin_by_its_own_measure(s
     reached = in_turn > 0
     hypothesis.assume(reached.any())
     assert np.log(fair[reached] / in_turn[reached] + 1e-300).mean() >= np.log(1 - LOCAL)
+
+
+def test_users_behind_the_array_do_not_hide_a_band_that_needs_subcarriers():
+    antenna = {"type": "dma", "tuning_range": "1 GHz", "rows": 2, "columns": 5}
+    table = {"frequency": "28 GHz", "bandwidth": "1.1 GHz", "noise": "-100 dBm"}
+    table["users"] = [[0, 0, -0.2], [0.1, 0, -0.3], [0.2, 0, 0.8]]
+    with pytest.raises(nf.InputError, match="subcarriers: is missing"):
+        nf.Study(table | {"station": {"antenna": antenna, "power": "-40 dBm"}})

@@ -191,9 +191,12 @@ class ProportionalFair(Grouping, name="proportional-fair"):
         totals = [cell.memory.setdefault(user, [0.0, 0]) for user in cell.users.tolist()]
         predicted, turns = np.transpose(totals)
 
+        # This stands in for the rate of a user who has had nothing yet. It lets the stronger go
+        # first, where rounding would otherwise choose.
+        head_start = alone * (0.011 - 0.001 * alone / (alone.max() or 1))
+
         def weights(mean_rates: Array) -> Array:
-            # A small head start stands in for the rate of a user who has had nothing yet.
-            so_far = mean_rates + 0.01 * alone / (1 + turns)
+            so_far = mean_rates + head_start / (1 + turns)
             return np.asarray(cell.priorities / np.where(alone > 0, so_far, np.inf))
 
         powers = self._powers(cell, gram, weights(predicted / np.maximum(turns, 1)), alone)

@@ -163,3 +163,12 @@ def test_proportional_fairness_in_the_uplink_is_no_worse_than_serving_all(receiv
         for name in ("proportional-fair", "all")
     )
     assert fair > everyone - 0.01
+
+
+@pytest.mark.parametrize("gains", [[1, 3, 2], [1, 3 + 1e-9, 2 - 1e-9], [1.01, 2.99, 2]])
+def test_proportional_fairness_begins_with_the_strongest_and_not_as_rounding_has_it(gains):
+    antenna = nf.FullyDigital(rows=1, columns=3, frequency=28e9)
+    keys = {"snr": 1e-3, "priorities": np.ones(3), "mean_rates": np.zeros(3), "turn": 0}
+    cell = nf.Cell(antenna=antenna, channels=np.diag(gains)[None] + 0j, **keys)
+    chosen = nf.Scheduler.create({"type": "proportional-fair", "group": 1}).schedule(cell)
+    assert chosen.tolist() == [0, 1, 0]

@@ -63,12 +63,13 @@ def _cost(scenario: Setup, parts: int) -> float:
 
 
 def _gains(scenario: Setup, truth: TrueChannels, s: int) -> Array:
-    """Return the nearest users' gains at the carrier, times what each subcarrier keeps, (K, M)."""
+    """Return strong users' gains at the carrier, times what each subcarrier keeps, (K, M)."""
     own, band, model = scenario.stations[s].antenna, scenario.frequencies, truth.models[s]
     distances = np.linalg.norm(truth.receivers.centres - own.pose.origin, axis=1)
-    users = truth.receivers.of_users(
-        np.argsort(distances, kind="stable")[: min(own.rf_chains, _MOST_USERS)]
-    )
+    near = truth.receivers.of_users(np.argsort(distances, kind="stable")[: 4 * _MOST_USERS])
+    carrier = model.reaching(truth.antennas[s], near, band[[_CARRIER]])
+    strengths = _powers(carrier.reshape(len(near.centres), -1))
+    users = near.of_users(np.argsort(-strengths, kind="stable")[: min(own.rf_chains, _MOST_USERS)])
     count = len(users.centres)
 
     def reach(placed: Antenna, ends: Receivers) -> Array:
