@@ -12,9 +12,9 @@ from simnf.analog.radiators import radiators
 from simnf.antennas.base import circuit_of
 from simnf.channels import Channel, NearField
 from simnf.channels.base import traits_of
-from simnf.channels.focus import polarised_power
 from simnf.channels.near_field import on_elements
 from simnf.channels.receivers import Receivers
+from simnf.channels.waves import polarised_power
 from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
