@@ -18,6 +18,7 @@ from simnf.channels.layered import Layered
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
 from simnf.channels.statistical import UNDRAWN, Statistical
+from simnf.channels.waves import waves_of
 from simnf.core import fields
 from simnf.core.arrays import Array, gaussian, squared_size
 from simnf.core.errors import InputError, shown
@@ -197,9 +198,7 @@ class Fading(Statistical, Layered, name="fading"):
             keys["base"] = "Rayleigh fading with a path_loss takes nothing from it"
         if scenario.subcarriers == 1:
             keys["delay_spread"] = "there is only one subcarrier"
-        if not radiators(station.antenna).is_polarised:
-            keys["xpr"] = "no antenna has a polarization"
-        return keys
+        return {**keys, **waves_of(station.antenna).unused_keys}
 
     def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
         yield from super().report_notes(scenario, station)

@@ -13,6 +13,7 @@ from simnf.channels.base import at_frequency
 from simnf.channels.layered import Layered
 from simnf.channels.pairs import between
 from simnf.channels.receivers import Receivers
+from simnf.channels.waves import waves_of
 from simnf.core import fields, limits
 from simnf.core.arrays import Array, gaussian
 from simnf.core.geometry import Point, as_points
@@ -82,9 +83,7 @@ class Scatterers(Layered, name="scatterers"):
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str] | None:
         keys = super().unused_keys(scenario, station)
-        if keys is None or radiators(station.antenna).is_polarised:
-            return keys
-        return keys | {"xpr": "no antenna has a polarization"}
+        return None if keys is None else {**keys, **waves_of(station.antenna).unused_keys}
 
     def _unused(self) -> dict[str, str]:
         if self.positions is not None:

@@ -8,13 +8,12 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from simnf.analog.radiators import radiators
 from simnf.antennas.base import circuit_of
 from simnf.channels import Channel, NearField
 from simnf.channels.base import traits_of
 from simnf.channels.near_field import on_elements
 from simnf.channels.receivers import Receivers
-from simnf.channels.waves import polarised_power
+from simnf.channels.waves import waves_of
 from simnf.core import limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -86,20 +85,15 @@ class Probe:
         Polarised beams count with the power of both polarisations.
         """
         k = self._problem.subcarriers // 2 if subcarrier is None else subcarrier
-        if any(radiators(solution.antenna).is_polarised for solution in self._solutions):
-            world, frequency = self._checked(points), float(self._problem.frequencies[k])
-            pairs = zip(self._solutions, self._channels, strict=True)
-            return np.hstack(
-                [
-                    polarised_power(model, own.antenna, world, self._weights(own, k), frequency)
-                    for own, model in pairs
-                ]
-            )
-        parts = []
-        for solution, (field, gains) in zip(self._solutions, self._fields(points, k), strict=True):
-            most = np.outer(gains, np.linalg.norm(self._weights(solution, k), axis=0) ** 2)
-            parts.append(np.abs(field) ** 2 / np.where(most > 0, most, np.inf))
-        return np.hstack(parts)
+        world, frequency = self._checked(points), float(self._problem.frequencies[k])
+        return np.hstack(
+            [
+                waves_of(own.antenna).focus(
+                    model, own.antenna, world, self._weights(own, k), frequency
+                )
+                for own, model in zip(self._solutions, self._channels, strict=True)
+            ]
+        )
 
     def rates(self, points: ArrayLike) -> Array:
         """Return the rate of each beam's user, were it at each point: (P, B), in bit/s/Hz."""

@@ -15,6 +15,7 @@ from simnf.antennas import Antenna, FullyDigital
 from simnf.channels import Channel, Hop, NearField
 from simnf.channels.base import traits_of
 from simnf.channels.receivers import Receivers
+from simnf.channels.waves import waves_of
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, under_key
 from simnf.core.units import SPEED_OF_LIGHT
@@ -51,10 +52,8 @@ class Hops:
         with _about_cells("outgoing"):
             outgoing = _model(surface.outgoing, usual, "outgoing")
         cells = _as_array(surface, antenna)
-        if radiators(antenna).is_polarised and not (
-            incoming.users or outgoing.users
-        ):  # a file has one port
-            cells = attrs.evolve(cells, polarization="VH")
+        if not (incoming.users or outgoing.users):  # a file has one port
+            cells = attrs.evolve(cells, polarization=waves_of(antenna).polarization)
         with _about_cells("outgoing"):
             outgoing = outgoing._fitted(cells)
         return cls(surface, index, incoming, outgoing._off_station(), cells, band)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simnf.analog.radiators import radiators
 from simnf.channels import NearField
+from simnf.channels.waves import waves_of
 from simnf.core.arrays import Array
 from simnf.core.registry import title
 from simnf.links.points import Echo, Points
@@ -159,5 +159,5 @@ class ObjectiveScore:
             components=lambda: scenario.components(self._stations),
             data_share=self._drop.data_share[users],
             echoes=echoes,
-            ports=1 + radiators(scenario.stations[0].antenna).is_polarised,
+            ports=waves_of(scenario.stations[0].antenna).ports,
         )

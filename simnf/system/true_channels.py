@@ -8,21 +8,18 @@ from typing import cast
 import attrs
 import numpy as np
 
-from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.channels import Channel
 from simnf.channels.receivers import Receivers
+from simnf.channels.waves import waves_of
 from simnf.core.arrays import Array, read_only
 from simnf.core.listening import listening
 from simnf.links.points import Points
 from simnf.observers.state import Transmission
-from simnf.patterns import Isotropic
-from simnf.patterns.element import Element, slants_of
 from simnf.surfaces.cascade import with_surfaces
 from simnf.system.setup import Setup
 from simnf.system.validity import check_places, near_places
 
-_BOTH = Element(Isotropic(), slants_of("VH"), 0)
 _STEP = 1e-3  # wavelengths, for a channel's slopes
 
 
@@ -121,9 +118,7 @@ class TrueChannels:
         """Return the points of that name, where they truly are. They hear every polarisation."""
         scenario = self._scenario
         points = Receivers.isotropic(self._points[name], f"points.{name}", scenario.vertical)
-        return (
-            points._with(_BOTH) if radiators(scenario.stations[0].antenna).is_polarised else points
-        )
+        return waves_of(self.antennas[0]).heard_whole(points)
 
 
 def _user_settings(transmissions: Sequence[Transmission]) -> dict[int, Array]:
