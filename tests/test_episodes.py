@@ -1,6 +1,7 @@
 """Episodes, the memory of plugins, and what cases share."""
 
 import pickle
+import warnings
 
 import attrs
 import numpy as np
@@ -173,7 +174,9 @@ def test_an_engines_problem_can_be_pickled(cells, station, keys):
     problem = scenario.episode(0).problems()[0]
     copy = pickle.loads(pickle.dumps(problem))
     solver = scenario.stations[0].precoder
-    assert solver.solve(copy).rates.tolist() == solver.solve(problem).rates.tolist()
+    answer = solver.solve(copy)
+    assert answer.reception.components
+    assert pickle.loads(pickle.dumps(answer)).rates.tolist() == solver.solve(problem).rates.tolist()
 
 
 @attrs.frozen
@@ -196,6 +199,21 @@ def test_cases_draw_their_channels_once_and_get_what_they_would_alone():
     assert Counted.calls.count(5) == 2 * 7
     for column in ("sum_rate", "capacity"):
         assert summary[column].tolist() == [own.run().summary[column][0] for own in study.scenarios]
+
+
+def test_every_case_keeps_the_warnings_of_a_scene_that_another_has_drawn():
+    class Odd(nf.Placement):
+        def place(self, rng):
+            if places.pop():
+                warnings.warn("an odd place", nf.SimnfWarning, stacklevel=1)
+            return np.array([[0.0, 0, 1]])
+
+    places = [False] * 9
+    study = nf.Study(table(users=Odd(count=1)), sweep={"noise": ["-80 dBm", "-70 dBm"]})
+    places[:] = [True] * 9
+    assert [list(own.warnings) for own in study.run(jobs=1).findings.digests] == [
+        ["an odd place"]
+    ] * 2
 
 
 def test_set_up_is_done_once_for_each_value_however_many_cases_take_turns(monkeypatch):

@@ -78,7 +78,10 @@ class Keeper:
         if (entry := _entries.get(key := (function, by_value(arguments)))) is None:
             value = function(*arguments)
             entry = _entries[key] = _Entry(value, getattr(value, "nbytes", 0))
-        if sum(other.size for other in _entries.values()) < limits.machine_memory() / 4:
+        if (
+            sum(getattr(other(), "size", 0) for other in _entries.valuerefs())
+            < limits.machine_memory() / 4
+        ):
             self._entries = dict(
                 [*self._entries.items(), (own, (entry, arguments))][-_MOST_ENTRIES:]
             )

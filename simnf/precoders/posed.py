@@ -1,7 +1,7 @@
 """What solvers and the engine need of a problem: its link, its direction and its conditions."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -97,7 +97,7 @@ class Posed:
             evm=self._problem.evm,
             wavelength=self._problem.antenna.wavelength,
             bandwidth=self._problem.bandwidth,
-            components=lambda: self.link.components,
+            components=partial(getattr, self.link, "components"),
             data_share=self._problem.data_share,
             senders=self._problem.cells,
             echoes={

@@ -58,7 +58,7 @@ class Beamforming:
         stations = self._scenario.stations
         self.cells = {s: self._cell(s) for s in acquired if stations[s].precoder.sends}
         self.problems: dict[int, Problem] = {}
-        self.is_posed = False
+        self.is_posed = self._is_answered = False
         self._users: dict[int, Array] = {}
         self._sent: dict[int, Transmission] = {}
 
@@ -161,7 +161,7 @@ class Beamforming:
             s: rebuilt(self.problems[s], own, f"the caller of station {s}")
             for s, own in given.items()
         }
-        if self._sent and all(_agree(self._sent[s].solution, answers[s]) for s in answers):
+        if self._is_answered and all(_agree(self._sent[s].solution, answers[s]) for s in answers):
             return
         self._sent |= {s: Transmission(s, self._users[s], own) for s, own in answers.items()}
         for s in self.problems:
@@ -172,6 +172,7 @@ class Beamforming:
             self._take_turns([s for s in self.heeding if s not in given])
         for csi in self._acquired.values():
             self._drop.data_share[csi.users] = csi.data_share(self._drop.record)
+        self._is_answered = True
 
     def _solve(self, s: int) -> None:
         start, precoder = solver_clock(), self._scenario.stations[s].precoder

@@ -32,6 +32,7 @@ class Work:
 
     def __init__(self, scenarios: Sequence[Setup]) -> None:
         self._scenarios, self._scene = scenarios, cast(Scene | None, None)
+        self._scene_warnings: list[str] = []
         self._keepers = [Keeper() for _ in scenarios]
         self.scene_seconds = 0.0
         """What the last scene took to draw."""
@@ -47,8 +48,9 @@ class Work:
                     with one_blas_thread():
                         _ = scene.at(0).channels
                     self._scene, self.scene_seconds = scene, solver_clock() - start
+                    self._scene_warnings = list(heard)
             record = run_drop(self._scenarios[case], drop, extra, scene)
-        record.warnings.update(zip(heard, heard, strict=True))
+        record.warnings.update((text, text) for text in self._scene_warnings + heard)
         return record
 
     def release(self) -> None:
