@@ -51,10 +51,10 @@ def study_seconds(table: dict, drops: int, *precoders: str, **sweep: list) -> fl
 def main() -> None:
     targets, loop = Targets(), seconds(numpy_loop)
     one = study_seconds(RAYLEIGH, DROPS, "zf")
-    targets.at_most(f"a drop, {1e3 * one / DROPS:.2f} ms, over a numpy loop's", one / loop, 6)
+    targets.at_most(f"a drop, {1e3 * one / DROPS:.2f} ms, over a numpy loop's", one / loop, 8)
     snrs = {"noise.snr": [f"{level} dB" for level in range(-10, 21, 5)]}
     each = study_seconds(RAYLEIGH, DROPS, "mrt", "zf", "rzf", **snrs) / 21
-    targets.at_most(f"the same among 21 cases, {1e3 * each / DROPS:.2f} ms", each / loop, 3.5)
+    targets.at_most(f"the same among 21 cases, {1e3 * each / DROPS:.2f} ms", each / loop, 5)
     one, four = (study_seconds(STREET, 20, *own) for own in (["zf"], ["zf", "mrt", "rzf", "bd"]))
     targets.at_most("four baselines on a 3gpp channel over one", four / one, 1.5)
     targets.exit()

@@ -55,7 +55,9 @@ def hungry(name: str, size: float) -> nf.Scenario:
     count = round(size * (2_500 if name == "2,500 users" else 10_000))
     users = {"type": "box", "count": count, "x": [0, 490], "z": [1, 5]}
     band["subcarriers"] = 1 if name == "10,000 users, narrowband" else 8
-    return nf.Scenario(stations=stations, users=users, scheduler="round-robin", noise=NOISE, **band)
+    return nf.Scenario(
+        stations=stations, users=users, scheduler="round-robin", noise=NOISE, **{"slots": 1} | band
+    )
 
 
 def estimate(name: str, size: float) -> float:

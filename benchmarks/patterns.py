@@ -33,7 +33,10 @@ def main() -> None:
         ends = {}
         for name, (keys, user) in CASES.items():
             antenna = nf.FullyDigital(rows=side, columns=side, frequency=FREQUENCY, **keys)
-            ends[name] = antenna, UserArray.of(user, [antenna]).at(points)
+            ends[name] = (
+                antenna,
+                UserArray.of(user, [antenna], antenna.pose.origin[None]).at(points),
+            )
         best = dict.fromkeys(CASES, np.inf)
         with one_blas_thread():
             for name in [*CASES] * 15:  # in turns, so that all see the machine in the same state

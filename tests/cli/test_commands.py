@@ -87,11 +87,11 @@ def test_import_and_help_load_nothing_heavy():
 
 @pytest.mark.slow
 def test_the_terminal_shows_assumptions_and_stored_warnings_in_narrow_tables(here):
-    keys = 'bandwidth = "400 MHz"\nrefresh = 2\nobservers = ["energy", "boundaries"]\n'
+    keys = 'bandwidth = "400 MHz"\nslot_symbols = 20\nobservers = ["energy", "boundaries"]\n'
     text = keys + SCENARIO.replace('["20 cm", "1 m"]', '"2 cm"') + "[compare]\na = {}\nb = {}\n"
     narrow = {"env": {**os.environ, "COLUMNS": "80"}}
     run = simnf("run", write("s.toml", text), **narrow)
-    assert run.stderr.count("Fresnel") == run.stderr.count("refresh: has no effect") == 1
+    assert run.stderr.count("Fresnel") == run.stderr.count("slot_symbols: has no effect") == 1
     for shown in (run.stdout, simnf("report", "results/s", **narrow).stdout):
         assert shown.startswith("\nAssumptions\n")
         assert max(map(len, shown.splitlines())) <= 80

@@ -86,7 +86,7 @@ def test_auto_tunes_every_architecture_over_a_band(name, direction):
     users = USERS | {"antenna": TILTED | {"polarization": "VH"}}
     users |= {"power": "-20 dBm"} if direction == "uplink" else {}
     keys = {"direction": direction, "bandwidth": 1e9, "subcarriers": 2, "channel": "scatterers"}
-    antenna = attrs.evolve(ANTENNAS[name], **CROSS)
+    antenna = attrs.evolve(ANTENNAS[name], budget=f"{ANTENNAS[name].budget!s}", **CROSS)
     at = {"power": None} if direction == "uplink" else {}
     auto, plain = (summary_of(users, antenna, p, at, **keys) for p in ("auto", "mrt"))
     if antenna.is_tunable or direction == "downlink":
