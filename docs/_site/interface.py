@@ -14,6 +14,7 @@ from sphinx.util import logging
 import simnf
 
 _log = logging.getLogger(__name__)
+_INSIDES = ("state", "posed", "findings", "system", "left_alone", "hops")  # marked @private
 
 
 def parents(name: str) -> list[str]:
@@ -40,9 +41,18 @@ def _pinned(app: Sphinx) -> dict[str, str]:
     return dict(re.findall(r"^([\w.]+)(\(|$)", text, re.MULTILINE))
 
 
+def _short(name: str) -> str:
+    """Return a name as it is pinned: without `simnf`, or the module of a class."""
+    return re.sub(r"^simnf\.([a-z_.]+\.(?=[A-Z]))?", "", name)
+
+
+def _skip_inside(app: Sphinx, what: str, name: str, *_: Any) -> bool | None:
+    return True if name in _INSIDES else None
+
+
 def _signature(app: Sphinx, what: str, name: str, *_: Any) -> tuple[str, None] | None:
     """A class that only simnf makes has no public constructor."""
-    is_made_by_simnf = what == "class" and not _pinned(app).get(name.removeprefix("simnf."))
+    is_made_by_simnf = what == "class" and not _pinned(app).get(_short(name))
     return ("", None) if is_made_by_simnf else None
 
 
@@ -55,7 +65,7 @@ def _needs_text(app: Sphinx, doctree: nodes.document) -> None:
 
 def _compare(app: Sphinx, env: BuildEnvironment) -> None:
     objects = env.domains.python_domain.objects.items()
-    shown = {name.removeprefix("simnf.") for name, entry in objects if not entry.aliased}
+    shown = {_short(name) for name, entry in objects if not entry.aliased}
     pinned = set(_pinned(app))
     for name in sorted(pinned - shown):
         _log.warning("%s is public, and missing from the API reference (docs/api.rst)", name)
@@ -67,6 +77,7 @@ def _compare(app: Sphinx, env: BuildEnvironment) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-process-signature", _signature, priority=400)
+    app.connect("autodoc-skip-member", _skip_inside, priority=400)
     app.connect("doctree-read", _needs_text)
     app.connect("env-check-consistency", _compare)
     return {"parallel_read_safe": True}

@@ -22,9 +22,11 @@ class Network(ABC):
     Methods take arrays with a leading subcarrier axis, which a narrowband caller may leave out.
     """
 
+    settings: Array | None
+    """The settings that give this network; None for a fully digital antenna."""
+
     def __init__(self, settings: Array | None, budget: Budget) -> None:
         self.settings = settings
-        """The settings that give this network; None for a fully digital antenna."""
         self._budget = budget
 
     def effective(self, channels: Array) -> Array:

@@ -17,6 +17,7 @@ class Transmission:
     """One station's present beams."""
 
     station: int
+    """Its index in the scenario."""
     users: Array
     """The users who are served, (M,). With one stream each, that is each beam's user."""
     solution: Solution

@@ -48,12 +48,14 @@ class Episode:
     stations, which learn their channels. It ends with `step`.
     """
 
+    drop: Drop
+    """What observers see."""
+
     def __init__(self, scenario: Setup, scene: Scene, extra: Sequence[Observer] = ()) -> None:
         self._scenario, self._scene, self._direction = scenario, scene, direction_of(scenario)
         self._state = state = DropState(scenario, scene.index, scene.tracks, dict(scene.points))
         state.turns = scene.turns
         self.drop = Drop(state)
-        """What observers see."""
         self._observers = (
             *_FIRST_DROPS * (scene.index < TRACED_DROPS),
             *scenario.observers,
