@@ -28,7 +28,7 @@ def capacity_share() -> float:
         with cProfile.Profile() as profile:
             crowd.run()
     times = pstats.Stats(profile).get_stats_profile().func_profiles
-    return times["capacity_on"].cumtime / times["run_drop"].cumtime
+    return times["capacity_on"].cumtime / times["_phases"].cumtime
 
 
 def solver_seconds(length: float, budget: str) -> float:

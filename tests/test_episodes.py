@@ -10,6 +10,7 @@ import pytest
 import simnf as nf
 from simnf.channels import correlation
 from simnf.core.keeping import by_value
+from simnf.system import work
 from tests.pairs import drawn
 from tests.pairs import run as run_pair
 from tests.random_scenarios import over_seeds
@@ -214,6 +215,23 @@ def test_every_case_keeps_the_warnings_of_a_scene_that_another_has_drawn():
     assert [list(own.warnings) for own in study.run(jobs=1).findings.digests] == [
         ["an odd place"]
     ] * 2
+
+
+def test_drops_that_go_abreast_give_what_each_gives_alone_and_fail_alone(monkeypatch):
+    def unlucky(scenario, scene, extra, episode=work.Episode):
+        if scene.index == 45:
+            warnings.warn("odd", nf.SimnfWarning, stacklevel=1)
+        return episode(scenario, scene, extra) if scene.index != 50 else 1 / 0
+
+    keys = table(2, {"knowledge": "pilots"}, slots=2, scheduler="round-robin", drops=60)
+    study, runs = nf.Study(keys, sweep={"noise": ["-80 dBm", "-70 dBm"]}), []
+    monkeypatch.setattr(work, "Episode", unlucky)
+    for seconds in (1e9, 0):
+        monkeypatch.setattr(work, "_QUICK_SECONDS", seconds)
+        runs.append(results := study.run(jobs=1))
+        assert results.failures["drop"].tolist() == [50, 50]
+        assert [own.warnings["odd"][1] for own in results.findings.digests] == [1, 1]
+    assert runs[0].users.equals(runs[1].users)
 
 
 def test_set_up_is_done_once_for_each_value_however_many_cases_take_turns(monkeypatch):

@@ -14,7 +14,8 @@ from sphinx.util import logging
 import simnf
 
 _log = logging.getLogger(__name__)
-_INSIDES = ("state", "posed", "findings", "system", "left_alone", "hops")  # marked @private
+# The members that are marked @private
+_INSIDES = ("state", "posed", "findings", "system", "left_alone", "hops", "phases")
 
 
 def parents(name: str) -> list[str]:

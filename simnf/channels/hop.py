@@ -77,7 +77,7 @@ class Hop:
     def starts_of(self, receivers: Receivers) -> Array:
         """Return where M receivers stood in the drop's first slot, (M, 3), in metres."""
         starts = self.starts.get(receivers.name)
-        return receivers.centres if starts is None else np.asarray(starts[receivers.indices])
+        return receivers.centres if starts is None else starts.take(receivers.indices, axis=0)
 
 
 def _words(*keys: int | str) -> list[int]:

@@ -15,7 +15,7 @@ from simnf.core.options import Options, values_of
 P = ParamSpec("P")
 T = TypeVar("T")
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
-_MOST_ENTRIES = 16  # of one keeper, in case a plugin asks for something new in every drop
+_MOST_ENTRIES = 16  # for each case, in case a plugin asks for something new in every drop
 
 
 def by_value(value: Any) -> Any:
@@ -60,7 +60,8 @@ class _Entry:
 class Keeper:
     """Holds the set-up that is asked for inside `with`, for as long as it lives itself."""
 
-    def __init__(self) -> None:
+    def __init__(self, cases: int = 1) -> None:
+        self._most = cases * _MOST_ENTRIES
         self._entries: dict[Hashable, tuple[_Entry, object]] = {}
 
     def __enter__(self) -> None:
@@ -82,9 +83,7 @@ class Keeper:
             sum(getattr(other(), "size", 0) for other in _entries.valuerefs())
             < limits.machine_memory() / 4
         ):
-            self._entries = dict(
-                [*self._entries.items(), (own, (entry, arguments))][-_MOST_ENTRIES:]
-            )
+            self._entries = dict([*self._entries.items(), (own, (entry, arguments))][-self._most :])
         return cast(T, entry.value)
 
 

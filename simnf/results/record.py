@@ -20,6 +20,9 @@ LAST_POSITIONS = "last_slot_positions"
 MOST_BYTES = 990_000_000  # of a drop's details: SQLite holds 10⁹ in a row
 
 
+_ENCODE = json.JSONEncoder(check_circular=False).encode
+
+
 class Row(NamedTuple):
     """A drop as the store holds it: JSON texts, and `.npz` bytes for the details."""
 
@@ -65,7 +68,7 @@ class Record:
 
     def row(self, drop: int) -> Row:
         """Return the stored form."""
-        metrics, users = json.dumps(self.metrics), json.dumps(self.users)
+        metrics, users = _ENCODE(self.metrics), _ENCODE(self.users)
         warnings = json.dumps(self.warnings) if self.warnings else None
         described = {name: own._asdict() for name, own in self.descriptions.items()}
         descriptions = json.dumps(described) if described else None

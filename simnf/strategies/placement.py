@@ -249,15 +249,26 @@ class Sector(Surrounded, Placement, name="sector"):
         )
 
     def place(self, rng: np.random.Generator) -> Array:
+        low, widths, pose = self._ranges
+        radius, angle = (low + widths * rng.random((self.count, 2))).T
+        local = np.zeros((self.count, 3))
+        local[:, 0], local[:, 2] = radius * np.sin(angle), radius * np.cos(angle)
+        return pose.to_world(local)
+
+    def _among(self, around: Surroundings) -> Self:
+        placed = super()._among(around)
+        vars(placed).pop("_ranges", None)
+        return placed
+
+    @cached_property
+    def _ranges(self) -> tuple[Array, Array, Pose]:
+        """The least distance and angle, their ranges' widths, and the sector's frame."""
         if self.distance is None:
             raise InputError("is missing, and only a scenario can take it from dF", "distance")
         low, high = np.array([self.distance, self.angle], dtype=float).T
-        radius, angle = (low + (high - low) * rng.random((self.count, 2))).T
-        local = np.zeros((self.count, 3))
-        local[:, 0], local[:, 2] = radius * np.sin(angle), radius * np.cos(angle)
         facing = self.facing or (0, 0, 1)
         up = self.up or upright(facing, self._around.vertical)
-        return Pose.facing(self.position or (0, 0, 0), facing, up).to_world(local)
+        return low, high - low, Pose.facing(self.position or (0, 0, 0), facing, up)
 
 
 @attrs.frozen(kw_only=True)

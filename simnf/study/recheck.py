@@ -22,7 +22,8 @@ from simnf.study.fingerprint import Fingerprint
 from simnf.study.pools import Pool
 from simnf.study.runner import Runner, Workers
 from simnf.study.tasks import Task
-from simnf.study.work import Finished, Job, Member, Unit
+from simnf.study.work import Finished, Job, Member
+from simnf.system.work import Unit
 
 _TOLERANCE = 1e-4  # of a figure's largest value: single precision passes
 _SAMPLED_DROPS = 6
@@ -98,7 +99,7 @@ class _Again(Job):
 
     stored: dict[int, _Figures] = attrs.field(kw_only=True)
 
-    def run(self, units: Iterable[Unit]) -> Finished:
+    def run(self, units: Sequence[Unit]) -> Finished:
         """Return each drop's first try, and the one that differs from it, if one does."""
         rows, seconds = list[tuple[int, Row]](), list[float]()
         for unit in units:

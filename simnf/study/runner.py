@@ -16,9 +16,10 @@ from simnf.results.record import Row
 from simnf.study.pools import LocalPool, Pool, WorkerDiedError
 from simnf.study.privacy import without_folders
 from simnf.study.tasks import BATCH_SECONDS, Batch, Task
-from simnf.study.work import Finished, Unit
+from simnf.study.work import Finished
 from simnf.study.worker import Lacking
 from simnf.system.describe import engine_version
+from simnf.system.work import Unit
 
 _WORTH_WORKERS_SECONDS = 6.0  # starting them takes one or two
 _SMALL_JOB_BYTES = 100_000
@@ -89,17 +90,22 @@ class Runner:
         while batch := self._next_batch():
             task = batch.task
             if last not in (None, task):
-                last.job.work.release()
+                last.job.work.last_scene.clear()
             last = task
             with listening() as heard:
-                for unit in batch.units:
-                    if not task.done[unit[0]] or task.seconds_each[unit[0]] > BATCH_SECONDS:
+                for units in (
+                    [batch.units] if task.job.work.abreast > 1 else [[own] for own in batch.units]
+                ):
+                    if (
+                        not task.done[case := units[0][0]]
+                        or task.seconds_each[case] > BATCH_SECONDS
+                    ):
                         self._write()  # nothing that has finished waits behind a slow drop
-                    finished = task.job.run([unit])
+                    finished = task.job.run(units)
                     self.warned.update(map(without_folders, heard))
-                    self._accept(task, [unit], finished)
+                    self._accept(task, units, finished)
                     heard.clear()
-                    spent, count = spent + finished.seconds[0], count + 1
+                    spent, count = spent + sum(finished.seconds), count + len(units)
             if hand_over and spent > 0.5 and self._left > 1:
                 unknown = spent / count
                 if sum(own.seconds_left(unknown) for own in self._tasks) > _WORTH_WORKERS_SECONDS:

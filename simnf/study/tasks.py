@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simnf.core.arrays import Array
-from simnf.study.work import Finished, Job, Unit
+from simnf.study.work import Finished, Job
+from simnf.system.work import Unit
 
 BATCH_SECONDS = 0.1  # also the longest that a finished drop waits to be written
 _LONGEST_BATCH_SECONDS = 5.0  # dask asks for one more worker for this much waiting work

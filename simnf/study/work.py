@@ -1,24 +1,20 @@
 """Drops as they are run, here or in a worker: failures are caught and become rows."""
 
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
 
 import attrs
 
-from simnf.core.compiling import solver_clock
 from simnf.core.errors import InputError
 from simnf.formats.packing import Packed, pack
 from simnf.observers import Observer
 from simnf.results.record import Row
 from simnf.study.privacy import without_folders
 from simnf.system import Scenario
-from simnf.system.work import Work
-
-Unit = tuple[int, int]
-"""One drop of one of a job's cases: the case's index, and the drop's."""
+from simnf.system.work import Unit, Work
 
 
 class Finished(NamedTuple):
@@ -55,25 +51,25 @@ class Job:
     @cached_property
     def work(self) -> Work:
         """What runs them, with their set-up."""
-        return Work([own.scenario for own in self.members])
+        return Work(*list(zip(*self.members, strict=True))[:2])
 
-    def run(self, units: Iterable[Unit]) -> Finished:
+    def run(self, units: Sequence[Unit]) -> Finished:
         """Run drops. One that raises gives a row with its traceback."""
-        rows, seconds = [], []
+        rows, seconds = list[tuple[int, Row]](), list[float]()
         warnings: dict[str, str] = {}
-        for case, drop in units:
-            member, start = self.members[case], solver_clock()
-            try:
-                record = self.work.run(case, drop, () if drop else member.first_drop_observers)
-                given = record.warnings.items()
-                record.warnings = {without_folders(k): without_folders(v) for k, v in given}
-                row, warnings = record.row(drop), record.warnings | warnings
-            except (Exception, SystemExit) as error:
-                row = member.failed(
-                    drop, f"{type(error).__name__}: {error}", traceback.format_exc()
-                )
-            rows.append((case, row))
-            seconds.append(solver_clock() - start)
+        while some := units[len(rows) : len(rows) + self.work.abreast]:
+            for (case, drop), (result, spent) in zip(some, self.work.run(some), strict=True):
+                try:
+                    if isinstance(result, BaseException):
+                        raise result
+                    given = result.warnings.items()
+                    result.warnings = {without_folders(k): without_folders(v) for k, v in given}
+                    row, warnings = result.row(drop), result.warnings | warnings
+                except (Exception, SystemExit) as error:
+                    what = f"{type(error).__name__}: {error}"
+                    row = self.members[case].failed(drop, what, traceback.format_exc())
+                rows.append((case, row))
+                seconds.append(spent)
         return Finished(rows, seconds, warnings, self.work.scene_seconds)
 
     @cached_property

@@ -18,9 +18,10 @@ from simnf.core.compiling import set_threads
 from simnf.core.errors import InputError, RunError, SimnfWarning
 from simnf.core.limits import machine_memory
 from simnf.formats.files import COPY_FOLDERS, MissingFileError
-from simnf.study.work import Finished, Job, Unit
+from simnf.study.work import Finished, Job
 from simnf.system.checks.feasibility import memory_needed
 from simnf.system.describe import engine_version
+from simnf.system.work import Unit
 
 _KEPT_JOBS = 256  # each with its cases' set-up
 _ABANDONED_SECONDS = 30.0
@@ -56,7 +57,7 @@ class _Shelf:
                 self._jobs[run, token] = _fitting(pickle.loads(packed))
                 self._jobs.move_to_end((run, token), last=False)
             if (last := next(reversed(self._jobs))) != (run, token):
-                self._jobs[last].work.release()
+                self._jobs[last].work.last_scene.clear()
             self._jobs.move_to_end((run, token))
             if len(self._jobs) > _KEPT_JOBS:
                 self._jobs.popitem(last=False)

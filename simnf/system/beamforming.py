@@ -21,7 +21,7 @@ from simnf.precoders.base import Precoder, rebuilt, solve_checked
 from simnf.precoders.problem import unheard
 from simnf.precoders.solution import Solution, alone
 from simnf.results.columns import NOTE
-from simnf.strategies.scheduling import Cell, Scheduler
+from simnf.strategies.scheduling import Cell, Everyone, Scheduler
 from simnf.system.answers import checked
 from simnf.system.csi import CsiAcquisition
 from simnf.system.directions.base import Sending
@@ -55,12 +55,16 @@ class Beamforming:
         self._view, self._drop, self._direction = drop, drop.state, direction
         self._scenario: Setup = drop.scenario
         self._acquired, self._reshape = acquired, reshape
-        stations = self._scenario.stations
-        self.cells = {s: self._cell(s) for s in acquired if stations[s].precoder.sends}
+        self.senders = [s for s in acquired if self._scenario.stations[s].precoder.sends]
         self.problems: dict[int, Problem] = {}
         self.is_posed = self._is_answered = False
         self._users: dict[int, Array] = {}
         self._sent: dict[int, Transmission] = {}
+
+    @cached_property
+    def cells(self) -> dict[int, Cell]:
+        """What the scheduler gets at each station that sends."""
+        return {s: self._cell(s) for s in self.senders}
 
     def _cell(self, s: int) -> Cell:
         scenario, drop = self._scenario, self._drop
@@ -88,17 +92,24 @@ class Beamforming:
 
     def pose(self, given: Mapping[int, ArrayLike]) -> None:
         """Schedule the stations that are given no priorities, and pose those that serve anyone."""
-        scheduler, wanted = self._scenario.scheduler, {}
-        for s, cell in self.cells.items():
-            if s in given:
-                wanted[s] = _priorities(f"the caller of station {s}", given[s], cell)
-        for s, cell in self.cells.items():
-            if s not in given:
-                wanted[s] = _priorities(scheduler, scheduler.schedule(cell), cell)
-        chosen = {s: own for s in self.cells if (own := wanted[s].nonzero()[0]).size}
+        wanted = {
+            s: self._priorities(f"the caller of station {s}", own, s) for s, own in given.items()
+        }
+        wanted |= {s: self._scheduled(s) for s in self.senders if s not in given}
+        chosen = {s: own for s in self.senders if (own := wanted[s].nonzero()[0]).size}
         self._users = {s: self._acquired[s].users[own] for s, own in chosen.items()}
         self.problems = {s: self._problem(s, own, wanted[s][own]) for s, own in chosen.items()}
         self.is_posed = True
+
+    def _scheduled(self, s: int) -> Array:
+        if type(scheduler := self._scenario.scheduler) is Everyone:  # who needs no cell
+            return self._scenario.system.priorities[self._acquired[s].users]
+        return self._priorities(scheduler, scheduler.schedule(self.cells[s]), s)
+
+    def _priorities(self, who: Plugin | str, answer: ArrayLike, s: int) -> Array:
+        if (priorities := checked(who, answer, self._acquired[s].users.shape)).min() < 0:
+            raise PluginError(f"{title(who)} gave a negative priority")
+        return priorities
 
     def _problem(self, s: int, chosen: Array, priorities: Array) -> Problem:
         scenario, drop, station = self._scenario, self._drop, self._scenario.stations[s]
@@ -223,13 +234,6 @@ class _Neighbours:
 
     def __call__(self) -> Array:
         return self._channels
-
-
-def _priorities(who: Plugin | str, answer: ArrayLike, cell: Cell) -> Array:
-    priorities = checked(who, answer, cell.users.shape)
-    if min(priorities.tolist()) < 0:
-        raise PluginError(f"{title(who)} gave a negative priority")
-    return priorities
 
 
 def _agree(one: Solution, other: Solution) -> bool:

@@ -99,7 +99,8 @@ class CsiAcquisition:
         """
         if not self._station.knowledge.is_geometric:
             return None, None, None
-        sounding = changed(self._own)  # which starts the estimate's random stream again
+        # A copy starts the estimate's random stream again.
+        sounding = changed(self._own) if "rng" in vars(self._own) else self._own
         model, centres = self._station.knowledge.locate(sounding)
         assumed = sounding.arrays.moved_to(centres)
         assumed = assumed if chosen.size == self.users.size else assumed.of_users(chosen)

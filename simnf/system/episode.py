@@ -1,6 +1,6 @@
 """One drop, or Monte Carlo trial, which is advanced slot by slot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,26 +108,32 @@ class Episode:
     def step(self, solutions: Mapping[int, Solution] | None = None) -> Outcome:
         """End the slot. The stations' own precoders solve whatever is given no solution."""
         with one_blas_thread():
-            self._step(solutions)
+            for _ in self.phases(solutions):
+                pass
         warn_once(self._state.record.warnings, self._warned)
         return Outcome(self._state.slot_rates[self._state.slot].copy())
 
-    def _step(self, solutions: Mapping[int, Solution] | None) -> None:
+    def phases(self, solutions: Mapping[int, Solution] | None = None) -> Iterator[None]:
+        """@private Do what `step` does, with pauses in which other episodes may catch up."""
         design, drop = self._design(), self.drop
+        yield
         if design and not design.is_posed:
             design.pose({})
+            yield
         given = _by_station(solutions, design.problems if design else {}, "solutions")
         if design:
             design.answer(given)
             for transmission in self._state.transmissions:
                 for observer in self._observers:
                     observer.on_solution(drop, transmission)
+        yield
         self._scoring.slot(self._truth)
         self._count_errors(is_fresh=design is not None)
         self._ended += 1
         for observer in self._observers:
             observer.on_slot(drop)
         if self._ended == self._scenario.slots:
+            yield
             self._finish()
 
     def _design(self) -> Beamforming | None:
@@ -225,12 +231,10 @@ def _by_station(given: object, due: Mapping[int, object], key: str) -> Mapping[i
     return given
 
 
-def run_drop(
-    scenario: Setup, index: int, extra: Sequence[Observer] = (), scene: Scene | None = None
-) -> Record:
-    """Run one drop with the scenario's own plugins, perhaps on a scene that is drawn already."""
+def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Record:
+    """Run one drop with the scenario's own plugins."""
     with one_blas_thread():
-        episode = Episode(scenario, scene or Scene(scenario, index), extra)
-        for _ in range(scenario.slots):
-            episode._step(None)
+        episode = Episode(scenario, Scene(scenario, index), extra)
+        while not episode.done:
+            list(episode.phases())
     return episode.drop.state.record

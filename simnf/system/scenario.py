@@ -1,5 +1,6 @@
 """The Scenario: a set-up that has been checked, and can run."""
 
+import itertools
 import re
 from typing import TYPE_CHECKING, Any, cast
 
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_VARIANT = "default"
-_ROWS_AT_ONCE = 100
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -114,17 +114,18 @@ class Scenario(Setup):
         about["warnings"] = {text: [0] for text in (*warnings_of(self), *heard)}
         store, warned = Store(), set(about["warnings"])
         (case,) = store.begin(about, [Case(DEFAULT_VARIANT, {}, describe(self), self.drops)])
-        work, rows = Work([self]), []
-        with listening() as heard, one_blas_thread():
-            for index in range(self.drops):
-                record = work.run(0, index)
-                warned.update(heard)
-                heard.clear()
+        work, units = Work([self], [()]), ((0, index) for index in range(self.drops))
+        while some := list(itertools.islice(units, work.abreast)):
+            with listening() as heard:
+                done = work.run(some)
+            warned.update(heard)
+            rows = []
+            for (_, index), (record, _) in zip(some, done, strict=True):
+                if isinstance(record, BaseException):
+                    raise record
+                rows.append((case.id, record.row(index)))
                 warn_once(record.warnings, warned)
-                rows.append((case.id, row := record.row(index)))
-                if row.details or len(rows) >= _ROWS_AT_ONCE or index == self.drops - 1:
-                    store.add(rows)
-                    rows.clear()
+            store.add(rows)
         results = Results(store)
         warn_once(results.findings.cautions, warned)
         for observer in self.observers:

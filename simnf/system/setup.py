@@ -267,7 +267,7 @@ class Setup(Options):
         """Whether the users' antennas have settings, as analog networks and moving elements do."""
         return bool(self.system.tuned_at_users)
 
-    @property
+    @cached_property
     def user_elements_move(self) -> bool:
         """Whether the users' settings move their elements."""
         return any(own.moves for own in self.system.tuned_at_users)

@@ -22,7 +22,7 @@ def check_places(
     places = _named(users, points)
     for s in range(len(scenario.stations)):
         rows = channels[s][0].reshape(len(users), -1) if channels else None
-        if rows is None or np.vecdot(rows, rows).real.max() > 1:
+        if rows is None or np.vdot(rows, rows).real > 1:
             check_links(scenario, s, users, "a user")
         for who, own in list(places.items())[1:]:
             check_links(scenario, s, own, who)

@@ -149,8 +149,8 @@ def test_only_a_case_with_a_plugin_costs_drops_and_the_order_of_variants_is_no_c
     here, monkeypatch
 ):
     (study := learned([1, 1], drops=2)).run("out")
-    ran, run_drop = [], work.run_drop
-    monkeypatch.setattr(work, "run_drop", lambda *given: ran.append(given) or run_drop(*given))
+    ran, episode = [], work.Episode
+    monkeypatch.setattr(work, "Episode", lambda *given: ran.append(given) or episode(*given))
     others = {f"v{n}": {"station.precoder": "zf"} for n in range(6)}  # "net" now gets no map
     nf.Study(study.scenario, compare={**others, **study.compare}).run("out", jobs=1)
     assert len(ran) == 6 * 2 + 2 + 1  # the new variants, two stored drops, and one alone
