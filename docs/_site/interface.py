@@ -15,7 +15,7 @@ import simnf
 
 _log = logging.getLogger(__name__)
 # The members that are marked @private
-_INSIDES = ("state", "posed", "findings", "system", "left_alone", "hops", "phases")
+_INSIDES = ("state", "posed", "findings", "system", "left_alone", "hops", "in_phases")
 
 
 def parents(name: str) -> list[str]:

@@ -108,12 +108,12 @@ class Episode:
     def step(self, solutions: Mapping[int, Solution] | None = None) -> Outcome:
         """End the slot. The stations' own precoders solve whatever is given no solution."""
         with one_blas_thread():
-            for _ in self.phases(solutions):
+            for _ in self.in_phases(solutions):
                 pass
         warn_once(self._state.record.warnings, self._warned)
         return Outcome(self._state.slot_rates[self._state.slot].copy())
 
-    def phases(self, solutions: Mapping[int, Solution] | None = None) -> Iterator[None]:
+    def in_phases(self, solutions: Mapping[int, Solution] | None = None) -> Iterator[None]:
         """@private Do what `step` does, with pauses in which other episodes may catch up."""
         design, drop = self._design(), self.drop
         yield
@@ -236,5 +236,5 @@ def run_drop(scenario: Setup, index: int, extra: Sequence[Observer] = ()) -> Rec
     with one_blas_thread():
         episode = Episode(scenario, Scene(scenario, index), extra)
         while not episode.done:
-            list(episode.phases())
+            list(episode.in_phases())
     return episode.drop.state.record

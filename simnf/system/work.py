@@ -123,7 +123,7 @@ class Work:
         episode = Episode(scenario, scene, () if drop else self._first_drop[case])
         for _slot in range(scenario.slots):
             yield None
-            yield from episode.phases()
+            yield from episode.in_phases()
         yield None
         (record := episode.drop.state.record).warnings.update((own, own) for own in of_scene + said)
         yield record
