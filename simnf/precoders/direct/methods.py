@@ -9,7 +9,7 @@ from simnf.core.arrays import Array
 from simnf.objectives.base import has_constraints
 from simnf.objectives.calls import meets_constraints
 from simnf.objectives.constraints import margins
-from simnf.precoders.direct.general import General
+from simnf.precoders.direct.joint_method import General
 from simnf.precoders.direct.leakage import find_leakage
 from simnf.precoders.direct.race import until
 from simnf.precoders.direct.reduced_method import ReducedMethod, allocator_for

@@ -12,7 +12,7 @@ from simnf.precoders.base import CONVERGED, Trace
 from simnf.precoders.direct import discrete, tuning
 from simnf.precoders.direct.allocation import Allocator, Levelling, WaterFilling
 from simnf.precoders.direct.downlink import downlink_beams
-from simnf.precoders.direct.general import is_continued
+from simnf.precoders.direct.joint_method import is_continued
 from simnf.precoders.direct.leakage import Leakage
 from simnf.precoders.direct.least_powers import LeastPowers
 from simnf.precoders.direct.race import Heat, best_within

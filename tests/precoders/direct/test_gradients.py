@@ -9,8 +9,8 @@ from simnf.antennas.base import circuit_of
 from simnf.objectives.tracing import SurrogateSlopes
 from simnf.precoders.csi_error import equal_noise_scales
 from simnf.precoders.direct.field_beams import DiagonalBeams, FieldBeams
-from simnf.precoders.direct.general import General
 from simnf.precoders.direct.joint import JointAscent
+from simnf.precoders.direct.joint_method import General
 from simnf.precoders.direct.leakage import find_leakage
 from tests.support import ARCHITECTURES, FREQUENCY, Solutions, scattered, scenario, station
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
-from simnf.precoders.direct.general import General
+from simnf.precoders.direct.joint_method import General
 from tests.support import FREQUENCY, outside_data
 
 BAND = {"frequency": "28 GHz", "noise": "-90 dBm"}
