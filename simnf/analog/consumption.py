@@ -15,6 +15,7 @@ PART_POWERS = {
     "rf_chains": "rf_chain",
     "phase_shifters": "phase_shifter",
     "delays": "delay",
+    "switches": "switch",
     "tunable_elements": "tunable_element",
 }
 _PAPER_BANDWIDTH = 120e3
@@ -33,6 +34,7 @@ class PowerModel(Options):
     rf_chain: float = attrs.field(default=fields.typed("250 mW"), converter=fields.consumption)
     phase_shifter: float = attrs.field(default=fields.typed("10 mW"), converter=fields.consumption)
     delay: float = attrs.field(default=fields.typed("100 mW"), converter=fields.consumption)
+    switch: float = attrs.field(default=fields.typed("5 mW"), converter=fields.consumption)
     tunable_element: float = attrs.field(default=fields.typed("1 mW"), converter=fields.consumption)
     bandwidth: float | None = attrs.field(default=None, converter=optional(fields.bandwidth))
     """Turns bit/s/Hz into bit/s; by default the scenario's, or 120 kHz if it has none."""

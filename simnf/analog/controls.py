@@ -1,13 +1,14 @@
 """The values that an antenna's settings may take."""
 
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError
+from simnf.core.errors import InputError, PluginError
 
 _TOLERANCE = 1e-9
 
@@ -27,6 +28,8 @@ class Controls:
 
     A phase is `periodic`: any value will do, and [low, high) is one turn. `step` is zero
     for a continuous setting. `scale` is a change that matters about as much as one radian.
+    A setting with n `choices` is a switch, which takes the unordered values 0 to n − 1 whatever
+    the other arrays say; 0 choices leave a setting as it is.
     """
 
     low: Array
@@ -34,6 +37,23 @@ class Controls:
     periodic: Array
     step: Array
     scale: Array
+    choices: Array = attrs.field(default=0, converter=np.asarray)
+
+    def __attrs_post_init__(self) -> None:
+        given, size = self.choices.ravel(), np.size(self.low)
+        if given.size not in (1, size) or (
+            given.any() and (given % 1 != 0).any() | (given < 0).any()
+        ):
+            raise PluginError(f"controls.choices must be one whole number, or {size} of them")
+        object.__setattr__(self, "choices", np.zeros(size, dtype=int) + given.astype(int))
+        own: dict[str, Any] = {
+            "low": 0.0,
+            "high": self.choices - 1.0,
+            "periodic": False,
+            "step": 1.0,
+        }
+        for key, value in own.items() if given.any() else ():
+            object.__setattr__(self, key, np.where(self.choices, value, getattr(self, key)))
 
     @classmethod
     def alike(cls, size: int, span: tuple[float, float] | None, bits: int | None) -> "Controls":
@@ -53,6 +73,16 @@ class Controls:
     def is_free(self) -> bool:
         """Whether any values will do."""
         return bool(self.periodic.all() and not self.step.any())
+
+    @cached_property
+    def switches(self) -> Array:
+        """@private Which settings no slope may move, (S,), in controls that a search was given."""
+        return np.asarray(self.scale == 0)
+
+    @cached_property
+    def has_levels(self) -> bool:
+        """@private Whether a search must bring settings that have a slope to their steps."""
+        return bool((self.step * self.scale).any())
 
     def levels(self) -> Array:
         """Return how many values each setting can take, (S,); infinite for a continuous one."""
@@ -91,13 +121,19 @@ class Controls:
         return bool((error <= _TOLERANCE * self.scale).all())
 
     def random(self, rng: np.random.Generator) -> Array:
-        """Draw (S,) values evenly over the ranges."""
-        return rng.uniform(self.low, self.high)
+        """Draw (S,) values evenly over the ranges, and over the choices."""
+        is_choice = self.choices > 0
+        drawn = rng.uniform(self.low, self.high + is_choice)
+        return np.where(is_choice, np.floor(drawn), drawn)
 
     def inside(self, rng: np.random.Generator) -> Array:
         """Draw (S,) values that keep off the ends of the ranges, so that both slopes exist."""
-        middle = (self.low + self.high) / 2
-        return np.asarray(middle + 0.9 * (self.random(rng) - middle))
+        middle, drawn = (self.low + self.high) / 2, self.random(rng)
+        return np.where(self.choices, drawn, middle + 0.9 * (drawn - middle))
+
+    def nudged(self, settings: Array, radians: float, rng: np.random.Generator) -> Array:
+        """@private Return (S,) settings moved at random by about so much, within their ranges."""
+        return np.asarray(np.clip(rng.normal(settings, radians * self.scale), *self.bounds()))
 
     def random_levels(self, rng: np.random.Generator) -> Array:
         """Draw (S,) values that the hardware can take, each level as often as the others."""

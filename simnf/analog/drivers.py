@@ -54,7 +54,7 @@ def central_difference(
     if drivers is None:
         return central_differences(lambda *ends: change(*ends).sum(), at, below, above)
     total = np.bincount(drivers, change(below, above), at.size)
-    return np.asarray(total / np.where(above > below, above - below, 1))
+    return np.asarray(total / np.where(above > below, above - below, np.inf))
 
 
 def scan(response: Response, controls: Controls, drivers: Array | None, target: Array) -> Array:

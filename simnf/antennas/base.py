@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _POWER_LIMITS = ("total", "element", "panel")
 _TOLD_AS_FACTS = ("frequency", "length", "rows", "columns", "rf_chains", "panels")
-_SHORTCUTS = ("gradient", "match", "frequency_flat")
+_SHORTCUTS = ("gradient", "match", "frequency_flat", "special_case")
 _UNCOUPLED = DirectNetwork(None, Budget())
 
 
@@ -169,7 +169,7 @@ class Antenna(Aperture, Plugin):
             ):  # chains matched to one user would be copies of each other
                 spare = target[:, channels.shape[1] :]
                 spare *= np.exp(2j * np.pi * rng.random(spare.shape))
-            return self._circuit.numerical.match(target)
+            return self._circuit.matched(target)
 
         return self._circuit.motion.match(scanned)
 
@@ -182,12 +182,19 @@ class Antenna(Aperture, Plugin):
             channel[self._circuit.wiring.feeds % len(channel), np.arange(self.elements)]
         )
 
+    def special_case(self) -> "tuple[Antenna, Callable[[Array], Array]] | None":
+        """Name a simpler antenna that this one contains, with what turns its settings into these.
+
+        `auto` then solves that one too, and so never ends below it.
+        """
+        return None
+
     def analog(self, settings: Array) -> Array:
         """Return the network as `Solution.analog` shows it; by default the responses."""
         return self.response(settings, self.frequency)
 
     def components(self) -> dict[str, int]:
-        """Count the parts that consume power: phase_shifters, delays and tunable_elements."""
+        """Count what consumes power: phase_shifters, delays, switches and tunable_elements."""
         return {"tunable_elements": self.controls.low.size}
 
     def quantise(self, settings: Array) -> Array:
@@ -204,9 +211,9 @@ class Antenna(Aperture, Plugin):
 
     @cached_property
     def controls(self) -> Controls:
-        """The `low`, `high`, `periodic`, `step` and `scale` of each setting, as flat arrays.
+        """The `low`, `high`, `periodic`, `step`, `scale` and `choices` of each setting, flat.
 
-        Override it where the settings are not all alike.
+        Override it where the settings are not all alike. A switch has `choices` above zero.
         """
         size = math.prod(self.settings_shape)
         return self._circuit.motion.scaled(Controls.alike(size, self.settings_range, self.bits))
@@ -313,8 +320,11 @@ class Antenna(Aperture, Plugin):
         """Say which panel each element, (N,), and each chain, (R,), is on; by default one."""
         return np.zeros(self.elements, dtype=int), np.zeros(self.rf_chains, dtype=int)
 
-    def supply(self) -> Array:
-        """Return what a unit signal on each chain costs under the "supplied" budget, (R,)."""
+    def supply(self) -> Array | None:
+        """Return what a unit signal on each chain costs under the "supplied" budget, (R,).
+
+        None says that the network loses nothing, so that a signal costs what the elements radiate.
+        """
         if self._circuit.wiring is not None:
             return np.bincount(self._circuit.wiring.feeds).astype(float)
         rng = np.random.default_rng(0)

@@ -35,7 +35,31 @@ class Circuit:
             self._antenna.controls,
             self._antenna.settings_shape,
             self._antenna.frequency,
+            self._is_plugin or self._antenna.apertures()[0] is not self._antenna,
         )
+
+    def matched(self, target: Array) -> Array:
+        """Return settings with a large Re Σ target·response, under which every chain is in use."""
+        found = [self.numerical.match(target)]
+        if self.numerical.cells is None:
+            return found[0]
+
+        def worth(settings: Array) -> tuple[int, float]:
+            matrix = self._antenna.network(settings).matrix[0]
+            gains = np.abs((target.reshape(len(matrix), -1) * matrix).sum(axis=0))
+            gains /= np.linalg.norm(matrix, axis=0) + 1e-300
+            return np.linalg.matrix_rank(matrix) * self.permits(settings), np.log(
+                gains + 1e-300
+            ).sum()
+
+        return max([self.numerical.spread_match(target), *found], key=worth)
+
+    def permits(self, settings: Array) -> bool:
+        """Tell whether the antenna `allows` its switches to stand so, once all is on its steps."""
+        if not self.numerical.searched.switches.any():
+            return True
+        shaped = settings.reshape(self._antenna.settings_shape)
+        return bool(self._antenna.allows(self._antenna.quantise(shaped)))
 
     @property
     def has_slow_gradient(self) -> bool:
@@ -153,7 +177,8 @@ class Circuit:
 
     def flat_response(self, settings: Array, frequency: float) -> Array:
         given = self._antenna.response(settings.reshape(self._antenna.settings_shape), frequency)
-        response = np.require(given, complex, ["C", "W"])
+        response = np.asarray(given, complex, order="C")
+        response = response if response.flags.writeable else response.copy()
         shape = self.response_shape
         if response.size != math.prod(shape) or (len(shape) > 1 and response.shape != shape):
             raise PluginError(

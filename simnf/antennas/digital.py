@@ -6,11 +6,18 @@ from typing import Any, ClassVar
 import attrs
 
 from simnf.analog.network import Network
+from simnf.analog.radiators import radiators
 from simnf.antennas.base import Antenna
 from simnf.core import adapter
 from simnf.core.arrays import Array
 from simnf.core.errors import PluginError
 from simnf.core.registry import title
+
+_GRID = ("rows", "columns", "spacing", "row_spacing")
+_SHARED = (
+    *("frequency", "pattern", "exponent", "polarization", "efficiency", "power_limit"),
+    *("position", "facing", "up", "vertical"),
+)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -51,3 +58,12 @@ class FullyDigital(Antenna, name="fully-digital"):
 
     def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
         return self.digital_network(frequencies)
+
+
+def with_a_chain_each(antenna: Antenna) -> FullyDigital:
+    """Return the fully digital array of one aperture's elements, where those start."""
+    keys = {key: getattr(antenna, key) for key in _SHARED}
+    keys["budget"] = "coupled" if antenna.budget == "coupled" else "uncoupled"
+    if antenna.moves or not radiators(antenna).has_grid:
+        return FullyDigital(layout=radiators(antenna.placed()).places, **keys)
+    return FullyDigital(**{key: getattr(antenna, key) for key in _GRID}, **keys)

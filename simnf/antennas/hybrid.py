@@ -1,23 +1,27 @@
 """The hybrid array of phase shifters."""
 
-import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from simnf.analog.band import at_carrier
+from simnf.analog.controls import Controls
+from simnf.antennas.base import Antenna
+from simnf.antennas.connections import CONNECTIONS, Full
 from simnf.antennas.fully_connected import FullyConnected
 from simnf.core import fields
 from simnf.core.arrays import Array
-from simnf.core.compiling import phasor
 
 
 @attrs.frozen(kw_only=True, slots=False)
 class HybridPS(FullyConnected, name="hybrid"):
     """Hybrid beamforming, with RF chains behind phase shifters: every entry of A is e^{jθ}.
 
-    Settings are the phases: (N, R) when fully connected, and (N,) for sub-arrays.
+    Settings are the phases: (N, R) when fully connected, and (N,) for subarrays. Dynamic subarrays
+    have (2, N): the phases, and then the chain that each element's switch selects.
 
     Args:
         rf_chains: R. By default it is the number of rows, or ⌊√N⌋ off a grid.
@@ -30,40 +34,42 @@ class HybridPS(FullyConnected, name="hybrid"):
 
     frequency_flat: ClassVar[bool] = True
 
-    connection: str = attrs.field(default="full", validator=fields.one_of("full", "subarray"))
-    """With "subarray", each chain feeds its own block of consecutive elements."""
+    connection: str = attrs.field(default="full", validator=fields.one_of(*CONNECTIONS))
+    """With "subarray", each chain feeds its own block of consecutive elements. With "dynamic", a
+    switch takes each element to any one chain."""
+
+    @cached_property
+    def _connection(self) -> Full:
+        return CONNECTIONS[self.connection](self.elements, self.rf_chains)
 
     def feeds(self) -> Array | None:
-        if self.connection == "full":
-            return None
-        return np.arange(self.elements) * self.rf_chains // self.elements
+        return self._connection.feeds()
+
+    @cached_property
+    def settings_shape(self) -> tuple[int, ...]:
+        return self._connection.shape or super().settings_shape
+
+    @cached_property
+    def controls(self) -> Controls:
+        return self._connection.controls(super().controls)
 
     def response(self, settings: Array, frequency: float) -> Array:
-        return phasor(settings)
+        return self._connection.response(settings)
 
     def gradient(self, settings: Array, frequency: float, sensitivity: Array) -> Array:
-        return np.asarray(-(sensitivity * phasor(settings)).imag)
+        return self._connection.gradient(settings, sensitivity)
 
     def match(self, channels: Array, frequencies: Array, rng: np.random.Generator) -> Array:
-        """Match each user's phases, and with a spare chain its amplitudes too.
+        """Match each chain to its user's phases. Dynamic subarrays start as fixed ones."""
+        return self._connection.match(at_carrier(channels), rng)
 
-        Two phasors at φ ± arccos(a) sum to 2a·e^{jφ}, so a pair of chains spans a user's
-        channel exactly. Random signs keep the pair apart. Further chains start at random.
-        """
-        if self.connection == "subarray":
-            return -np.angle(self._targets(channels))
-        channel = at_carrier(channels)[: self.rf_chains].T
-        users = channel.shape[1]
-        if not (pairs := min(users, self.rf_chains - users)):
-            return np.asarray(np.arctan2(-channel.imag, channel.real, order="C"))
-        phases = rng.uniform(0, 2 * np.pi, self.settings_shape)
-        phases[:, :users] = -np.angle(channel)
-        size = np.abs(channel[:, :pairs])
-        split = np.arccos(size / (math.sqrt(2) * size.max(axis=0) + 1e-300))
-        split[phases[:, users : users + pairs] < np.pi] *= -1
-        phases[:, users : users + pairs] = phases[:, :pairs] - split
-        phases[:, :pairs] += split
-        return phases
+    def special_case(self) -> tuple[Antenna, Callable[[Array], Array]] | None:
+        if (simpler := self._connection.special_case) is None:
+            return None
+        return attrs.evolve(self, connection=simpler), self._connection.embedded
 
     def components(self) -> dict[str, int]:
-        return {"phase_shifters": math.prod(self.settings_shape)}
+        return self._connection.components(self.controls.low.size)
+
+    def supply(self) -> Array | None:
+        return self._connection.supply(super().supply)

@@ -12,6 +12,7 @@ from simnf.analog.controls import Controls
 from simnf.analog.coupling import Coupling
 from simnf.analog.network import Network
 from simnf.antennas.base import Antenna, focused_settings, tried_out
+from simnf.antennas.digital import with_a_chain_each
 from simnf.antennas.kept_tables import with_files_read
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
@@ -183,10 +184,19 @@ class Panels(Antenna, name="panels"):
         feeds = [np.ravel(own) + block[3].start for own, block in pairs if own is not None]
         return np.concatenate(feeds) if len(feeds) == len(self._own) else None
 
-    def supply(self) -> Array:
-        return np.concatenate(
-            [p.supply() if p.is_tunable else np.ones(p.elements) for p in self._own]
-        )
+    def supply(self) -> Array | None:
+        parts = [p.supply() if p.is_tunable else np.ones(p.elements) for p in self._own]
+        known = [own for own in parts if own is not None]
+        if 0 < len(known) < len(parts):
+            raise InputError('"supplied" cannot join dynamic subarrays to other panels', "budget")
+        return np.concatenate(known) if known else None
+
+    def allows(self, settings: Array) -> bool:
+        parts = ((p, settings[own].reshape(p.settings_shape)) for p, own, _, _ in self._blocks)
+        return all(panel.allows(own) for panel, own in parts)
+
+    def random_settings(self, rng: np.random.Generator) -> Array:
+        return np.concatenate([panel.random_settings(rng).ravel() for panel in self._own])
 
     def network(self, settings: Array | None, frequencies: Array | None = None) -> Network:
         if self.is_tunable:
@@ -236,3 +246,11 @@ class Panels(Antenna, name="panels"):
     def components(self) -> dict[str, int]:
         counts = [panel.components() for panel in self._own]
         return {name: sum(own.get(name, 0) for own in counts) for own in counts for name in own}
+
+
+def fully_digital(antenna: Antenna) -> Antenna:
+    """Return an antenna's elements with an RF chain for each, on the same panels."""
+    if not isinstance(antenna, Panels):
+        return with_a_chain_each(antenna)
+    budget = "coupled" if antenna.budget == "coupled" else "uncoupled"
+    return attrs.evolve(antenna, panels=list(map(with_a_chain_each, antenna._own)), budget=budget)

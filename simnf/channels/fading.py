@@ -28,7 +28,7 @@ from simnf.patterns import Isotropic
 from simnf.patterns.element import Element
 
 _TAPS = 64
-_USUAL_PATHS = 100
+_USUAL_PATHS, _PATHS_OF_A_CLUSTER = 100, 10
 _ALL_DIRECT = 1e12  # the Rician factor by which a station reckons a path loss that has none
 _BLOCK_ENTRIES = 2**20
 
@@ -104,9 +104,38 @@ class Fading(Statistical, Layered, name="fading"):
         default=None, converter=optional(fields.count), validator=fields.at_most("scatterers")
     )
     """W as a sum of so many plane waves, which moving elements need. They get 100 by default."""
+    clusters: int | None = attrs.field(
+        default=None, converter=optional(fields.count), validator=fields.at_most("scatterers")
+    )
+    """The paths fall evenly into so many clusters (Saleh-Valenzuela); by default 10 in each."""
+    spread: float = attrs.field(default=fields.typed("10 deg"), converter=fields.angle)
+    """The standard deviation of a path's Laplacian azimuth and elevation about its cluster's."""
     xpr: float = attrs.field(default=fields.typed("8 dB"), converter=fields.ratio)
     """The co-polar over the cross-polar power, such as "8 dB". V is along the sender's own y."""
     _hop: Hop = attrs.field(default=UNDRAWN, init=False, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.clusters and self.clusters > self._paths:
+            raise InputError(f"expected at most the {self.paths} paths", "clusters")
+        if not 0 <= self.spread <= np.pi:
+            raise InputError("expected 0 to 180 deg", "spread")
+
+    @property
+    def _paths(self) -> int:
+        return self.paths or _PATHS_OF_A_CLUSTER * (self.clusters or 0)
+
+    def _directions(self, rng: np.random.Generator, count: int) -> Array:
+        """Return where waves arrive from and leave to, (2, count, 3), in frames whose y is up."""
+        ways = rng.normal(size=(2, self.clusters or count, 3))
+        ways /= np.linalg.norm(ways, axis=2, keepdims=True)
+        if not self.clusters:
+            return ways
+        x, y, z = np.moveaxis(ways[:, np.arange(count) % self.clusters], 2, 0)
+        offsets = rng.laplace(0, self.spread / np.sqrt(2), (2, 2, count))
+        azimuth, elevation = offsets + np.array([np.arctan2(x, z), np.arcsin(y)])
+        level = np.cos(elevation)
+        return np.dstack([level * np.sin(azimuth), np.sin(elevation), level * np.cos(azimuth)])
 
     def for_hop(self, hop: Hop) -> Self:
         base = self._base_for(hop)
@@ -150,7 +179,7 @@ class Fading(Statistical, Layered, name="fading"):
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
         super().check(antenna, subcarriers, drops, stations)
-        if antenna.moves or self.paths:
+        if antenna.moves or self._paths:
             self._check_plane_waves()
         elif self._ends[0] not in ("none", 0):
             check_size(max(len(radiators(panel).places) for panel in antenna.apertures()))
@@ -165,7 +194,7 @@ class Fading(Statistical, Layered, name="fading"):
         """Only a field of waves, heard through the elements, gives no gain that costs no power."""
         if antenna.budget != "coupled" or antenna.elements == 1:
             return
-        if not self.paths and correlation != "isotropic":
+        if not self._paths and correlation != "isotropic":
             raise InputError(
                 'expected "isotropic" under the "coupled" power constraint; any other is no field '
                 "of waves, and would give gain to beams that cost almost no power",
@@ -196,6 +225,8 @@ class Fading(Statistical, Layered, name="fading"):
             return None
         if not self._reads_base:
             keys["base"] = "Rayleigh fading with a path_loss takes nothing from it"
+        if not self.clusters:
+            keys["spread"] = "there are no clusters"
         if scenario.subcarriers == 1:
             keys["delay_spread"] = "there is only one subcarrier"
         return {**keys, **waves_of(station.antenna).unused_keys}
@@ -289,12 +320,13 @@ class Fading(Statistical, Layered, name="fading"):
         lags = (frequencies - panel.frequency) * self.delay_spread
         streams, places = hop.generators(receivers, index, *keys), panel.local_positions
         lobes = _lobe(panel), _lobe(receivers._coupled)
-        if paths := self.paths or _USUAL_PATHS * _any_moves(panel, receivers):
+        if paths := self._paths or _USUAL_PATHS * _any_moves(panel, receivers):
             level = level_axes(hop.vertical).T
             for m, rng in enumerate(streams):
                 ends = (receivers.offsets[m] @ level / wavelength, places / wavelength)
+                ways = self._directions(rng, paths)
                 out[:, m] = _plane_waves(
-                    rng, paths, lags, moved[m], *ends, lobes, receivers.facings[m] @ level
+                    rng, ways, lags, moved[m], *ends, lobes, receivers.facings[m] @ level
                 )
             return
         # W at the carrier and at the start is drawn first, and needs no more than that.
@@ -365,7 +397,7 @@ def _taps(rng: np.random.Generator, lags: Array, moved: Array, total: Array) -> 
 
 def _plane_waves(
     rng: np.random.Generator,
-    count: int,
+    ways: Array,
     lags: Array,
     moved: Array,
     heard_at: Array,
@@ -377,8 +409,7 @@ def _plane_waves(
 
     `lobes` are the exponents of the patterns at the sender, and at the receiver with its `facing`.
     """
-    ways = rng.normal(size=(2, count, 3))
-    arriving, leaving = 2 * np.pi * ways / np.linalg.norm(ways, axis=2, keepdims=True)
+    (arriving, leaving), count = 2 * np.pi * ways, ways.shape[1]
     gains = gaussian(rng, count) / np.sqrt(count)
     for lobe, along in zip(lobes, (leaving[:, 2], arriving @ facing), strict=True):
         gains *= np.sqrt((lobe + 1) * np.abs(along / (2 * np.pi)) ** lobe)

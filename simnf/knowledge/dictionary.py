@@ -125,6 +125,24 @@ class Dictionary:
         exact = np.concatenate([*self._scores(measurements, rest, sources)])
         return np.asarray(sources[exact.argmax()])
 
+    def nearest_phases(self, channels: ArrayLike) -> Array:
+        """Return the phases, (N,), of the source whose phases alone best match (J, N) channels.
+
+        That is the most Σ_j |Σ_n e^{−j·phase_n}·h_jn|², at the middle frequency. Each slant has the
+        common phase that suits it.
+        """
+        rows, middle = np.asarray(channels, dtype=complex), len(self._frequencies) // 2
+        rough = self._scan.powers(np.broadcast_to(rows, (len(self._frequencies), *rows.shape)))
+        scores = np.where(self._is_visible, rough.reshape(-1), -1)
+        count = min(_SHORTLIST, int(self._is_visible.sum()))
+        atoms = np.sign(self.waves(self._at(np.argpartition(scores, -count)[-count:]))[middle])
+        masks = self._antenna.slant_masks
+        turns, sizes, _ = np.linalg.svd(
+            (atoms[:, None] * masks).conj() @ rows.T, full_matrices=False
+        )
+        best = sizes[:, 0].argmax()
+        return np.asarray(np.angle(atoms[best]) + np.angle(turns[best, :, 0]) @ masks)
+
     def residual(self, measurements: Measurements, sources: ArrayLike) -> Array:
         """Return what (P, 3) sources leave of the values, (K, L), with the best gains."""
         return self._fitter(measurements).at(_as_sources(sources)).residual

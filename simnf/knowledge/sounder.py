@@ -89,11 +89,8 @@ class Sounder:
 
     def random_settings(self, symbols: int | None = None) -> Array:
         """Draw settings evenly over what the hardware can take, for all symbols left by default."""
-        controls, count = self._antenna.controls, self.left if symbols is None else symbols
-        # Half a step past each end, or the end levels would be drawn half as often.
-        margin = controls.step / 2 * ~controls.periodic
-        low, width = controls.low - margin, controls.high - controls.low + 2 * margin
-        drawn = [controls.nearest(own) for own in low + width * self.rng.random((count, low.size))]
+        count = self.left if symbols is None else symbols
+        drawn = [self._antenna.random_settings(self.rng) for _ in range(count)]
         return np.reshape(drawn, (count, *self._antenna.settings_shape))
 
     def focused_settings(self, channels: ArrayLike) -> Array:

@@ -38,25 +38,27 @@ class Combiners:
         sizes = np.linalg.svd(self._plain, compute_uv=False)
         return bool((sizes[..., -1] > _DISTINCT * sizes[..., 0]).all())
 
-    def pull_back(self, waves: Array, settings: Array) -> Array:
-        """Return the flat gradient of Re Σ tr(C·waves), for (K, M, Q, R) waves at the elements.
+    def sensitivity(self, waves: Array) -> Array:
+        """Return the slopes of Σ tr(C·waves) by the responses, (K or 1, M, ...).
 
-        The responses' slopes are taken at the (M, ...) settings.
+        `waves`, (K, M, Q, R), are at the elements.
         """
-        antenna = self._antenna
         if len(self.rows) < len(waves):
             waves = waves.sum(axis=0, keepdims=True)
         slopes = self._by_network(waves)
         if self._mixing is not None:
             slopes = self._mixing @ slopes
-        if (wiring := circuit_of(antenna).wiring) is not None:
-            slopes = slopes[..., np.arange(antenna.elements), wiring.feeds]
-        total = np.zeros(settings.shape)
+        if (wiring := circuit_of(self._antenna).wiring) is not None:
+            slopes = slopes[..., np.arange(self._antenna.elements), wiring.feeds]
+        return slopes
+
+    def pull_back(self, waves: Array, settings: Array) -> Array:
+        """Return the flat gradient of the real part of that, with slopes at (M, ...) settings."""
+        total, slopes = np.zeros(settings.shape), self.sensitivity(waves)
         for frequency, on_subcarrier in zip(self._frequencies.tolist(), slopes, strict=False):
             for m, own in enumerate(on_subcarrier):
-                total[m] += np.reshape(
-                    antenna.gradient(settings[m], frequency, own), total[m].shape
-                )
+                found = self._antenna.gradient(settings[m], frequency, own)
+                total[m] += np.reshape(found, total[m].shape)
         return total.ravel()
 
     def _by_network(self, waves: Array) -> Array:

@@ -16,6 +16,7 @@ from simnf.links.direction import Direction, Evaluated, Judge
 from simnf.links.link import State
 from simnf.links.reception import Conditions, Reception
 from simnf.links.signals import Amplitudes
+from simnf.links.stage import Pull
 
 _WITH_ROUNDING = 1 + 1e-6
 
@@ -120,5 +121,5 @@ class Downlink(Direction):
             elements, left = adjoint(by_values), np.concatenate([left, digitals], axis=2)
             by_values = adjoint(network.effective(elements))
         nothing = np.zeros_like(digitals)
-        by_settings = at.link.pull_back(state, left, nothing, nothing, elements=elements)
+        by_settings = at.link.pull_back(state, Pull(left, nothing, nothing, elements))
         return value, by_digital + by_values, by_settings

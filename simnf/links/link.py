@@ -1,6 +1,7 @@
 """All that a station can shape: settings in, effective channels and a power budget out."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial, reduce
@@ -13,15 +14,17 @@ from simnf.analog.band import at_carrier
 from simnf.analog.budget import Budget
 from simnf.analog.controls import Controls
 from simnf.analog.network import DirectNetwork, Network, TunableNetwork
+from simnf.analog.switches import Cells
 from simnf.antennas import Antenna
 from simnf.antennas.base import circuit_of, focused_settings
 from simnf.antennas.moving import Motion
 from simnf.core.arrays import Array
 from simnf.core.copies import changed
 from simnf.core.errors import InputError
+from simnf.links.chain_switches import chain_choices
 from simnf.links.moving import Choices, Geometry
 from simnf.links.moving_users import MovingCombining
-from simnf.links.stage import Hardware, Mixing, Stage, Step
+from simnf.links.stage import Hardware, Mixing, Pull, Stage, Step
 from simnf.links.surfaces import Reflection
 from simnf.links.user_networks import UserNetworks
 from simnf.links.users import Combining
@@ -49,6 +52,16 @@ class State:
     def effective(self) -> Array:
         """F = H·A, (K, J, R)."""
         return self.network.effective(self.channels)
+
+    def sensitivity(self, pull: Pull) -> Array:
+        """Return a pull's slopes by the responses of a network that has any."""
+        left, right, beams, elements = pull
+        rows = self.channels if elements is None else np.hstack([self.channels, elements])
+        return cast(TunableNetwork, self.network).sensitivity(rows, left, right, beams)
+
+    def waves(self, pull: Pull) -> Array:
+        """Return a pull's slopes by H, as (K, N, J) beams."""
+        return self.network.radiate(pull.left[..., : self.channels.shape[1]])
 
 
 class Held(NamedTuple):
@@ -123,7 +136,16 @@ class Link:
         held = Held(hardware.or_else(self.start), self.components, self.left_alone(hardware))
         return Link(self.antenna, self.frequencies, Ways(self.channels_with(hardware)), (), held)
 
-    @property
+    def from_antenna(self, antenna: Antenna) -> "Link":
+        """Return the link from another antenna, whose elements stay where these start."""
+        stages, geometry = self.stages[bool(self.geometry) :], self.geometry
+        if geometry and geometry.users:
+            stages = (Geometry(antenna, self.frequencies, geometry.parts, geometry.users), *stages)
+        hardware = self.held.hardware._replace(settings=None)
+        held = _FREE if all(own is None for own in hardware) else Held(hardware)
+        return Link(antenna, self.frequencies, self.ways, stages, held)
+
+    @cached_property
     def geometry(self) -> Geometry | None:
         """The first stage, if any element moves."""
         return next((own for own in self.stages if isinstance(own, Geometry)), None)
@@ -133,15 +155,15 @@ class Link:
         """The users' hardware, if the settings tune it."""
         return next((own.users for own in self.stages if isinstance(own, Combining)), None)
 
-    @property
+    @cached_property
     def _own(self) -> int:
         """How many of the flat settings are the antenna's."""
         return self.antenna.controls.low.size if self.held.hardware.settings is None else 0
 
     @cached_property
     def controls(self) -> Controls:
-        """The values that the S settings may take."""
-        first = self.antenna.controls if self._own else Stage.controls
+        """The values that a search may give the S settings."""
+        first = circuit_of(self.antenna).numerical.searched if self._own else Stage.controls
         return reduce(Controls.joined, (own.controls for own in self.stages if own.key), first)
 
     @cached_property
@@ -173,17 +195,20 @@ class Link:
         """R."""
         return self.antenna.rf_chains
 
-    @property
+    @cached_property
     def is_tunable(self) -> bool:
         """Whether there is any setting."""
         return self.controls.low.size > 0
 
-    @property
+    @cached_property
+    def can_jump(self) -> bool:
+        """Whether settings may need moves that no ascent makes."""
+        return self.is_bounded or bool(self.controls.switches.any())
+
+    @cached_property
     def is_bounded(self) -> bool:
         """Whether settings can be trapped at their ends. Moving elements have sites instead."""
-        is_own = self.antenna.settings_range is not None and not (
-            self.geometry and self.antenna.moves
-        )
+        is_own = bool(self._own and self.antenna.settings_range and not self.antenna.moves)
         return is_own or any(own.is_bounded for own in self.stages)
 
     @property
@@ -199,7 +224,8 @@ class Link:
     @cached_property
     def is_fully_connected(self) -> bool:
         """Whether every chain reaches every element, so that A can come close to any beams."""
-        return self.antenna.is_tunable and self.antenna.feeds() is None
+        is_switched = circuit_of(self.antenna).numerical.searched.switches.any()
+        return self.antenna.is_tunable and self.antenna.feeds() is None and not is_switched
 
     @cached_property
     def components(self) -> dict[str, int]:
@@ -214,7 +240,7 @@ class Link:
         """How many times the usual number of `scene`s a search should try."""
         return max((own.start_factor for own in self.stages if own.key), default=1)
 
-    @property
+    @cached_property
     def work(self) -> int:
         """How many numbers an evaluation reads."""
         return (of_ways := self.ways.work) + sum(own.work(of_ways) for own in self.stages)
@@ -223,15 +249,19 @@ class Link:
         """Return (S,) settings, or a gradient by them, as those of each part."""
         if not settings.size and self.held is _FREE:
             return Hardware(None, _NOTHING)
-        flat, first = settings.reshape(-1), self._own
-        parts = {"settings": flat[:first].reshape(self.antenna.settings_shape) if first else None}
-        for stage in (own for own in self.stages if own.key):
-            start = getattr(stage.start, stage.key)
-            parts[stage.key], first = (
-                flat[first : first + start.size].reshape(start.shape),
-                first + start.size,
-            )
-        return self.held.hardware.or_else(Hardware(**{"surfaces": _NOTHING} | parts))
+        flat = settings.reshape(-1)
+        return Hardware(*[own if at is None else flat[at].reshape(own) for at, own in self._layout])
+
+    @cached_property
+    def _layout(self) -> list[tuple[slice | None, Any]]:
+        """For each part of `Hardware`, its place in the flat settings and shape, or its value."""
+        shapes = {"settings": self.antenna.settings_shape} if self._own else {}
+        shapes |= {own.key: getattr(own.start, own.key).shape for own in self.stages if own.key}
+        held, first = self.held.hardware.or_else(Hardware(None, _NOTHING))._asdict(), 0
+        layout: dict[str, tuple[slice | None, Any]] = {k: (None, v) for k, v in held.items()}
+        for key, shape in shapes.items():
+            layout[key] = slice(first, first := first + math.prod(shape)), shape
+        return list(layout.values())
 
     def flat(self, hardware: Hardware) -> Array:
         """Return the (S,) settings of an answer, with what it leaves out at its start."""
@@ -305,12 +335,22 @@ class Link:
         """Tell whether (S,) settings meet the constraints that their ranges do not describe."""
         return not (self.geometry and self.geometry.conflict(self.split(settings)))
 
+    def permits(self, settings: Array) -> bool:
+        """Tell whether the switches may stand as they do in (S,) settings."""
+        if not self.controls.switches.any():
+            return True
+        hardware, own = self.split(settings), circuit_of(self.antenna)
+        is_own = not self._own or own.permits(cast(Array, hardware.settings))
+        return is_own and all(stage.permits(hardware) for stage in self.stages)
+
     def check(self, settings: Array) -> None:
         """Refuse (S,) settings that the hardware cannot take."""
         if self._own and not self.antenna.controls.allow(settings[: self._own]):
             raise InputError(
                 "are outside the hardware's range or steps; see antenna.quantise", "settings"
             )
+        if self._own and not circuit_of(self.antenna).permits(settings[: self._own]):
+            raise InputError("set the switches as the antenna does not allow", "settings")
         for stage in self.stages:
             stage.check(self.split(settings))
         if self.geometry and (error := self.geometry.conflict(self.split(settings))):
@@ -323,35 +363,22 @@ class Link:
             found |= stage.left_alone(given)
         return found
 
-    def pull_back(
-        self,
-        state: State,
-        left: Array,
-        right: Array,
-        beams: Array,
-        at: Array | None = None,
-        elements: Array | None = None,
-    ) -> Array:
-        """Return the (S,) gradient of Re tr(left·F) − ½·tr(right·beamsᴴ·T).
+    def pull_back(self, state: State, pull: Pull, at: Array | None = None) -> Array:
+        """Return the (S,) gradient that a pull gives.
 
-        `left` is (K, R, J), and `right` and `beams` are (K, R, M). Fixed channels `elements`,
-        (K, E, N), may follow H's rows, with their own columns in `left`. Given other settings `at`,
-        the responses' slopes are taken there. Halfway along a long move, that predicts its gain.
+        Given other settings `at`, the responses' slopes are taken there. Halfway along a long move,
+        that predicts its gain.
         """
         now = self.split(state.settings)
         there, total = now if at is None else self.split(at), np.zeros(state.settings.size)
         if self._own:
-            rows = state.channels if elements is None else np.hstack([state.channels, elements])
-            slopes = cast(TunableNetwork, state.network).sensitivity(rows, left, right, beams)
+            slopes = state.sensitivity(pull)
             for frequency, own in zip(self.frequencies.tolist(), slopes, strict=False):
                 total[: self._own] += np.ravel(
                     self.antenna.gradient(cast(Array, there.settings), frequency, own)
                 )
         if self.stages:
-            parts, waves = (
-                self.split(total),
-                state.network.radiate(left[..., : state.channels.shape[1]]),
-            )
+            parts, waves = self.split(total), state.waves(pull)
             for stage, step in zip(self.stages[::-1], state.steps[::-1], strict=True):
                 waves, found = stage.pull_back(step, waves, now, there)
                 for part, slope in zip(parts, found, strict=True):
@@ -371,6 +398,15 @@ class Link:
         """Return `focused` settings that the hardware can take."""
         return self.controls.nearest(self.focused(targets, rng))
 
+    def shuffled(self, settings: Array, rng: np.random.Generator) -> Array:
+        """Return (S,) settings with the switches at random, if they may stand so."""
+        if not self.controls.switches.any():
+            return settings
+        drawn = self.controls.random_levels(rng)
+        drawn[: self._own] = self.antenna.random_settings(rng).ravel()[: self._own]
+        drawn = np.where(self.controls.switches, drawn, settings)
+        return drawn if self.permits(drawn) else settings
+
     def scene(self, rng: np.random.Generator, weights: Array | None = None) -> Array | None:
         """Return a random start, (S,), if there are stages. It may favour receivers by weights."""
         hardware = Hardware()
@@ -378,9 +414,20 @@ class Link:
             hardware = stage.propose(self, hardware, rng, weights)
         return self.flat(hardware) if self.stages else None
 
-    @property
+    @cached_property
+    def _chain_switches(self) -> Cells | None:
+        """The antenna's cells, if each chain has one switch and no other setting."""
+        own = circuit_of(self.antenna).numerical
+        is_each = self._own == self.chains and own.searched.switches.all()
+        if not is_each or self.is_coupled or (cells := own.cells) is None:
+            return None
+        return cells if cells.axis == 1 and cells.count == self.chains else None
+
+    @cached_property
     def movers(self) -> int:
-        """How many elements `sites` can place, one at a time."""
+        """How many elements or chains `sites` can place, one at a time."""
+        if self._chain_switches is not None:
+            return self.chains
         if not (self.geometry and self.antenna.moves and self.antenna.feeds() is not None):
             return 0
         motion = cast(Motion, circuit_of(self.antenna).motion)
@@ -388,6 +435,9 @@ class Link:
 
     def sites(self, state: State, element: int) -> Choices:
         """Return where one element could go, and what its chain would then deliver."""
+        if (cells := self._chain_switches) is not None:
+            network = cast(TunableNetwork, state.network)
+            return chain_choices(cells, element, network, state.channels, self.frequencies)
         later = [
             pair
             for pair in zip(self.stages, state.steps, strict=True)
@@ -425,7 +475,7 @@ class Link:
                 )
                 else changed(self, ways=ways)
             )
-        is_split = self.antenna.is_tunable and not self.is_fully_connected
+        is_split = self.antenna.is_tunable and circuit_of(self.antenna).wiring is not None
         is_large = is_split and self.channels.size >= _BEYOND_CACHES
         return changed(self, ways=Ways(self.channels.astype(np.complex64))) if is_large else self
 

@@ -37,6 +37,14 @@ class Points:
         """The amplitudes that can be had."""
         return ("field",) if self.slopes is None else ("field", "slopes")
 
+    def on(self, k: int) -> "Points":
+        """Return the points on the subcarrier that `Link.at_carrier` keeps."""
+        slopes = None if self.slopes is None else self.slopes[[k]]
+        echo = self.echo and Echo(*(own[[k]] for own in self.echo))
+        return Points(
+            self.channels[[k]], slopes, echo, self.link and self.link.at_carrier(), self.ports
+        )
+
     @classmethod
     def with_slopes(cls, channels: Array, slopes: Array) -> "Points":
         """From the channels and their derivatives along x, y and z, (K, J, 3, N)."""

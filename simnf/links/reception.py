@@ -116,9 +116,8 @@ class Reception:
         """Return the power at each point, over all beams and subcarriers, (J,), in watts."""
 
         def total() -> Array:
-            own = squared_size(self._at("field", name)).sum(axis=(0, 2))
             return np.asarray(
-                own.reshape(-1, self._conditions.ports).sum(axis=1) * self._conditions.senders
+                squared_size(self._by_point(name)).sum(axis=(0, 2, 3)) * self._conditions.senders
             )
 
         return self._cached(("power", name), total)
@@ -217,11 +216,12 @@ def pulled_back(reception: Reception, gradient: Mapping[Key, Any]) -> Slopes:
         source = ("slopes" if kind == "slopes" else "field", name)
         values = reception._amplitudes[source]
         if kind == "power":
-            by_row = np.repeat(slope, reception._conditions.ports)[:, None]
-            slope = 2 * reception._conditions.senders * by_row * values
+            by_row = np.asarray(slope).repeat(reception._conditions.ports)[:, None]
+            slope = values * (by_row * (2 * reception._conditions.senders))
         elif kind == "overheard":
             own, field = reception._conditions, reception._by_point(name)
             weights = np.zeros((field.shape[1], bits.shape[1])) + slope * share
             slope = overheard_gradient(field, own.owners, weights, own.noise, float(own.evm))
-        amplitudes[source] = amplitudes.get(source, 0) + np.reshape(slope, values.shape)
+        slope = np.asarray(slope).reshape(values.shape)
+        amplitudes[source] = amplitudes[source] + slope if source in amplitudes else slope
     return Slopes(bits, float(gradient.get("transmit_power", 0)), amplitudes)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from simnf.analog.controls import Controls
+from simnf.analog.numerical_response import NumericalResponse
 from simnf.antennas.base import Antenna
 from simnf.core.arrays import Array
 from simnf.links.ways import Ways
@@ -33,6 +34,19 @@ class Step(NamedTuple):
     note: Any
 
 
+class Pull(NamedTuple):
+    """A function's change with a link: Re tr(left·dF) − ½·tr(right·beamsᴴ·dT).
+
+    `left` is (K, R, J), and `right` and `beams` are (K, R, M). Fixed channels `elements`,
+    (K, E, N), may follow H's rows, with their own columns in `left`.
+    """
+
+    left: Array
+    right: Array
+    beams: Array
+    elements: Array | None = None
+
+
 class LinkView(Protocol):
     """What a stage that proposes a start may ask of its link."""
 
@@ -55,7 +69,7 @@ class Stage:
     key: ClassVar[str] = ""
     """The part of `Hardware` that it brings to the link, if any."""
     controls: Controls = Controls.alike(0, None, None)
-    """Those of that part."""
+    """Those of that part, as a search takes them."""
     start: Hardware = Hardware()
     """What holds for the parts that an answer leaves out."""
     is_bounded: bool = False
@@ -75,6 +89,14 @@ class Stage:
         Return the beams on what it was given, and flat gradients, with responses' slopes `at`.
         """
         return beams, Hardware()
+
+    def sensitivities(self, step: Step, beams: Array) -> Iterable[tuple[NumericalResponse, Array]]:
+        """Yield each piece of its part in order, with slopes by its responses, (K or 1, ...)."""
+        return ()
+
+    def permits(self, hardware: Hardware) -> bool:
+        """Tell whether its switches may stand so."""
+        return True
 
     def on_rows(self, rows: Array, note: Any) -> Array:
         """Return what it makes of any (..., K, J, X) values at the receivers, such as samples."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from simnf.analog.controls import Controls
+from simnf.analog.numerical_response import NumericalResponse
 from simnf.antennas.base import Antenna
 from simnf.core.arrays import Array, squared_size
 from simnf.core.compiling import phasor
@@ -24,7 +25,8 @@ class Reflection(Stage):
 
     def __init__(self, surfaces: Sequence[Surface], frequencies: Array) -> None:
         self._surfaces, self._frequencies = surfaces, frequencies
-        self.controls = reduce(Controls.joined, (own.controls for own in surfaces))
+        self._responses = [own._numerical(float(frequencies.mean())) for own in surfaces]
+        self.controls = reduce(Controls.joined, (own.searched for own in self._responses))
         self.start = Hardware(
             None, np.concatenate([own.start_settings().ravel() for own in surfaces])
         )
@@ -39,6 +41,10 @@ class Reflection(Stage):
     ) -> tuple[Array, Hardware]:
         slopes = [own.hops.pull_back(part, beams) for own, part in step.ways.each(at.surfaces)]
         return beams, Hardware(None, np.concatenate(slopes))
+
+    def sensitivities(self, step: Step, beams: Array) -> Iterable[tuple[NumericalResponse, Array]]:
+        slopes = (own.hops.sensitivity(beams) for own in step.ways.surfaces)
+        return zip(self._responses, slopes, strict=True)
 
     def check(self, hardware: Hardware) -> None:
         ends = np.cumsum([own.controls.low.size for own in self._surfaces])

@@ -18,6 +18,7 @@ from simnf.links.link import State
 from simnf.links.noise_terms import White, usual_noise
 from simnf.links.reception import Conditions, Reception
 from simnf.links.signals import Amplitudes
+from simnf.links.stage import Pull
 
 RECEIVERS = ("mmse", "sic")
 
@@ -126,7 +127,7 @@ class Uplink(Direction):
             by_sent -= inward.repeat(blocks.shape[2]) * sent
         right = matched @ (2 * by_grams())
         parts = [right * amplitude] + ([] if leaks is None else [-right @ adjoint(leaks @ matched)])
-        by_settings = at.link.pull_back(state, np.dstack(parts), right, matched, elements=others)
+        by_settings = at.link.pull_back(state, Pull(np.dstack(parts), right, matched, others))
         return value, by_sent * scales, by_settings
 
 

@@ -1,11 +1,14 @@
 """The stage of a link that ends in the users' analog networks."""
 
+from collections.abc import Iterable
 from typing import ClassVar, cast
 
 import attrs
 import numpy as np
 
 from simnf.analog.controls import Controls
+from simnf.analog.numerical_response import NumericalResponse
+from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, gaussian, squared_size
 from simnf.core.compiling import phasor
 from simnf.core.errors import InputError
@@ -26,9 +29,8 @@ class Combining(Mixing):
         self.users, self._start, own = users, start, users.antenna
         self._band, self._streams = users._frequencies, users._streams
         self.start = Hardware(None, None, start)
-        self.controls = Controls(
-            *(np.tile(part, len(start)) for part in attrs.astuple(own.controls))
-        )
+        parts = attrs.astuple(circuit_of(own).numerical.searched)
+        self.controls = Controls(*(np.tile(part, len(start)) for part in parts))
         self.is_bounded = own.settings_range is not None and not own.moves
 
     def note_for(self, hardware: Hardware) -> Combiners:
@@ -41,19 +43,28 @@ class Combining(Mixing):
         """Return the users' part of (K, J, N) rows, as (K, M, each, N)."""
         return rows[:, : len(self._start) * each].reshape(len(rows), -1, each, rows.shape[2])
 
+    def _waves(self, step: Step, beams: Array) -> Array:
+        """Return what each user's elements get of its chains' beams, (K, M, Q, R)."""
+        antenna = self.users.antenna
+        rows = self._by_user(step.ways.direct, antenna.elements)
+        return np.asarray(rows @ self._by_user(beams.mT, antenna.rf_chains).mT)
+
     def pull_back(
         self, step: Step, beams: Array, now: Hardware, at: Hardware
     ) -> tuple[Array, Hardware]:
-        antenna = self.users.antenna
-        waves = (
-            self._by_user(step.ways.direct, antenna.elements)
-            @ self._by_user(beams.mT, antenna.rf_chains).mT
-        )
-        slopes = step.note.pull_back(waves, at.user_settings)
+        slopes = step.note.pull_back(self._waves(step, beams), at.user_settings)
         return super().pull_back(step, beams, now, at)[0], Hardware(None, None, slopes)
 
+    def sensitivities(self, step: Step, beams: Array) -> Iterable[tuple[NumericalResponse, Array]]:
+        slopes = step.note.sensitivity(self._waves(step, beams)).swapaxes(0, 1)
+        return ((circuit_of(self.users.antenna).numerical, own) for own in slopes)
+
+    def permits(self, hardware: Hardware) -> bool:
+        return all(map(circuit_of(self.users.antenna).permits, cast(Array, hardware.user_settings)))
+
     def check(self, hardware: Hardware) -> None:
-        if not all(map(self.users.antenna.controls.allow, cast(Array, hardware.user_settings))):
+        each = cast(Array, hardware.user_settings)
+        if not (all(map(self.users.antenna.controls.allow, each)) and self.permits(hardware)):
             message = "are outside the hardware's range or steps; see user_networks.quantise"
             raise InputError(message, "user_settings")
 

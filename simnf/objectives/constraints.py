@@ -14,15 +14,14 @@ _FLOOR = 1e-9  # of a wanted rate, which keeps the logarithm of none finite
 
 def margins(objective: Objective, reception: Reception) -> Array:
     """Return by how much `min_rate` and `keep_below` are met, in about bit/s/Hz."""
-    parts = [np.zeros(0)]
+    parts = []
     if objective.min_rate is not None:
         # A logarithm, or falling silent would cost a solver less than it saves in power.
-        wanted, unit, wants_none = _asked(objective.min_rate)
-        shares = (reception.rates / wanted + _FLOOR) / (1 + _FLOOR)
-        parts.append(np.log(shares) * wanted * unit + wants_none)
+        floor, unit, offset = _asked(objective.min_rate)
+        parts.append(np.log(reception.rates + floor) * unit + offset)
     for exposure in objective.keep_below:
         parts.append(2 - 2 * np.log2(1 + reception.power(exposure.points) / exposure.power))
-    return np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts])
 
 
 def margins_gradient(objective: Objective, reception: Reception, weights: Array) -> Gradient:
@@ -30,8 +29,8 @@ def margins_gradient(objective: Objective, reception: Reception, weights: Array)
     gradient: Gradient = {}
     if objective.min_rate is not None:
         own, weights = weights[: reception.rates.size], weights[reception.rates.size :]
-        wanted, unit, _ = _asked(objective.min_rate)
-        gradient["rates"] = own * unit / (reception.rates / wanted + _FLOOR)
+        floor, unit, _ = _asked(objective.min_rate)
+        gradient["rates"] = own * unit / (reception.rates + floor)
     for exposure in objective.keep_below:
         power, key = reception.power(exposure.points), ("power", exposure.points)
         own, weights = np.split(weights, [power.size])
@@ -41,10 +40,11 @@ def margins_gradient(objective: Objective, reception: Reception, weights: Array)
 
 @lru_cache(maxsize=64)
 def _asked(min_rate: float | tuple[float, ...]) -> tuple[Array, Array, Array]:
-    """Return the wanted rates, what one bit/s/Hz counts for each, and who wants none.
+    """Return the floor, unit and offset of each margin, unit·ln(rate + floor) + offset.
 
     A rate below one counts in shares of itself.
     """
     wants_none = np.equal(min_rate, 0)
     wanted = np.where(wants_none, 1.0, min_rate)
-    return wanted, ~wants_none / np.clip(wanted, 1e-12, 1), wants_none
+    unit = ~wants_none * wanted / np.clip(wanted, 1e-12, 1)
+    return wanted * _FLOOR, unit, wants_none - unit * np.log(wanted + wanted * _FLOOR)

@@ -35,4 +35,6 @@ class Deliver(Objective, name="deliver"):
 
     def gradient(self, reception: Reception, weights: Array) -> Gradient:
         slopes = weights / ((self._powers(reception) + 1e-60) * math.log(2))
-        return {("power", self.points): np.resize(slopes, reception.power(self.points).size)}
+        return {
+            ("power", self.points): slopes.repeat(reception.power(self.points).size // slopes.size)
+        }

@@ -100,6 +100,11 @@ def precoder(name: str | Mapping[str, Any], **options: Any) -> Precoder:
     return Precoder.create({**(name if isinstance(name, Mapping) else {"type": name}), **options})
 
 
+def as_precoder(given: object) -> Precoder:
+    """Build a precoder from a name or a table. A precoder passes."""
+    return Precoder.create(given)
+
+
 def solve_checked(solver: Precoder, problem: Problem) -> Solution:
     """Give a precoder the form of the problem that it handles, and check its answer."""
     is_borrowed = not problem.posed.direction.needs <= solver.handles

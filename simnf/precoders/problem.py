@@ -15,6 +15,7 @@ from simnf.analog.band import subcarrier_frequencies
 from simnf.analog.network import Network
 from simnf.antennas import Antenna, FullyDigital
 from simnf.antennas.base import as_antenna, tried_out
+from simnf.antennas.panels import fully_digital
 from simnf.core import fields
 from simnf.core.arrays import Array, block_diagonal, read_only
 from simnf.core.copies import assembled, changed
@@ -429,6 +430,18 @@ class Problem(Options):
         state = link.at(earlier.state.settings[: link.controls.low.size])
         return attrs.evolve(held, previous=attrs.evolve(earlier, problem=held, state=state))
 
+    def fully_digital(self) -> "Problem":
+        """Return the same problem with an RF chain for each element, and no analog network.
+
+        Surfaces and the users' networks can still be tuned, and so can moving elements that have a
+        chain each already. Others stay at their start. The power constraint counts what the
+        elements radiate, and a solver's iterations on the result are not reported as `progress`.
+        """
+        antenna = self.antenna
+        if not antenna.is_tunable or (antenna.moves and antenna.rf_chains == antenna.elements):
+            return attrs.evolve(self, progress=unheard, diagonal=False)
+        return attrs.evolve(with_antenna(self, fully_digital(antenna)), diagonal=False)
+
     def by_streams(self) -> "Problem":
         """Return the downlink in which each stream is a user, behind its singular vector.
 
@@ -535,6 +548,19 @@ class Problem(Options):
         return Gradient(
             value, by_digital.reshape(np.shape(digital)), own, cast(Array, cells), users
         )
+
+
+def with_antenna(problem: Problem, antenna: Antenna) -> Problem:
+    """Return a problem with another network behind the same elements, which then do not move."""
+    in_use = problem.posed.direction.antenna_in_use(antenna)
+    points = {
+        name: attrs.evolve(own, link=own.link and own.link.from_antenna(in_use))
+        for name, own in problem.points.items()
+    }
+    link = problem.posed.link.from_antenna(in_use)
+    return attrs.evolve(
+        problem, antenna=antenna, link=link, points=points, previous=None, progress=unheard
+    )
 
 
 def check_band(antenna: Antenna, bandwidth: float, subcarriers: int) -> None:

@@ -170,9 +170,9 @@ class Surface(Plugin, name="ris"):
 
     @cached_property
     def controls(self) -> Controls:
-        """The `low`, `high`, `periodic`, `step` and `scale` of each setting, as flat arrays.
+        """The `low`, `high`, `periodic`, `step`, `scale` and `choices` of each setting, flat.
 
-        Override it where the settings are not all alike.
+        Override it where the settings are not all alike. A switch has `choices` above zero.
         """
         return Controls.alike(math.prod(self.settings_shape), self.settings_range, self.bits)
 
@@ -264,6 +264,7 @@ class Surface(Plugin, name="ris"):
                     self.controls,
                     self.settings_shape,
                     carrier,
+                    self._needs_checks,
                 )
             )
         return self._known_numerical[0]

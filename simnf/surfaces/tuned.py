@@ -32,9 +32,13 @@ class TunedHops:
     def _as_given(self, sides: Array) -> Array:
         return np.asarray(sides if self.surface.transmits else sides[0])
 
+    def sensitivity(self, beams: Array) -> Array:
+        """Return the slopes of Σ tr(channels·beams) by Θ, (K or 1, P, ...), for (K, N, J) beams."""
+        return sensitivity(self.sides, self.hop.before(beams), self._like).swapaxes(0, 1)
+
     def pull_back(self, settings: Array, beams: Array) -> Array:
-        """Return the flat gradient of Re Σ tr(channels·beams), for (K, N, J) beams."""
-        slopes = sensitivity(self.sides, self.hop.before(beams), self._like).swapaxes(0, 1)
+        """Return the flat gradient of the real part of that."""
+        slopes = self.sensitivity(beams)
         shaped = settings.reshape(self.surface.settings_shape)
         parts = zip(self.frequencies.tolist(), slopes, strict=False)
         return np.ravel(sum(self.surface.gradient(shaped, f, self._as_given(s)) for f, s in parts))

@@ -74,6 +74,6 @@ def _check_response(antenna: Antenna, frequency: float) -> None:
     sensitivity = rng.normal(size=found.shape) + 1j * rng.normal(size=found.shape)
     if antenna._has_own_gradient:
         slopes = antenna.gradient(settings, frequency, sensitivity)
-        scale = controls.scale.reshape(shape)
+        scale = circuit_of(antenna).numerical.searched.scale.reshape(shape)
         is_right = is_slope(response, slopes, sensitivity, settings, scale, rng)
         require(is_right, antenna, "gradient() is not the slope")

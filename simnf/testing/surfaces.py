@@ -73,7 +73,7 @@ def _check_response(surface: Surface, carrier: float, frequency: float) -> None:
     sensitivity = rng.normal(size=found.shape) + 1j * rng.normal(size=found.shape)
     slopes, scale = (
         surface.gradient(settings, frequency, sensitivity),
-        controls.scale.reshape(shape),
+        surface._numerical(carrier).searched.scale.reshape(shape),
     )
     is_right = is_slope(response, slopes, sensitivity, settings, scale, rng)
     require(is_right, surface, "gradient() is not the slope; is the response smooth?")

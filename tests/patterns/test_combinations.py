@@ -7,6 +7,7 @@ import pytest
 import simnf as nf
 from simnf.channels.receivers import Receivers
 from simnf.links.link import Link
+from simnf.links.stage import Pull
 from simnf.links.ways import Propagation
 from tests.patterns.test_polarisation import CORNER, Lopsided
 from tests.support import (
@@ -75,7 +76,7 @@ def test_the_gradient_counts_both_slants(name):
     after, before = (
         np.trace(left[0] @ link.at(settings + s).effective[0]).real for s in (step, -step)
     )
-    slope = link.pull_back(link.at(settings), left, 0 * left, 0 * left)
+    slope = link.pull_back(link.at(settings), Pull(left, 0 * left, 0 * left))
     assert slope @ step == pytest.approx((after - before) / 2, rel=1e-3)
 
 

@@ -1,7 +1,7 @@
 """The best uplink powers for a given network, for each objective with a `form`."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ from simnf.core.compiling import squared, strict_kernel
 from simnf.links.dual import allocate, errors, nats, rates_of
 from simnf.precoders.direct import tuning
 from simnf.precoders.direct.selection import drop_losses, improve_selection, select_users
+from simnf.precoders.direct.tuning import Tries
 
 
 class Allocation(NamedTuple):
@@ -29,7 +30,9 @@ class Allocator(ABC):
     """Maps Gram matrices (K, M, M) to an `Allocation`. `weights` are the priorities, (M,)."""
 
     may_drop_users: ClassVar[bool] = False
-    random_starts: ClassVar[int] = 1
+    starts: ClassVar[Tries] = tuning.FEW_OPTIMA
+    large_gain: ClassVar[float] = np.inf
+    """In bit/s/Hz, if the value itself is no measure of what counts."""
 
     weights: Array
     evm: float
@@ -61,10 +64,6 @@ class Allocator(ABC):
     def saves_power(self, allocation: Allocation) -> bool:
         """Tell whether the powers are to be sent as they are, and not scaled to the budget."""
         return False
-
-    def weighted(self, weights: Array) -> Self:
-        """Return the same allocator with other priorities."""
-        return attrs.evolve(self, weights=weights)
 
 
 @attrs.frozen(eq=False)
@@ -106,14 +105,8 @@ class WaterFilling(Allocator):
         for k, share in enumerate(powers.sum(axis=1)):
             if share > 0:
                 part = slice(k, k + 1)
-                improve_selection(
-                    grams[part] * share,
-                    powers[part],
-                    self.weights,
-                    self.evm,
-                    self.streams,
-                    self.tries,
-                )
+                keys = self.weights, self.evm, self.streams, self.tries
+                improve_selection(grams[part] * share, powers[part], *keys)
                 powers[k] *= share
         return self._allocate(grams, powers, 50, 1e-10)
 

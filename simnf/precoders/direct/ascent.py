@@ -14,8 +14,6 @@ from simnf.core.arrays import Array
 from simnf.core.compiling import kernel
 from simnf.precoders.direct import tuning
 
-_FIRST_STEP = tuning.FIRST_STEP
-
 
 class Sample(Protocol):
     """A point of a function."""
@@ -60,8 +58,8 @@ class Ascent(Generic[T]):
             tuning.MEMORY_VALUES // max(size, 1), tuning.FEWEST_PAIRS, tuning.MOST_PAIRS
         )
         # Single precision is plenty for curvature, and halves the traffic on large arrays.
-        self._history = np.empty((2, memory, size), dtype=np.float32)
-        self._curvatures = np.empty((3, memory))
+        history = np.empty((2, memory, size), dtype=np.float32)
+        self._learnt = (history, np.empty((2, memory)), np.empty(size))  # as `_remember` has them
         self._pairs = 0
         self.restart(start)
 
@@ -98,7 +96,7 @@ class Ascent(Generic[T]):
         point = self.point
         gradient = self._slope(point) if self._gradient is None else self._gradient
         direction, now = gradient.copy(), np.array(point.settings)
-        promise = _direct(direction, gradient, self._history, self._curvatures, self._pairs)
+        promise = _direct(direction, gradient, *self._learnt, self._pairs)
         stride, least = 1.0, 1e-3 * tolerance * self.function.size(point)
         while stride * promise > least and stride > 1e-7:
             settings = now.copy()
@@ -109,9 +107,7 @@ class Ascent(Generic[T]):
                 self.point, self._gradient = trial, self._slope(trial)
                 self._values.append(trial.value)
                 changes = trial.settings - now, gradient - self._gradient
-                self._pairs += _remember(
-                    *changes, self._scale, self._history, self._curvatures, self._pairs
-                )
+                self._pairs += _remember(*changes, self._scale, *self._learnt, self._pairs)
                 return True
             # The peak of the parabola through both points, within reason.
             stride *= max(0.1, 0.5 / (1 - gain / (stride * promise))) if gain == gain else 0.1
@@ -135,9 +131,18 @@ def _move(at: Array, direction: Array, stride: float, scale: Array, bounds: Arra
 
 @kernel
 def _remember(
-    step: Array, change: Array, scale: Array, history: Array, curvatures: Array, pairs: int
+    step: Array,
+    change: Array,
+    scale: Array,
+    history: Array,
+    curvatures: Array,
+    diagonal: Array,
+    pairs: int,
 ) -> int:
-    """Store a step s and the gradient's change y, if they show curvature. Return how many pairs."""
+    """Store a step s and the gradient's change y, if they show curvature. Return how many pairs.
+
+    The inverse Hessian's `diagonal` follows by the update of Gilbert and Lemaréchal (1989).
+    """
     curvature = size = 0.0
     for n in range(step.size):
         step[n] = step[n] / scale[n] if scale[n] > 0 else 0.0
@@ -148,17 +153,29 @@ def _remember(
     slot = pairs % history.shape[1]
     for n in range(step.size):
         history[0, slot, n], history[1, slot, n] = step[n], change[n]
-    curvatures[0, slot], curvatures[1, slot] = curvature, curvature / size
+    curvatures[0, slot], along, across = curvature, 0.0, 0.0
+    for n in range(step.size):
+        diagonal[n] = diagonal[n] if pairs else 1.0
+        along += change[n] * change[n] * diagonal[n]
+        across += step[n] * step[n] / diagonal[n]
+    for n in range(step.size):
+        kept = 1 - step[n] * step[n] / (diagonal[n] * across)
+        diagonal[n] = curvature / (along * max(kept, 1e-3) / diagonal[n] + change[n] * change[n])
     return 1
 
 
 @kernel
 def _direct(
-    direction: Array, gradient: Array, history: Array, curvatures: Array, pairs: int
+    direction: Array,
+    gradient: Array,
+    history: Array,
+    curvatures: Array,
+    diagonal: Array,
+    pairs: int,
 ) -> float:
     """Multiply a gradient, in place, by the inverse Hessian that the latest `pairs` estimate.
 
-    `history` holds the steps s and the gradient's changes y, and `curvatures` s·y, s·y/y·y and
+    `history` holds the steps s and the gradient's changes y, and `curvatures` s·y and
     a row of scratch. Return the gain that the direction promises.
     """
     memory, size = history.shape[1], len(direction)
@@ -171,17 +188,18 @@ def _direct(
             share += history[side, slot, n] * direction[n]
         share /= curvatures[0, slot]
         if side == 0:
-            curvatures[2, slot], share = share, -share
+            curvatures[1, slot], share = share, -share
         else:
-            share = curvatures[2, slot] - share
-        scale = curvatures[1, (pairs - 1) % memory] if turn == count - 1 else 1.0
+            share = curvatures[1, slot] - share
         for n in range(size):
-            direction[n] = scale * (direction[n] + share * history[1 - side, slot, n])
+            direction[n] += share * history[1 - side, slot, n]
+        for n in range(size if turn == count - 1 else 0):
+            direction[n] *= diagonal[n]
     promise = 0.0
     for n in range(size):
         direction[n] = direction[n] if gradient[n] != 0 else 0.0
         promise += gradient[n] * direction[n]
-    first = 1.0 if count else _FIRST_STEP / np.sqrt(promise / max(size, 1) + 1e-300)
+    first = 1.0 if count else tuning.FIRST_STEP / np.sqrt(promise / max(size, 1) + 1e-300)
     for n in range(0 if count else size):
         direction[n] *= first
     return promise * first

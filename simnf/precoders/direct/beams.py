@@ -9,16 +9,17 @@ import numpy as np
 from simnf.core.arrays import Array
 from simnf.links.link import Link, State
 from simnf.links.reception import Reception, Slopes
+from simnf.links.stage import Pull
 from simnf.precoders.direct.reduced_objective import View
 
 _LEAST_SHARE = -80.0  # ln
 
 
 class Backward(NamedTuple):
-    """A gradient by x, and what gives that by the link's settings."""
+    """A gradient by x, and what gives the pull on the link."""
 
     by_x: Array
-    by_settings: Callable[[], Array]
+    pull: Callable[[], Pull]
     by_grams: Callable[[], Array] | None = None
     """Gives Γ = ∂value/∂G, if the beams see the link through G alone."""
 
@@ -78,4 +79,4 @@ class Beams(ABC):
 
 def flat_gradient(by_entries: Array, by_shares: Array | float) -> Array:
     """Return a gradient by complex entries and by the logs of shares, as one by x."""
-    return np.concatenate([by_entries.reshape(-1).view(float), np.atleast_1d(by_shares)])
+    return np.concatenate([by_entries.reshape(-1).view(float), by_shares], axis=None)

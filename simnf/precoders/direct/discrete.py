@@ -1,73 +1,102 @@
-"""Search over quantised settings."""
+"""The moves that no ascent can make: of switches, between levels, and across a range."""
 
 import itertools
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from simnf.analog.controls import Controls
 from simnf.core.arrays import Array
+from simnf.links.moves import Proposal, likely_steps, likely_throws
 from simnf.precoders.direct import tuning
-from simnf.precoders.direct.ascent import Ascent
-from simnf.precoders.direct.jumps import jump
-from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective, best_of
+from simnf.precoders.direct.race import R, Runner
 
 
-def rounded(reduced: ReducedObjective, point: Iterate) -> Iterate:
-    """Round every setting, and solve the digital part again: the baseline."""
-    settings = reduced.link.controls.nearest(point.settings)
-    kept = reduced.rechosen(reduced.at(settings, point.allocation.powers))
-    return best_of(kept, reduced.at(settings))
+def throw(runner: Runner, evaluations: int, rng: np.random.Generator) -> bool:
+    """Throw switches, and take settings to the other end of their range. Tell whether any moved."""
+    link, before = runner.link, runner.state
+    if link.is_bounded:
+        ends = link.controls.low, link.controls.high
+        _jump(runner, partial(likely_steps, lambda _: ends), tuning.SWEEPS)
+    if link.controls.switches.any():
+        _jump(runner, likely_throws, evaluations)
+        _one_by_one(runner, link.controls.switches, evaluations, rng)
+    return runner.state is not before
 
 
-def searched(reduced: ReducedObjective, continuous: Iterate, number: int) -> Iterate:
-    """Return quantised settings at least as good as the rounded ones, and as a matched network.
+def step(runner: Runner, evaluations: int, rng: np.random.Generator) -> None:
+    """Move settings that are on their levels to those next to them, and throw switches."""
+    own = runner.link.controls
 
-    `number` is that of the pass, each of which has its own random starts.
-    """
-    best = rounded(reduced, continuous)
-    controls = reduced.link.controls
-    if np.log2(controls.levels()).sum() <= tuning.ENUMERATED_BITS:
-        return best_of(best, _enumerated(reduced))
-    gradual = rounded(reduced, _fix_gradually(reduced, continuous, tuning.STAGE_ITERATIONS))
-    matched = reduced.plain()
-    others = [Iterate(matched, reduced.allocator.choose(matched.grams))]
-    rng = np.random.default_rng([reduced.seed, 2, *[number] * (number > 1)])
-    for _ in range(tuning.LEVEL_STARTS):
-        others.append(reduced.at(controls.nearest(reduced.turned_match(continuous.users, rng))))
+    def neighbours(settings: Array) -> Proposal:
+        return own.nearest(settings - own.step), own.nearest(settings + own.step)
 
-    def neighbours(settings: Array) -> tuple[Array, Array]:
-        return controls.nearest(settings - controls.step), controls.nearest(
-            settings + controls.step
-        )
-
-    finalists = best_of(best, gradual), best_of(*others)
-    evaluations = tuning.LEVEL_TRIES
-    return reduced.rechosen(
-        best_of(*(jump(reduced, p, neighbours, evaluations) for p in finalists))
-    )
+    for _ in range(tuning.SWEEPS):
+        _jump(runner, partial(likely_steps, neighbours), evaluations)
+        if own.levels().sum() <= evaluations:
+            _one_by_one(runner, own.step > 0, evaluations, rng)
+        if not own.switches.any() or not throw(runner, evaluations, rng):
+            return
 
 
-def _enumerated(reduced: ReducedObjective) -> Iterate:
-    controls = reduced.link.controls
-    low, step = controls.low, controls.step
-    choices = itertools.product(*(range(int(count)) for count in controls.levels()))
-    return best_of(*(reduced.at(low + step * levels) for levels in choices))
+def _moves_to(runner: Runner, settings: Array) -> bool:
+    return runner.link.permits(settings) and runner.moves_to(settings)
 
 
-def _fix_gradually(reduced: ReducedObjective, point: Iterate, iterations: int) -> Iterate:
+def _jump(runner: Runner, propose: Callable[..., Proposal], evaluations: int) -> None:
+    """Make the most promising moves together, and fewer as that fails."""
+    batch, ranked = max(1, runner.state.settings.size // 16), None
+    for _ in range(evaluations):
+        if ranked is None:
+            targets, gains = propose(runner.link, runner.state, runner.pull())
+            ranked = np.unique(gains[np.isfinite(gains)])[::-1]
+        if not ranked.size:
+            return
+        is_moved = (gains <= ranked[0]) & (gains >= ranked[:batch][-1])
+        if _moves_to(runner, np.where(is_moved, targets, runner.state.settings)):
+            ranked = None
+        elif batch > 1:
+            batch = min(batch, ranked.size) // 2 or 1
+        else:
+            ranked = ranked[1:]
+
+
+def _one_by_one(runner: Runner, among: Array, evaluations: int, rng: np.random.Generator) -> None:
+    """Try single settings at their other values, in a random order."""
+    own, among = runner.link.controls, np.flatnonzero(among)
+    ends = np.cumsum(own.levels()[among]).astype(int)
+    for move in rng.choice(ends[-1], min(ends[-1], evaluations), replace=False):
+        settings, at = runner.state.settings.copy(), np.searchsorted(ends, move, "right")
+        n = among[at]
+        settings[n] = own.low[n] + own.step[n] * (ends[at] - 1 - move)
+        if settings[n] != runner.state.settings[n]:
+            _moves_to(runner, settings)
+
+
+def rounded(runner: R) -> R:
+    """Return a runner at the nearest levels."""
+    return runner.branch(runner.link.controls.nearest(runner.state.settings))
+
+
+def fixed_gradually(runner: R, iterations: int) -> R:
     """Fix the settings nearest to a level first, and let the others make up for each error."""
-    controls = reduced.link.controls
-    free = np.ones(point.settings.size, dtype=bool)
+    controls = runner.link.controls
+    free = ~controls.switches
     for _ in range(tuning.STAGES):
-        point = reduced.at(fix_more(controls, point.settings, free), point.allocation.powers)
-        point = Ascent(reduced, point, free).ascend(iterations, 1e-6, lambda _: None)
-    return point
+        settings, waiting = runner.state.settings, np.flatnonzero(free & (controls.step > 0))
+        nearest = controls.nearest(settings)
+        by_error = waiting[np.argsort(np.abs(nearest - settings)[waiting], kind="stable")]
+        free[by_error[: waiting.size - int(tuning.STILL_FREE * waiting.size)]] = False
+        runner = runner.branch(np.where(free, settings, nearest))
+        runner.advance(iterations, free)
+    return runner
 
 
-def fix_more(controls: Controls, settings: Array, free: Array) -> Array:
-    """Take the settings nearest to a level off `free`, in place, and return them rounded."""
-    nearest = controls.nearest(settings)
-    waiting = np.flatnonzero(free & (controls.step > 0))
-    by_error = waiting[np.argsort(np.abs(nearest - settings)[waiting], kind="stable")]
-    free[by_error[: waiting.size - int(tuning.STILL_FREE * waiting.size)]] = False
-    return np.where(free, settings, nearest)
+def enumerated(runner: R) -> R | None:
+    """Return a runner at the best of all levels, if those are few."""
+    own = runner.link.controls
+    if np.log2(own.levels()).sum() > tuning.ENUMERATED_BITS:
+        return None
+    every = itertools.product(*(range(int(count)) for count in own.levels()))
+    allowed = filter(runner.link.permits, (own.low + own.step * levels for levels in every))
+    return max(map(runner.branch, allowed), key=lambda each: each.promise)

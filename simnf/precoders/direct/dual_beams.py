@@ -77,7 +77,7 @@ class DualBeams(Beams):
                 (by_blocks - inward[:, None, None] * blocks) * factors,
                 radial / 2 + slopes.power * powers,
             )
-            return Backward(by_x, lambda: self.reduced.pull_back(view, by_grams()), by_grams)
+            return Backward(by_x, lambda: view.pull(by_grams(), self.amplitude), by_grams)
 
         reception = Reception(rates.bits, float(powers.sum()), {}, self.conditions)
         return Beamformer(reception, _NO_LOADS, gradient, lambda: self._digital(view, blocks))

@@ -18,6 +18,7 @@ from simnf.core.arrays import Array, adjoint, squared_size
 from simnf.links.link import Link, State
 from simnf.links.reception import Key, Reception, Slopes
 from simnf.links.signals import Amplitudes, OneBeamEach
+from simnf.links.stage import Pull
 from simnf.precoders.direct import tuning
 from simnf.precoders.direct.beams import Backward, Beamformer, Beams, flat_gradient
 from simnf.precoders.direct.leakage import Leakage
@@ -25,7 +26,7 @@ from simnf.precoders.direct.reduced_objective import View
 from simnf.precoders.problem import Problem
 
 # From the gradient by D, to that by x's entries, and to what gives the `left`, `right` and
-# `beams` of `Link.pull_back`.
+# `beams` of a `Pull`.
 ToEntries = Callable[[Array], tuple[Array, Callable[[], tuple[Array, Array, Array]]]]
 _NO_LOADS = np.zeros(0)
 
@@ -36,24 +37,17 @@ class DownlinkBeams(Beams):
     def __init__(
         self, problem: Problem, link: Link, places: Mapping[Key, slice], leakage: Leakage | None
     ) -> None:
-        self._problem, self._places, self._groups = (
-            problem,
-            places,
-            circuit_of(problem.antenna).groups,
-        )
-        self.link = (
-            link if leakage is None else link.with_rows(leakage.rows / math.sqrt(leakage.share))
-        )
+        self._problem, self._places = problem, places
+        self._groups = circuit_of(problem.antenna).groups
+        self.link = link.with_rows(leakage.rows / math.sqrt(leakage.share)) if leakage else link
         self.beams = problem.users * problem.streams + problem.objective.extra_beams
         self.conditions = problem.posed.conditions(self.beams)
         self.amplitude, self._unit = math.sqrt(problem.snr), math.sqrt(self.conditions.noise)
         self._users, self._leaks = problem.users * problem.antennas, link.channels.shape[1]
-        self._by_received = np.zeros(0)
+        self._by_received: Array = np.zeros(0)
         self._noise = np.ones((problem.subcarriers, problem.users))
         self._harms = np.zeros((0, problem.users, self.beams))
-        if (
-            leakage is not None
-        ):  # a CSI error hears the others' beams; a user pays for its own leaks
+        if leakage:  # a CSI error hears the others' beams; a user pays for its own leaks
             users, owners = np.arange(problem.users)[:, None], self.conditions.owners
             rows = leakage.owners[:, None, None]
             self._harms = np.where(
@@ -84,7 +78,7 @@ class DownlinkBeams(Beams):
 
         def backward(slopes: Slopes) -> Array:
             by_users, by_noise = heard.slopes(slopes.bits)
-            by_received = np.zeros_like(received)
+            by_received = np.zeros(received.shape, dtype=complex)
             by_users = by_users.reshape(len(received), -1, self.beams)
             by_received[:, : self._users] = by_users[:, : self._users]
             for key, slope in slopes.amplitudes.items():
@@ -119,15 +113,15 @@ class DownlinkBeams(Beams):
             by_digital = by_values if elements is None else adjoint(network.effective(elements))
             by_entries, onward = to_entries(by_digital + adjoint(effective) @ by_received)
 
-            def by_settings() -> Array:
+            def pull() -> Pull:
                 left, right, beams = onward()
                 left = (left + digital @ adjoint(by_received)) * self.amplitude
                 if elements is not None:
                     left = np.concatenate([left, digital], axis=2)
-                return self.link.pull_back(state, left, right, beams, elements=elements)
+                return Pull(left, right, beams, elements)
 
             by_share = radial / 2 + slopes.power * share * problem.power
-            return Backward(flat_gradient(by_entries, by_share), by_settings)
+            return Backward(flat_gradient(by_entries, by_share), pull)
 
         scale = factor * math.sqrt(problem.power)
         return Beamformer(reception, loads, gradient, lambda: digital * scale)
@@ -241,6 +235,12 @@ class FieldBeams(DownlinkBeams):
             + costs[:, points, None] / share
         )
         steps[:, points] = 1 / np.sqrt(bends + 1e-300)
+        # A user's interference may change by as much as all that it hears, unless that costs rate.
+        heard, users = squared_size(entries[:, : self._users]), slice(self._users)
+        whole = self._floors[:, users] + heard.sum(axis=2, keepdims=True)
+        rest = np.maximum(steps[:, users] ** 2, whole - heard.max(axis=2, keepdims=True))
+        tolls = np.abs(self._by_received[:, users]) / np.sqrt(4 * heard + 1e-200)
+        steps[:, users] = (np.minimum(tolls, 1 / rest) + 2 / whole) ** -0.5
         if self._groups is not None:
             sizes = np.linalg.norm(digital, axis=1, keepdims=True)
             steps = np.hstack([steps, np.broadcast_to(sizes, digital.shape)])
@@ -285,9 +285,7 @@ class GramBeams(FieldBeams):
                 return np.asarray(half + adjoint(half))
 
             by_x = flat_gradient(by_field + inner, radial / 2 + slopes.power * share * power)
-            return Backward(
-                by_x, lambda: view.pull_back(self.link, by_grams(), self.amplitude), by_grams
-            )
+            return Backward(by_x, lambda: view.pull(by_grams(), self.amplitude), by_grams)
 
         def digital() -> Array:
             beams = view.matched @ mixing

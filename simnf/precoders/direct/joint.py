@@ -10,12 +10,13 @@ import numpy as np
 from simnf.analog.controls import Controls
 from simnf.core.arrays import Array
 from simnf.links.link import State
+from simnf.links.moves import likely_sites
+from simnf.links.stage import Pull
 from simnf.objectives.tracing import SurrogateSlopes
 from simnf.precoders.direct import tuning
 from simnf.precoders.direct.ascent import Ascent
 from simnf.precoders.direct.beams import Backward, Beamformer, Beams
 from simnf.precoders.direct.lagrangian import AugmentedLagrangian, Evaluation
-from simnf.precoders.direct.sites import likely_sites
 
 
 class JointIterate(NamedTuple):
@@ -41,7 +42,7 @@ class JointIterate(NamedTuple):
 class JointAscent:
     """One gradient ascent. It stands at `current`, and `best` is the best that it has seen."""
 
-    ends_race = False
+    is_trusted = False
 
     def __init__(
         self,
@@ -51,9 +52,9 @@ class JointAscent:
         x: Array,
         report: Callable[[JointIterate], None],
         rng: np.random.Generator,
-        penalty: float = tuning.FIRST_PENALTY,
+        penalty: float,
     ) -> None:
-        self.beams, self._report, self._rng = beams, report, rng
+        self.beams, self.link, self._report, self._rng = beams, beams.link, report, rng
         design = beams.at(state, x)
         self._lagrangian = AugmentedLagrangian(slopes, design.reception, design.loads, penalty)
         self._moving = 0
@@ -72,6 +73,48 @@ class JointAscent:
         other.beams, other._lagrangian = copy.copy(self.beams), copy.copy(self._lagrangian)
         other._ascent = None
         return other
+
+    @property
+    def state(self) -> State:
+        return self.current.state
+
+    @property
+    def promise(self) -> float:
+        return self._lagrangian.promise(self.current.evaluation)
+
+    @property
+    def unit(self) -> float:
+        return self._lagrangian.unit
+
+    @property
+    def ends_race(self) -> bool:
+        return self.is_trusted and self.best.rank[0]
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether it has left its start."""
+        return self._rounds > 0
+
+    def branch(self, settings: Array) -> Self:
+        (other := self.copy()).move_to(self.link.at(settings), self.current.x)
+        other.is_trusted = False
+        return other
+
+    def moves_to(self, settings: Array) -> bool:
+        if not self.link.allows(settings):
+            return False
+        now = self._here()
+        trial = self._iterate(now.x, self.link.at(settings), now.x)
+        if is_better := trial.value > now.value + tuning.TOLERANCE:
+            self.current, self.converged, self._ascent = trial, False, None
+        return is_better
+
+    def pull(self) -> Pull:
+        return self._backward(self._here()).pull()
+
+    def _here(self) -> JointIterate:
+        """Return the present point, judged at the present multipliers."""
+        return self._iterate(self.current.x, self.current.state, self.current.x)
 
     def _iterate(self, settings: Array, state: State, x: Array) -> JointIterate:
         design = self.beams.at(state, x)
@@ -99,31 +142,30 @@ class JointAscent:
         backward = self._backward(point)
         if not self._moving:
             return backward.by_x
-        return np.concatenate([backward.by_settings(), backward.by_x])
+        return np.concatenate([self.link.pull_back(point.state, backward.pull()), backward.by_x])
 
     def size(self, point: JointIterate) -> float:
         """The Lagrangian's values are on a fixed scale."""
         return 1.0
 
-    def advance(self, iterations: int) -> None:
-        """Go on with all settings free, for about so many iterations."""
+    def advance(self, iterations: int, free: Array | None = None) -> None:
         if self.converged:
             return
-        if self.beams.link.movers:  # a sweep over the sites does most of what a round would
-            for _ in range(max(iterations // tuning.SWEEP_COST, 1)):
-                self.ascend(1, tuning.SITE_ITERATIONS, False)
+        if self.link.movers and free is None:  # a sweep over the sites does most of a round's work
+            for _ in range(max(iterations // tuning.ROUND, 1)):
+                self.ascend(1, tuning.ADAPTING, False)
                 if not self._place():
                     break
-            iterations //= tuning.SLIDING
-        rounds = max(round(iterations / tuning.ROUND), 2)
-        self.ascend(rounds, iterations // rounds, True)
+            iterations = iterations // tuning.SLIDING + 1
+        rounds = max(iterations // tuning.ROUND, 1 + (iterations > tuning.HEAT))
+        self.ascend(rounds, iterations // rounds, True if free is None else free)
 
     def ascend(
         self,
         rounds: int,
         iterations: int,
         free: Array | bool,
-        tolerance: float = tuning.JOINT_TOLERANCE,
+        tolerance: float = tuning.TOLERANCE,
     ) -> JointIterate:
         """Ascend until the constraints are settled. `free` marks the settings that may move."""
         for _ in range(rounds):
@@ -139,15 +181,9 @@ class JointAscent:
             self._lagrangian.update(self.current.design.reception, self.current.evaluation)
         return self.best
 
-    def promise(self, judge: Self) -> float:
-        """Return what this ascent has reached, less what its miss of the constraints would cost."""
-        return self._lagrangian.promise(self.current.evaluation, judge._lagrangian)
-
-    def close_in(
-        self, iterations: int, free: bool, tolerance: float = tuning.JOINT_TOLERANCE
-    ) -> None:
+    def close_in(self, iterations: int, free: bool, tolerance: float = tuning.TOLERANCE) -> None:
         """Go on until the constraints are met, or until higher penalties bring them no closer."""
-        for _ in range(tuning.SWEEPS):
+        for _ in range(tuning.MOST_ROUNDS):
             is_met, before = self.current.rank
             if is_met:
                 return
@@ -159,10 +195,10 @@ class JointAscent:
     def settle(self, iterations: int) -> None:
         """With the link's settings held, which is cheap, bring the beams up to the constraints."""
         # Without a network these beams are the whole answer, so their last digits count.
-        tolerance = tuning.JOINT_TOLERANCE / (10 if self.beams.link.is_tunable else 100)
+        tolerance = tuning.TOLERANCE / (10 if self.beams.link.is_tunable else 100)
         for _ in range(2):  # closing in backs off from the limits, but sharpens the multipliers
             self._lagrangian.aim_at_limits()
-            self.ascend(tuning.SETTLING_ROUNDS, iterations, False, tolerance)
+            self.ascend(tuning.MOST_ROUNDS, iterations, False, tolerance)
             if self.current.rank[0]:
                 return
             self.close_in(iterations, False, tolerance)
@@ -173,8 +209,8 @@ class JointAscent:
         """Move each element to the site that is best for the objective. Tell whether any moved."""
         link, has_moved = self.beams.link, False
         for element in self._rng.permutation(link.movers):
-            now = self._iterate(self.current.x, self.current.state, self.current.x)
-            if (by_grams := self._backward(now).by_grams) is None:
+            by_grams = self._backward(now := self._here()).by_grams
+            if by_grams is None or self.beams.view(now.state).leaks is not None:
                 return False
             sites = link.sites(now.state, element)
             beams, trials = self.beams, []
@@ -182,7 +218,8 @@ class JointAscent:
             for site in likely_sites(*model, sites, beams.amplitude):
                 settings = now.state.settings.copy()
                 settings[sites.place] = sites.settings[site]
-                trials.append(self._iterate(now.x, link.at(settings), now.x))
+                if link.permits(settings):
+                    trials.append(self._iterate(now.x, link.at(settings), now.x))
             if not trials:
                 continue
             self.current = max(trials, key=lambda trial: trial.value)
@@ -190,8 +227,8 @@ class JointAscent:
                 self._moving = 0
                 self._set_controls(now.x, self._steps)
                 ascent = Ascent(self, self.current)
-                self.current = ascent.ascend(tuning.SITE_ITERATIONS, 0, lambda _: None)
-            if self.current.value > now.value + tuning.SETTLED * tuning.JOINT_TOLERANCE:
+                self.current = ascent.ascend(tuning.ADAPTING, 0, lambda _: None)
+            if self.current.value > now.value + tuning.SETTLED * tuning.TOLERANCE:
                 has_moved = True
             elif self.current.value <= now.value:
                 self.current = now
@@ -212,13 +249,13 @@ class JointAscent:
         if self._ascent is not None and not is_due and np.array_equal(self._ascent[1], free):
             self._ascent[0].restart(self._iterate(now.settings, state, now.x), forget=False)
             return self._ascent[0]
-        self._backward(self._iterate(now.x, state, now.x))  # the beams may learn their curvature
+        self._backward(self._here())  # the beams may learn their curvature
         x, self._steps = self.beams.renewed(state, now.x)
         scale = self._set_controls(x, self._steps)
         self._moving = free.size * bool(free.any())
         if self._moving:
             # Each of many settings bends the objective only a little, so they take longer steps.
-            reach = max(np.sqrt(free.size / now.design.reception.rates.size) / 3, 1)
+            reach = max(np.sqrt(free.size / now.design.reception.rates.size) / 4, 0.7)
             self.controls = attrs.evolve(own, scale=own.scale * free).joined(
                 attrs.evolve(self.controls, scale=scale / reach)
             )

@@ -1,9 +1,7 @@
 """The method for any objective, any users and either direction: settings and beams ascend."""
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator
-from typing import cast
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,19 +11,14 @@ from simnf.core.registry import title
 from simnf.objectives.calls import answer, example, meets_constraints, points_read
 from simnf.objectives.tracing import SurrogateSlopes
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Trace
-from simnf.precoders.direct import discrete, streams, tuning
+from simnf.precoders.direct import streams, tuning
 from simnf.precoders.direct.dual_beams import DualBeams
 from simnf.precoders.direct.field_beams import DiagonalBeams, FieldBeams
 from simnf.precoders.direct.joint import JointAscent, JointIterate
-from simnf.precoders.direct.joint_starts import (
-    DiagonalStarts,
-    DualStarts,
-    FieldStarts,
-    Start,
-    beams_at,
-)
+from simnf.precoders.direct.joint_starts import DiagonalStarts, DualStarts, FieldStarts, Start
 from simnf.precoders.direct.leakage import Leakage
-from simnf.precoders.direct.race import AFTER_FIRST_PASS, Heat, further_passes, race
+from simnf.precoders.direct.race import Rank
+from simnf.precoders.direct.tuning import Tries
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 
@@ -39,26 +32,15 @@ def is_continued(problem: Problem) -> bool:
     return is_alike and np.array_equal(earlier.problem.arrays, problem.arrays)
 
 
-def _distinct(starts: Iterable[Start]) -> Iterator[Start]:
-    """Leave out repeats, which a race would take for starts that agree."""
-    seen = set()
-    for start in starts:
-        if (key := (start.state.settings.tobytes(), start.x.tobytes())) not in seen:
-            seen.add(key)
-            yield start
-
-
-class General:
+class JointMethod:
     """Solves one problem. `scales`, (K, M), bring its users to equal noise.
 
     Objectives that read only rates and power are solved on the uplink, and others on what the rows
-    receive. `rounds` has quantised settings rounded at once, and not fixed in stages.
+    receive.
     """
 
-    def __init__(
-        self, problem: Problem, scales: Array, leakage: Leakage | None, rounds: bool
-    ) -> None:
-        self._problem, self._leakage, self._rounds = problem, leakage, rounds
+    def __init__(self, problem: Problem, scales: Array, leakage: Leakage | None) -> None:
+        self._problem, self._leakage = problem, leakage
         self._objective, self._trace = problem.objective, Trace(problem)
         self._slopes = SurrogateSlopes(problem.objective, tuning.MOST_NUMERICAL_VALUES)
         self._rng = np.random.default_rng([problem.seed, 4])
@@ -68,130 +50,84 @@ class General:
         scales = scales.repeat(problem.antennas, axis=1)
         others = np.ones((len(scales), reach.channels.shape[1] - scales.shape[1]))
         self._users = problem.posed.link.scaled(scales)
-        self._reach = reach.scaled(np.hstack([scales, others]))
+        self.link = reach.scaled(np.hstack([scales, others]))
         self._is_dual = not self._places and not problem.diagonal
-        self._parts = problem, self._users, self._reach, self._places, leakage, self._rng
+        self._parts = problem, self._users, self.link, self._places, leakage, self._rng
         kind = DualStarts if self._is_dual else DiagonalStarts if problem.diagonal else FieldStarts
         self._starts = kind(*self._parts)
-        self._revises_streams = self._is_dual and self._starts.is_sum
-        self._everyone: list[JointAscent] = []
+        self.heat = tuning.HEAT * (1 if self._is_dual else 2)
         self._leader = (False, -math.inf), -math.inf
 
-    def stages(self) -> Iterator[Heat[Solution]]:
-        """Yield answers, each of which meets the constraints if its search found any that do."""
-        earlier, starts = self._problem.previous, self._starts
-        if earlier is not None and is_continued(self._problem):
-            joint = self._entered(self._joint(starts.from_solution(earlier)))
-            continued = self._answer(joint, tuning.JOINT_HEAT)
-            if joint.best.rank[0]:
-                yield Heat(continued, math.inf)
-        is_quantised = self._users.controls.step.any() and not self._rounds
-        for start in starts.plain() if is_quantised else ():
-            # Rounding may cost more than the ascent gains, and the baselines are on their levels.
-            (joint := self._joint(start)).settle(2 * tuning.ROUND)
-            yield Heat(self._finished(joint, 0, CONVERGED), 0)
-        runners = self._runners(_distinct(self._first_starts()))
-        first = next(runners)
-        first.advance(tuning.JOINT_HEAT)
-        yield Heat(self._answer(self._entered(first.copy()), 0), tuning.EFFORT_TO_FINISH)
-        winner = self._winner(itertools.chain([first], runners))
-        if winner is not first and self._revises_streams and not self._reach.is_tunable:
-            self._finish_sum(first, tuning.FINAL)  # a heat does not show what dropping one gains
-        yield Heat(self._answer(winner, tuning.FINAL), AFTER_FIRST_PASS)
-        count = max(self._afforded(starts.random_starts), 2)
-        for number, effort in further_passes():
-            more = self._runners(map(starts.random, range(number, number + count)))
-            yield Heat(self._answer(self._winner(more), tuning.FINAL), effort)
+    @property
+    def tries(self) -> Tries:
+        work = self.link.work * self.link.is_tunable + int(self.link.channels.shape[1]) ** 3
+        return self._starts.tries.afforded(work)
 
-    def _first_starts(self) -> Iterator[Start]:
-        yield from self._starts.informed()
-        yield from map(self._starts.random, range(self._afforded(self._starts.random_starts)))
+    def baselines(self) -> Iterator[JointAscent]:
+        return map(self._runner, self._starts.plain())
 
-    def _joint(self, start: Start, penalty: float | None = None) -> JointAscent:
+    def informed(self) -> Iterator[JointAscent]:
+        if (earlier := self._problem.previous) is not None and is_continued(self._problem):
+            (runner := self._runner(self._starts.from_solution(earlier))).is_trusted = True
+            yield runner
+        yield from map(self._runner, self._starts.informed())
+
+    def random(self, turn: int) -> JointAscent:
+        return self._runner(self._starts.random(turn))
+
+    def changed(self, turn: int, leader: JointAscent) -> JointAscent:
+        return self._runner(self._starts.changed(leader.current, turn))
+
+    def revised(self, leader: JointAscent) -> None:
+        """Streams are revised as the leader is finished."""
+
+    def _runner(self, start: Start, penalty: float | None = None) -> JointAscent:
         penalty = penalty or (tuning.DUAL_PENALTY if self._is_dual else tuning.FIRST_PENALTY)
         joint = JointAscent(self._slopes, *start, self._report, self._rng, penalty)
         self._report(joint.current)
         return joint
-
-    def _entered(self, joint: JointAscent) -> JointAscent:
-        self._everyone.append(joint)
-        return joint
-
-    def _runners(self, starts: Iterable[Start]) -> Iterator[JointAscent]:
-        return (self._entered(self._joint(start)) for start in starts)
 
     def _report(self, iterate: JointIterate) -> None:
         if iterate.rank > self._leader[0]:  # most iterates of a race pass no earlier one
             self._leader = iterate.rank, self._objective.value(iterate.design.reception)
         self._trace.add(self._leader[1])
 
-    def _afforded(self, usual: int) -> int:
-        """Return fewer starts where iterations are dear."""
-        work = self._reach.work * self._reach.is_tunable + int(self._reach.channels.shape[1]) ** 3
-        return round(usual / (1 + work / tuning.JOINT_WORK))
+    def snapshot(self, runner: JointAscent) -> JointAscent:
+        joint = self._in_the_downlink(runner) or runner.copy()
+        if runner.has_moved:
+            joint.close_in(self.heat, False)
+        return joint
 
-    def _winner(self, field: Iterable[JointAscent]) -> JointAscent:
-        """Race the starts, and then the winner against itself with a part drawn anew."""
-        winner, turns = race(field, tuning.JOINT_HEAT), itertools.count()
-        for _ in range(self._afforded(self._starts.change_rounds)):
-            some = itertools.islice(turns, tuning.CHANGES)
-            changed = self._runners(self._starts.changed(winner.current, some))
-            winner = race([winner, race(changed, tuning.JOINT_HEAT)], tuning.JOINT_HEAT)
-        return winner
+    def finished(self, runner: JointAscent, iterations: int) -> JointAscent:
+        joint = runner.copy()
+        if not isinstance(beams := joint.beams, DualBeams):
+            return self._settled(joint, iterations)
+        if self._starts.is_sum and iterations:
+            self._revise_streams(joint, beams, iterations)
+        else:
+            self._settled(joint, iterations)
+        if iterations:  # streams that died on the way get another chance, close to the constraints
+            start = Start(beams, joint.state, streams.revived(beams, joint.state, joint.current.x))
+            revived = self._settled(self._runner(start, penalty=tuning.STIFF_PENALTY), 0)
+            revived.converged = joint.converged
+            joint = max(joint, revived, key=lambda own: own.best.rank)
+        other = self._in_the_downlink(joint)
+        return joint if other is None else self._settled(other, iterations)
 
-    def _answer(self, joint: JointAscent, iterations: int) -> Solution:
-        """Finish an ascent, and return its answer, unless another has seen a better one."""
-        self._finish(joint, iterations, self._revises_streams)
-        stopped = CONVERGED if joint.converged else OUT_OF_ITERATIONS
-        if self._is_dual and iterations:
-            self._revive(joint)
-        joint = max([joint, *self._everyone], key=lambda own: own.best.rank)
-        return self._finished(joint, iterations, stopped)
-
-    def _revive(self, joint: JointAscent) -> None:
-        """Give the streams that died on the way another chance, close to the constraints."""
-        beams, state = cast(DualBeams, joint.beams), joint.current.state
-        start = Start(beams, state, streams.revived(beams, state, joint.current.x))
-        self._entered(self._joint(start, tuning.STIFF_PENALTY)).settle(2 * tuning.ROUND)
-
-    def _finished(self, joint: JointAscent, iterations: int, stopped: str) -> Solution:
-        """Return an ascent's best point as an answer that the hardware can take."""
-        problem, leakage = self._problem, self._leakage
+    def _in_the_downlink(self, joint: JointAscent) -> JointAscent | None:
+        """The dual uplink knows neither limits on parts of the array, nor whose leak is whose."""
+        problem, leakage, best = self._problem, self._leakage, joint.best
         has_csi_error = leakage is not None and (leakage.owners >= 0).any()
         is_leaky = leakage is not None and problem.uplink is None and not self._starts.is_sum
-        if self._is_dual and (
-            circuit_of(problem.antenna).groups is not None or has_csi_error or is_leaky
-        ):
-            # The uplink knows neither limits on parts of the array, nor whose leak is whose.
-            start = FieldStarts(*self._parts).at(
-                joint.best.state.settings, joint.best.design.digital()
-            )
-            self._finish(joint := self._joint(start), max(iterations, tuning.JOINT_HEAT), False)
-        if self._users.controls.step.any():
-            joint = self._quantised(joint, bool(iterations) and not self._rounds)
-        solution = self._solution(joint.best, stopped)
-        is_met = meets_constraints(self._objective, solution.reception)
-        if self._places and joint.best.rank[0] and not is_met:  # by rounding, in a deep null
-            kind = DiagonalBeams if problem.diagonal else FieldBeams
-            beams = kind(problem, self._reach, self._places, leakage)
-            settings = joint.best.state.settings
-            joint = self._joint(beams_at(beams, settings, solution.digitals, problem.power))
-            joint.settle(tuning.ROUND)
-            return self._solution(joint.best, stopped)
-        return solution
-
-    def _solution(self, best: JointIterate, stopped: str) -> Solution:
-        hardware = self._users.hardware(best.state.settings)
-        self._trace.add(answer(self._objective, "value", best.design.reception)[0])
-        return self._problem.solution(
-            best.design.digital(), **hardware, rescale=False, trace=self._trace, stopped=stopped
+        is_exact = circuit_of(problem.antenna).groups is None and not (has_csi_error or is_leaky)
+        if is_exact or not isinstance(joint.beams, DualBeams):
+            return None
+        return self._runner(
+            FieldStarts(*self._parts).at(best.state.settings, best.design.digital())
         )
 
-    def _finish(self, joint: JointAscent, iterations: int, revises_streams: bool) -> None:
-        if revises_streams:
-            self._finish_sum(joint, iterations)
-            return
-        joint.converged, is_tunable = False, self._reach.is_tunable
+    def _settled(self, joint: JointAscent, iterations: int) -> JointAscent:
+        joint.converged, is_tunable = False, self.link.is_tunable
         if iterations:
             joint.advance(iterations)
         if iterations and is_tunable:
@@ -199,26 +135,38 @@ class General:
         converged = joint.converged
         joint.settle(tuning.ROUND if is_tunable else 2 * tuning.ROUND)
         joint.converged |= converged
+        return joint
 
-    def _finish_sum(self, joint: JointAscent, iterations: int) -> None:
+    def _revise_streams(self, joint: JointAscent, beams: DualBeams, iterations: int) -> None:
         """Add, swap and drop streams too, unless the sum rate is concave and so has one optimum."""
-        problem, beams = self._problem, cast(DualBeams, joint.beams)
+        problem = self._problem
         is_concave = problem.posed.direction.receiver == "sic" and np.ptp(problem.priorities) == 0
         allocator = self._starts.allocator() if problem.uplink is None else None
-        for _ in range(bool(iterations) * (1 + beams.link.is_tunable)):
+        for _ in range(1 + beams.link.is_tunable):
             if not is_concave:
                 streams.revise(joint, beams, allocator, tuning.STREAM_TRIES, tuning.ROUND)
-            joint.ascend(3, iterations // 6, True)
+            joint.ascend(3, max(iterations // 6, 1), True)
 
-    def _quantised(self, joint: JointAscent, gradually: bool) -> JointAscent:
-        """Fix the settings nearest to a level first, and let the rest make up for each error."""
-        link = joint.beams.link
-        joint = self._joint(Start(joint.beams, joint.best.state, joint.best.x))
-        free = np.ones(link.controls.step.size, dtype=bool)
-        for _ in range(tuning.STAGES * gradually):
-            settings = discrete.fix_more(link.controls, joint.current.state.settings, free)
-            joint.move_to(link.at(settings), joint.current.x)
-            joint.ascend(1, tuning.STAGE_ITERATIONS, free)
-        joint.move_to(link.at(link.controls.nearest(joint.current.state.settings)), joint.current.x)
-        joint.settle(2 * tuning.ROUND)
-        return joint
+    def rank(self, runner: JointAscent) -> Rank:
+        is_met, miss = runner.best.rank
+        return is_met, self._objective.value(runner.best.design.reception) if is_met else miss
+
+    def solution(self, joint: JointAscent) -> Solution:
+        """Return a finished runner's best point."""
+        problem, stopped = self._problem, CONVERGED if joint.converged else OUT_OF_ITERATIONS
+        solution = self._solution(joint.best, stopped)
+        is_met = meets_constraints(self._objective, solution.reception)
+        if not self._places or not joint.best.rank[0] or is_met:
+            return solution
+        # Rounding has spoilt a deep null, which beams that are scored as they are sent can mend.
+        kind = DiagonalBeams if problem.diagonal else FieldBeams
+        beams = kind(problem, self.link, self._places, self._leakage)
+        start = Start.at(beams, joint.best.state.settings, solution.digitals, problem.power)
+        return self._solution(self._settled(self._runner(start), 0).best, stopped)
+
+    def _solution(self, best: JointIterate, stopped: str) -> Solution:
+        hardware = self._users.hardware(best.state.settings)
+        self._trace.add(answer(self._objective, "value", best.design.reception)[0])
+        return self._problem.solution(
+            best.design.digital(), **hardware, rescale=False, trace=self._trace, stopped=stopped
+        )

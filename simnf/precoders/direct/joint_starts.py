@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,10 +24,11 @@ from simnf.precoders.direct.dual_beams import DualBeams
 from simnf.precoders.direct.field_beams import DiagonalBeams, DownlinkBeams, FieldBeams, GramBeams
 from simnf.precoders.direct.joint import JointIterate
 from simnf.precoders.direct.leakage import Leakage
-from simnf.precoders.direct.race import best_within
+from simnf.precoders.direct.reduced_method import ReducedMethod
 from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective
-from simnf.precoders.direct.search import Search
+from simnf.precoders.direct.search import Search, best_within
 from simnf.precoders.direct.starts import Starts
+from simnf.precoders.direct.tuning import Tries
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 
@@ -38,6 +39,13 @@ class Start(NamedTuple):
     beams: Beams
     state: State
     x: Array
+
+    @classmethod
+    def at(cls, beams: DownlinkBeams, settings: Array, digital: Array, power: float) -> "Start":
+        """Return the start at D in √W, for a budget of `power`."""
+        state, digital = beams.link.at(settings), digital / math.sqrt(power)
+        share = min(float(state.network.power_per_beam(digital).sum()), 1)
+        return cls(beams, state, beams.of_digital(state, digital, share))
 
 
 class JointStarts(ABC):
@@ -69,12 +77,13 @@ class JointStarts(ABC):
             yield self._from_search(problem.streams, self.allocator())
         if problem.previous is not None:
             yield self.from_solution(problem.previous)
-        yield from self.plain()
+        if not self._places and (problem.streams > 1 or not self._reach.is_tunable):
+            yield from self.plain()  # from all streams, others survive than the search has chosen
 
     def random(self, turn: int) -> Start:
         """Return a random start. Those who must get a beam, and in most starts only some others."""
         problem, rng = self._problem, self._rng
-        must = self._min_rates > 0
+        must, turn = self._min_rates > 0, turn + (not self._places)  # all are served at first
         most = min(max(problem.users - 1, 1), self._reach.chains)
         count = problem.users if turn % 3 == 0 else rng.integers((most + 2) // 3, most + 1)
         # The users take turns, so that a few starts do not all leave out the same one.
@@ -86,20 +95,25 @@ class JointStarts(ABC):
         return self._rng.permutation(self._problem.users)
 
     @property
-    def random_starts(self) -> int:
-        """How many are worth a heat, if iterations are cheap."""
+    def tries(self) -> Tries:
+        """The most random and changed starts that a race is worth."""
         if self._reach.is_tunable:
-            return tuning.RATE_STARTS
-        return 0 if self.is_sum and self._problem.uplink is None else tuning.CHOICE_STARTS
+            has_more = (
+                self._reach.can_jump or self._problem.antennas > 1
+            )  # in the choice of streams
+            return tuning.SOME_OPTIMA if has_more else tuning.USER_OPTIMA
+        is_open = not self.is_sum or self._problem.uplink is not None
+        return tuning.USER_OPTIMA if is_open else Tries(0, 0, 1)
 
-    @property
-    def change_rounds(self) -> int:
-        """How often the winner should meet `changed` starts."""
-        return 0
+    def changed(self, iterate: JointIterate, turn: int) -> Start:
+        """Return an iterate with one chain's settings drawn anew."""
+        if not (settings := iterate.state.settings).size:
+            return self.random(turn)
+        other = self._random_settings(turn, np.ones(self._problem.users, dtype=bool))
+        return self._carried(iterate, self._starts.changed(settings, other))
 
-    def changed(self, iterate: JointIterate, turns: Iterable[int]) -> Iterator[Start]:
-        """Yield a start for each turn, which keeps most of an iterate."""
-        return iter(())
+    @abstractmethod
+    def _carried(self, iterate: JointIterate, settings: Array) -> Start: ...
 
     @abstractmethod
     def from_solution(self, solution: Solution) -> Start:
@@ -123,10 +137,8 @@ class JointStarts(ABC):
         return WaterFilling(weights, float(problem.evm), self._users.chains, seeds)
 
     def _reduced(self, link: Link, allocator: Allocator) -> ReducedObjective:
-        problem = self._problem
-        return ReducedObjective(
-            link, problem.posed.undistorted_snr, allocator, self._shared, problem.seed
-        )
+        snr, seed = self._problem.posed.undistorted_snr, self._problem.seed
+        return ReducedObjective(link, snr, allocator, self._shared, seed)
 
     def _from_search(self, count: int, allocator: Allocator) -> Start:
         """Start from a short run of the other method, on each user's `count` strongest modes."""
@@ -134,8 +146,12 @@ class JointStarts(ABC):
         reduced = self._reduced(link, allocator)
         if not link.is_tunable:
             return self._from_powers(reduced.at(np.zeros(0)), count)
-        effort = tuning.EFFORT_FOR_HEAT if self._places else tuning.EFFORT_TO_RACE
-        found = best_within(effort, Search(reduced).stages(), lambda point: point.value)
+        method = ReducedMethod(reduced)
+        stages = Search(method, reduced.seed).stages()
+        effort = 1 if self.is_sum else 0.1  # for the sum rate, this is nearly the answer
+        found = best_within(effort, stages, method.rank).point
+        if self._min_rates.any() and not allocator.may_drop_users and found.value < 1:
+            found = best_within(1, Search(method, reduced.seed).stages(), method.rank).point
         return self._from_powers(found, count)
 
     @cached_property
@@ -166,8 +182,7 @@ class JointStarts(ABC):
         settings = self._starts.settings(turn, self._weights(served))
         if not reach.is_fully_connected or reach.reshapes:
             return settings
-        moved = self._rng.normal(settings, tuning.APART * reach.controls.scale)
-        return np.asarray(np.clip(moved, *reach.controls.bounds()))
+        return reach.controls.nudged(settings, tuning.APART, self._rng)
 
 
 class DualStarts(JointStarts):
@@ -183,6 +198,9 @@ class DualStarts(JointStarts):
 
     def from_solution(self, solution: Solution) -> Start:
         return self._with_all_streams(solution.state.settings)
+
+    def _carried(self, iterate: JointIterate, settings: Array) -> Start:
+        return self._with_all_streams(settings)
 
     def plain(self) -> Iterator[Start]:
         link = self._users.mixed(block_diagonal(self._problem.posed.modes))
@@ -236,9 +254,8 @@ class DownlinkStarts(JointStarts):
     def _from_powers(self, found: Iterate, count: int) -> Start:
         modes = self._problem.posed.modes
         digital = np.zeros((len(modes), self._users.chains, *modes.shape[1:3]), dtype=complex)
-        digital[..., :count] = downlink_beams(found, self._shared).reshape(
-            *digital.shape[:3], count
-        )
+        beams = downlink_beams(found, self._shared)
+        digital[..., :count] = beams.reshape(*digital.shape[:3], count)
         flat = digital.reshape(*digital.shape[:2], -1)
         return self.at(found.settings, flat * math.sqrt(self._problem.power))
 
@@ -246,7 +263,7 @@ class DownlinkStarts(JointStarts):
         """Return the start at D in √W, with any beams that it lacks faint."""
         beams = self._beams()
         digital = np.pad(digital, ((0, 0), (0, 0), (0, beams.beams - digital.shape[2])))
-        start = beams_at(beams, settings, self._filled(digital), self._problem.power)
+        start = Start.at(beams, settings, self._filled(digital), self._problem.power)
         self._first = self._first or start
         return start
 
@@ -275,42 +292,16 @@ class DownlinkStarts(JointStarts):
         return np.append(users, self._wanted * rng.uniform(0.5, 1, self._points.size))
 
     @property
-    def random_starts(self) -> int:
-        """Points that want power make many optima. Otherwise they differ in who is served."""
-        if self._has_one_optimum:
-            return 1
-        if not self._wanted.any():
-            return min(2 * self._problem.users - 1, tuning.POINT_STARTS)
-        return tuning.MOVING_STARTS if self._reach.movers else tuning.POINT_STARTS
+    def tries(self) -> Tries:
+        """Points make many optima."""
+        return (
+            tuning.SITE_OPTIMA
+            if self._reach.movers and self._reach.reshapes
+            else tuning.SOME_OPTIMA
+        )
 
-    @property
-    def change_rounds(self) -> int:
-        reach, is_wanted = self._reach, bool(self._wanted.any())
-        if reach.movers:
-            return tuning.MOVING_ROUNDS if is_wanted else 2
-        return 0 if self._has_one_optimum else 1 + (is_wanted and reach.is_tunable)
-
-    @cached_property
-    def _has_one_optimum(self) -> bool:
-        """Power at one point under every user's SINR constraint has a tight convex relaxation.
-
-        That holds for a fully digital array on one subcarrier, with one antenna for each user.
-        """
-        problem, reach = self._problem, self._reach
-        is_plain = not reach.is_tunable and circuit_of(reach.antenna).groups is None
-        is_small = reach.channels.shape[:2] == (1, problem.users + 1)
-        are_served = (self._min_rates > 0).all()
-        return bool(is_plain and is_small and are_served and self._wanted.any())
-
-    def changed(self, iterate: JointIterate, turns: Iterable[int]) -> Iterator[Start]:
-        return (self._changed(iterate, turn) for turn in turns)
-
-    def _changed(self, iterate: JointIterate, turn: int) -> Start:
-        """Return an iterate with one chain's settings drawn anew."""
-        beams, settings = self._beams(), iterate.state.settings
-        if settings.size:
-            other = self._random_settings(turn, np.ones(self._problem.users, dtype=bool))
-            settings = self._starts.changed(settings, other)
+    def _carried(self, iterate: JointIterate, settings: Array) -> Start:
+        beams = self._beams()
         digital = iterate.design.digital() / math.sqrt(self._problem.power)
         x = self._beams().of_digital(iterate.state, digital, 1.0)
         return Start(beams, beams.link.at(settings), x)
@@ -350,10 +341,10 @@ class FieldStarts(DownlinkStarts):
             aims[:, points, count:] += tuning.SIDE_AIM * jamming
         return aims
 
-    def _changed(self, iterate: JointIterate, turn: int) -> Start:
+    def changed(self, iterate: JointIterate, turn: int) -> Start:
         """Every other time, aim one beam anew instead: an idle one, for the weakest busy one."""
         if self._reach.is_tunable and turn % 2:
-            return super()._changed(iterate, turn // 2)
+            return super().changed(iterate, turn // 2)
         state, digital = iterate.state, iterate.design.digital()
         powers = state.network.power_per_beam(digital).sum(axis=0)
         order = np.argsort(-powers, kind="stable")
@@ -387,10 +378,3 @@ class DiagonalStarts(DownlinkStarts):
         beams = self._beams()
         x = beams.packed(np.ones((self._problem.subcarriers, beams.beams)), 1.0)
         return Start(beams, beams.link.at(settings), x)
-
-
-def beams_at(beams: DownlinkBeams, settings: Array, digital: Array, power: float) -> Start:
-    """Return the start at D in √W, for a budget of `power`."""
-    state, digital = beams.link.at(settings), digital / math.sqrt(power)
-    share = min(float(state.network.power_per_beam(digital).sum()), 1)
-    return Start(beams, state, beams.of_digital(state, digital, share))

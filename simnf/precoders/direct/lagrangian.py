@@ -39,7 +39,7 @@ class AugmentedLagrangian:
         self._numerical, objective = slopes, slopes.objective
         self.objective = objective
         self._penalty, self._margin, self._scale = penalty, tuning.FIRST_MARGIN, 1.0
-        self._miss = np.inf
+        self._miss, self.unit = np.inf, 1.0
         self._has_limits = has_constraints(objective)
         # A plugin's limit has any unit. What it would be in silence is its bound, or near it.
         silent, now = (
@@ -54,10 +54,8 @@ class AugmentedLagrangian:
         self._rescale(reception)
 
     def _own_limits(self, reception: Reception) -> Array:
-        return np.asarray(
-            tuning.OWN_WEIGHT
-            * np.arcsinh(answer(self.objective, "limits", reception) / self._own_sizes)
-        )
+        limits = answer(self.objective, "limits", reception)
+        return np.asarray(tuning.OWN_WEIGHT * np.arcsinh(limits / self._own_sizes))
 
     def _margins(self, reception: Reception, loads: Array) -> Array:
         parts = [self._load_weight * (1 - loads)] if loads.size else []
@@ -106,22 +104,27 @@ class AugmentedLagrangian:
 
     def _rescale(self, reception: Reception) -> None:
         """Scale the objective so that it gains about one if all that it reads changes by 3 dB."""
-        gain = 0.0
+        gain = unit = coherent = 0.0
         for key, slope in self._term_gradient(reception, self._term_multipliers).items():
-            sizes = np.abs(value_under(reception, key))
-            is_rate = key == "rates" or key[0] == "overheard"
-            gain += float((np.abs(slope) * (np.minimum(sizes, 1) if is_rate else sizes / 2)).sum())
-        if 0 < gain < np.inf:
+            values, sizes = value_under(reception, key), np.ravel(np.abs(slope))
+            if np.iscomplexobj(values):  # large slopes by single amplitudes may cancel
+                coherent += np.vdot(slope, values).real / 4
+                continue
+            is_rate, values = key == "rates" or key[0] == "overheard", np.ravel(values)
+            gain += (sizes * (np.minimum(values, 1) if is_rate else values / 2)).sum()
+            unit += (sizes * values).sum() * (tuning.RATE_UNIT if is_rate else 1 / 2)
+        if 0 < (gain := float(gain + abs(coherent))) < np.inf:
+            self.unit = float(unit + abs(coherent))
             self._multipliers = self._multipliers / (gain * self._scale)
             self._scale = 1 / gain
 
-    def promise(self, evaluation: Evaluation, judge: "AugmentedLagrangian") -> float:
-        """Return an evaluation's objective at the constraints, on another Lagrangian's scale."""
+    def promise(self, evaluation: Evaluation) -> float:
+        """Return the objective that an evaluation would have at the constraints."""
         terms, margins = evaluation.terms, evaluation.margins
         is_counted = evaluation.term_weights > 0
-        value = evaluation.term_weights[is_counted] @ terms[is_counted] * judge._scale
-        value += evaluation.margin_weights @ margins * (judge._scale / self._scale)
-        value -= tuning.FIRST_PENALTY * np.square(np.minimum(margins, 0)).sum()
+        price = evaluation.margin_weights @ margins
+        price -= tuning.FIRST_PENALTY * np.square(np.minimum(margins, 0)).sum()
+        value = evaluation.term_weights[is_counted] @ terms[is_counted] + price / self._scale
         return float(value) if value == value else -np.inf
 
     def is_settled(self, evaluation: Evaluation, tolerance: float) -> bool:
@@ -134,12 +137,10 @@ class AugmentedLagrangian:
 
     def update(self, reception: Reception, evaluation: Evaluation) -> None:
         """End a round: take the weights as multipliers, and raise the penalty."""
-        self._multipliers, self._term_multipliers = (
-            evaluation.margin_weights.copy(),
-            evaluation.term_weights,
-        )
+        self._multipliers = evaluation.margin_weights.copy()
+        self._term_multipliers = evaluation.term_weights
         miss = max(
-            -evaluation.margins.min(initial=0),
+            self._margin - evaluation.margins.min(initial=self._margin),
             np.ptp(evaluation.terms[evaluation.term_weights > 0]) * self._scale,
         )
         if miss > self._miss / 2:  # a higher penalty than is needed only slows the ascent

@@ -12,6 +12,7 @@ from simnf.core.compiling import strict_kernel
 from simnf.links.dual import errors
 from simnf.precoders.direct import tuning
 from simnf.precoders.direct.allocation import Allocation, Allocator, add_slopes
+from simnf.precoders.direct.tuning import Tries
 from simnf.precoders.problem import Problem
 
 
@@ -22,7 +23,8 @@ class LeastPowers(Allocator):
     The value is ln(1 + 1/P), which stays defined where the budget is too small.
     """
 
-    random_starts: ClassVar[int] = tuning.POWER_STARTS
+    starts: ClassVar[Tries] = tuning.SOME_OPTIMA
+    large_gain: ClassVar[float] = 1.0
 
     @classmethod
     def of(cls, problem: Problem) -> Self | None:

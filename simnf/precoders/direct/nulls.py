@@ -4,8 +4,11 @@ With no chain to spare, only the network can null towards other cells and CSI er
 lie in valleys so narrow that an ascent from plain matched phases gives up users instead.
 """
 
+from typing import cast
+
 import numpy as np
 
+from simnf.analog.network import TunableNetwork
 from simnf.core.arrays import Array, adjoint
 from simnf.precoders.direct import tuning
 from simnf.precoders.direct.reduced_objective import ReducedObjective
@@ -22,14 +25,13 @@ def with_nulls(reduced: ReducedObjective, beams: Array, rng: np.random.Generator
     loading = wanted[..., 0].size / reduced.snr + 1e-12 * gram.real.max()
     back = np.linalg.inv(gram + loading * np.eye(rows.shape[1])) @ rows
     targets, repeated, towards = wanted, np.random.default_rng(rng.integers(2**32)), adjoint(rows)
-    own_chains = np.eye(link.chains, dtype=complex)[None].repeat(len(rows), axis=0)
     first_draw = repeated.bit_generator.state
     for _ in range(tuning.NULL_ROUNDS):
         repeated.bit_generator.state = first_draw  # or spare chains would undo each correction
-        settings = link.focused(targets, repeated)
-        network = link.at(settings).network
+        settings = link.focus(targets, repeated)
+        network = cast(TunableNetwork, link.antenna.network(settings, link.frequencies))
         if link.chains == targets.shape[1]:  # each has its own chain
-            weights = network.radiate(own_chains)
+            weights = np.broadcast_to(network.matrix, wanted.mT.shape)
         else:
             weights = network.radiate(network.decorrelated_beams(network.effective(targets))[0])
         radiated = np.conj(weights.swapaxes(1, 2), order="C")
@@ -39,4 +41,4 @@ def with_nulls(reduced: ReducedObjective, beams: Array, rng: np.random.Generator
         if np.vdot(heard, heard).real * reduced.snr < tuning.NULL_DEPTH * heard[..., 0].size ** 2:
             break
         targets = targets + tuning.NULL_RELAXING * (radiated - targets) - heard @ back
-    return settings
+    return np.ravel(cast(Array, settings))

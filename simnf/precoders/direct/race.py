@@ -1,86 +1,85 @@
-"""How both methods spend their iterations: a race of starts, in stages that effort cuts short."""
+"""What a search asks of a method and of its runners."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
+from collections.abc import Iterator
+from typing import Protocol, Self, TypeVar
 
-from simnf.precoders.direct import tuning
+from simnf.core.arrays import Array
+from simnf.links.link import Link, State
+from simnf.links.stage import Pull
+from simnf.precoders.direct.tuning import Tries
 
-T = TypeVar("T")
+Rank = tuple[bool, float]  # whether the constraints are met; then the objective, or else the miss
 
 
-class Climber(Protocol):
-    """A gradient ascent from one start."""
+class Runner(Protocol):
+    """An ascent from one start, on which the digital part follows the settings."""
 
-    def advance(self, iterations: int) -> None:
-        """Go on for at most so many iterations."""
+    @property
+    def link(self) -> Link: ...
+    @property
+    def state(self) -> State: ...
 
-    def promise(self, judge: Self) -> float:
-        """Return what it has reached, on the judge's scale, on which one is a large gain."""
+    @property
+    def promise(self) -> float:
+        """What it has reached, less what its miss of any constraints would cost."""
+
+    @property
+    def unit(self) -> float:
+        """A large gain in that, such as by 3 dB."""
 
     @property
     def ends_race(self) -> bool:
-        """Whether no further start is worth trying."""
+        """Whether no other start is worth trying."""
+
+    def advance(self, iterations: int, free: Array | None = None) -> None:
+        """Go on for about so many iterations. `free`, (S,), marks the settings that may move."""
+
+    def branch(self, settings: Array) -> Self:
+        """Return a runner that goes on by itself from other settings, with beams like these."""
+
+    def moves_to(self, settings: Array) -> bool:
+        """Take other settings if they are better, and tell whether they were."""
+
+    def pull(self) -> Pull:
+        """Return how its value changes with the link."""
 
 
-R = TypeVar("R", bound=Climber)
+R = TypeVar("R", bound=Runner)
 
 
-def race(runners: Iterable[R], heat: int) -> R:
-    """Give each runner a heat, and the better ones longer heats, until one is left.
-
-    No more are entered once most have ended alike in the lead.
-    """
-    field: list[R] = []
-    promises = []
-    for runner in runners:
-        runner.advance(heat)
-        if runner.ends_race:
-            return runner
-        field.append(runner)
-        promises.append(runner.promise(field[0]))
-        leaders = sum(own >= max(promises) - tuning.ALIKE for own in promises)
-        if leaders >= max(tuning.AGREEING, (1 - tuning.SURVIVING_SHARE) * len(field)):
-            break
-    while True:
-        judge = field[0]
-        field.sort(key=lambda runner: -runner.promise(judge))
-        if len(field := field[: round(len(field) * tuning.SURVIVING_SHARE) or 1]) == 1:
-            return field[0]
-        heat = round(heat * tuning.HEAT_GROWTH)
-        for runner in field:
-            runner.advance(heat)
-
-
-class Heat(NamedTuple, Generic[T]):
-    """An answer, and the effort that the search needs to go on from it."""
-
-    answer: T
-    effort_to_go_on: float
+class Method(Protocol[R]):
+    """A way to evaluate settings, and the starts that suit it."""
 
     @property
-    def passes(self) -> int:
-        """How many whole passes lie behind it."""
-        effort = self.effort_to_go_on
-        return int(min(effort, 1e6)) if effort >= AFTER_FIRST_PASS else 0
+    def link(self) -> Link: ...
 
+    @property
+    def heat(self) -> int:
+        """The iterations over which a runner's progress shows."""
 
-def until(effort: float, stages: Iterable[Heat[T]]) -> Iterator[T]:
-    """Yield the answers that an effort pays for. More effort yields the same ones, and more."""
-    for stage in stages:
-        yield stage.answer
-        if effort < stage.effort_to_go_on:
-            return
+    @property
+    def tries(self) -> Tries: ...
 
+    def baselines(self) -> Iterator[R]:
+        """Yield what no answer may end below. The hardware can take their settings."""
 
-def best_within(effort: float, stages: Iterable[Heat[T]], rank: Callable[[T], Any]) -> T:
-    """Return the best of those answers, so that more effort never gives less."""
-    return max(until(effort, stages), key=rank)
+    def informed(self) -> Iterator[R]:
+        """Yield the starts that are not random, the likeliest first; at least one."""
 
+    def random(self, turn: int) -> R:
+        """Return a random start. Kinds of them take turns."""
 
-def further_passes() -> Iterator[tuple[int, float]]:
-    """Yield the number of each pass after the first, with the effort that the next one needs."""
-    for number in range(2, 10**6):
-        yield number, number + 0.5
+    def changed(self, turn: int, leader: R) -> R:
+        """Return a start that keeps most of the leader."""
 
+    def revised(self, leader: R) -> R | None:
+        """Return the leader with other users, if those might do better once the settings adapt."""
 
-AFTER_FIRST_PASS = 1.5  # each further unit of effort, rounded, is one more pass
+    def snapshot(self, runner: R) -> R:
+        """Return a copy that may serve as an answer, at little cost."""
+
+    def finished(self, runner: R, iterations: int) -> R:
+        """Return a copy with the best digital part, after up to so many more iterations."""
+
+    def rank(self, runner: R) -> Rank:
+        """Sort finished runners."""

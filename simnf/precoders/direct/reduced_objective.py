@@ -5,6 +5,7 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from simnf.analog.controls import Controls
@@ -12,6 +13,7 @@ from simnf.analog.network import Network
 from simnf.core.arrays import Array, adjoint, gram
 from simnf.links.dual import gram_gradient
 from simnf.links.link import Link, State
+from simnf.links.stage import Pull
 from simnf.precoders.direct import tuning
 from simnf.precoders.direct.allocation import Allocation, Allocator
 from simnf.precoders.direct.leakage import Leakage
@@ -38,17 +40,12 @@ class View(NamedTuple):
         matched = state.network.matched_beams(effective, leaks)
         return cls(state, effective, leaks, matched, effective @ matched)
 
-    def pull_back(
-        self, link: Link, by_grams: Array, amplitude: float, settings: Array | None = None
-    ) -> Array:
-        """Turn Γ = ∂f/∂G into ∂f/∂settings.
-
-        With X = T⁻¹Fᴴ: df = 2·Re tr(X·Γ·dF) − tr(X·Γ·Xᴴ·dT).
-        """
+    def pull(self, by_grams: Array, amplitude: float) -> Pull:
+        """Turn Γ = ∂f/∂G into a pull. With X = T⁻¹Fᴴ: df = 2·Re tr(X·Γ·dF) − tr(X·Γ·Xᴴ·dT)."""
         left = right = self.matched @ (2 * by_grams)
         if self.leaks is not None:
             left = np.concatenate([right, -right @ adjoint(self.leaks @ self.matched)], axis=2)
-        return link.pull_back(self.state, left * amplitude, right, self.matched, settings)
+        return Pull(left * amplitude, right, self.matched)
 
     @property
     def network(self) -> Network:
@@ -118,7 +115,7 @@ class ReducedObjective:
 
     def serving(self, users: Array) -> "ReducedObjective":
         """Return the reduced objective in which only the users marked in (M,) count."""
-        return self.allocating(self.allocator.weighted(self.allocator.weights * users))
+        return self.allocating(attrs.evolve(self.allocator, weights=self.allocator.weights * users))
 
     def allocating(self, allocator: Allocator) -> "ReducedObjective":
         """Return the reduced objective with another rule for the powers."""
@@ -181,8 +178,8 @@ class ReducedObjective:
         return self.at(settings, point.allocation.powers) if self.link.allows(settings) else None
 
     def size(self, point: Iterate) -> float:
-        """Tolerances are shares of the objective."""
-        return point.value
+        """Return a large gain, of which tolerances are shares."""
+        return min(point.value * tuning.RATE_UNIT, self.allocator.large_gain)
 
     def rechosen(self, point: Iterate) -> Iterate:
         """Return the point with its users and powers improved."""
@@ -190,15 +187,15 @@ class ReducedObjective:
             point.view, self.allocator.rechoose(point.view.grams, point.allocation.powers)
         )
 
-    def gradient(self, point: Iterate, settings: Array | None = None) -> Array:
-        """Return ∂value/∂settings, flat. For other `settings`, see `Link.pull_back`."""
+    def pull(self, point: Iterate) -> Pull:
+        """Return how the value changes with the link."""
         view, (_, powers, multipliers) = point
         by_grams = gram_gradient(view.grams, powers, multipliers, self.allocator.evm)
-        return self.pull_back(view, by_grams / (len(powers) * math.log(2)), settings)
+        return view.pull(by_grams / (len(powers) * math.log(2)), self._amplitude)
 
-    def pull_back(self, view: View, by_grams: Array, settings: Array | None = None) -> Array:
-        """Turn Γ = ∂f/∂G into ∂f/∂settings."""
-        return view.pull_back(self.link, by_grams, self._amplitude, settings)
+    def gradient(self, point: Iterate) -> Array:
+        """Return ∂value/∂settings, flat."""
+        return self.link.pull_back(point.view.state, self.pull(point))
 
     def turned_match(self, users: Array, rng: np.random.Generator) -> Array:
         """Return settings matched to the users in turn, each chain at its own random phase.

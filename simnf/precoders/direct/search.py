@@ -1,249 +1,146 @@
-"""The method for objectives whose best powers have a closed form: only the settings ascend."""
+"""The one search: starts race, the winner converges, and its settings are brought to their levels.
+
+It is a fixed sequence of stages, and the effort only says where it stops.
+"""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Self, cast
+from collections.abc import Callable, Iterable, Iterator
+from typing import Generic, NamedTuple
 
 import numpy as np
 
-from simnf.core.arrays import Array
-from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS
-from simnf.precoders.direct import tuning
-from simnf.precoders.direct.ascent import Ascent
-from simnf.precoders.direct.jumps import jump
-from simnf.precoders.direct.race import AFTER_FIRST_PASS, Heat, further_passes, race
-from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective, best_of, by_power
-from simnf.precoders.direct.starts import Starts
+from simnf.precoders.direct import discrete, tuning
+from simnf.precoders.direct.race import Method, R, Rank
+from simnf.precoders.direct.tuning import Tries
 
 
-class Previous(NamedTuple):
-    """An earlier answer's flat settings, and the objective that they had then, or NaN."""
+class Stage(NamedTuple, Generic[R]):
+    """A finished runner on settings that the hardware can take, and the effort to go on from it."""
 
-    settings: Array
-    value: float
-    is_of_this_channel: bool
-
-
-class _Runner:
-    def __init__(self, search: "Search", ascent: Ascent[Iterate], is_trusted: bool = False) -> None:
-        self.ascent, self._search, self.is_trusted = ascent, search, is_trusted
-        self._ahead, self.is_polished = 0, False
-
-    def run_ahead(self, iterations: int) -> None:
-        """Run now what the race would ask for first."""
-        self.advance(iterations)
-        self._ahead = iterations
-
-    def advance(self, iterations: int) -> None:
-        if iterations > self._ahead and not self.is_polished:
-            self._search.ascend(self.ascent, iterations - self._ahead)
-        self._ahead = 0
-
-    def promise(self, judge: Self) -> float:
-        return self.ascent.point.value / (judge.ascent.point.value or 1)
-
-    @property
-    def ends_race(self) -> bool:
-        return self.is_trusted or self._search.is_ideal(self.ascent.point)
+    answer: R
+    effort_to_go_on: float
 
 
-class Search:
-    """Finds continuous settings. `record` is told the best value after each iteration.
+def best_within(effort: float, stages: Iterable[Stage[R]], rank: Callable[[R], Rank]) -> R:
+    """Return the best answer that an effort pays for, so that more effort never gives less."""
+    answers = []
+    for answer, effort_to_go_on in stages:
+        answers.append(answer)
+        if effort < effort_to_go_on:
+            break
+    return max(answers, key=rank)
 
-    The starts race. The winner goes on, changing its users whenever that gains, and tries to do
-    without those who add least. Each further pass races new starts.
-    """
 
-    def __init__(
-        self,
-        reduced: ReducedObjective,
-        record: Callable[[float], None] = lambda _: None,
-        previous: Previous | None = None,
-    ) -> None:
-        self.stopped = CONVERGED
-        self._exact, self._reduced = reduced, reduced.rough()
-        self._record, self._previous = record, previous
-        link = self._reduced.link
-        self._best, self._ceiling = 0.0, math.inf
-        usual = np.clip(tuning.WORK / link.work, tuning.FEWEST_ITERATIONS, tuning.MOST_ITERATIONS)
-        self._heat = round(usual * tuning.HEAT_SHARE)
-        self._left = self._budget = round(usual) * (1 + link.is_bounded)
-        self._tolerance = tuning.TOLERANCE * (tuning.COUPLING_SLACK if link.is_coupled else 1)
-        self._tolerance *= 1 if reduced.leakage is None else tuning.LEAKAGE_SLACK
+class Search(Generic[R]):
+    """Searches the continuous settings, the switches and the levels of one method's link."""
 
-    def stages(self, given: Sequence[Iterate] = ()) -> Iterator[Heat[Iterate]]:
-        """Yield ever better points, each at least as good as the given ones."""
-        exact, best = self._exact, None
-        for point, effort in self._stages(given):
-            if best is None or point.value > best[0].value:
-                is_exact = self._reduced is exact
-                own = point if is_exact else exact.at(point.settings, point.allocation.powers)
-                best = point, best_of(own if is_exact else exact.rechosen(own), *given)
-            yield Heat(best[1], effort)
+    def __init__(self, method: Method[R], seed: int) -> None:
+        self._method, self._rng = method, np.random.default_rng([seed, 2])
+        self._turns, self._has_levels = itertools.count(), method.link.controls.has_levels
+        self._budget = max(tuning.WORK / (method.link.work or 1), tuning.FEWEST_ITERATIONS)
+        self._left = self._budget
 
-    def _stages(self, given: Sequence[Iterate]) -> Iterator[Heat[Iterate]]:
-        reduced, previous = self._reduced, self._previous
-        if previous is not None and previous.is_of_this_channel:  # it has won a race already
-            self._left = self._heat
-            yield Heat(self._finish(Ascent(reduced, reduced.at(previous.settings))), math.inf)
-        # The baselines' own network comes first, so that they are passed at once.
-        view = reduced.plain()
-        plain = Iterate(view, reduced.allocator.guess(view.grams))
-        self._report(plain)
-        starts = Starts(reduced, np.random.default_rng([reduced.seed, 1]))
-        many, powers = (0.0, None) if given else self._many_users()
-        fewest = max(
-            tuning.MANY_USERS_ITERATIONS, tuning.MANY_USERS_WORK / (reduced.link.work or 1)
-        )
-        self._left -= round(many * max(self._left - fewest, 0))
-        if many == 1:
-            listed = iter([reduced.at(plain.settings, powers)])
-        else:
-            self._report(starts.first)
-            plain = best_of(starts.first, plain, *given)
-            self._find_ceiling(starts.ideal.value, len(starts.ideal.powers))
-            if self.is_ideal(plain) or (starts.ideal.value <= 0 and not reduced.link.reshapes):
-                yield Heat(plain, math.inf)
-            more = round(self._random_starts(starts, bool(given)) * (1 - many))
-            listed = starts.usual(previous and previous.settings, given, more)
-        runners = map(self._runner, listed)
-        heat = round(self._heat * (tuning.SURFACE_HEAT if reduced.link.ways.surfaces else 1))
-        (first := next(runners)).run_ahead(heat // 4)
-        if not first.ends_race:
-            yield Heat(best_of(first.ascent.point, plain), tuning.EFFORT_FOR_HEAT)
-        first.run_ahead(heat)
-        if not first.ends_race:
-            yield Heat(best_of(first.ascent.point, plain), tuning.EFFORT_TO_RACE)
-        winner = race(itertools.chain([first], runners), heat)
-        if not winner.ends_race:
-            yield Heat(winner.ascent.point, tuning.EFFORT_TO_FINISH)
-        best = best_of(reduced.rechosen(plain), self._finished(winner, many < 1))
-        yield Heat(best, AFTER_FIRST_PASS)
-        for number, effort in further_passes():
-            if self.is_ideal(best):
-                return
-            self._left, self._tolerance = self._budget, self._tolerance / (1 + 3 * (number == 2))
-            found = self._finished(race(self._further(starts, best, number), self._heat), True)
-            best = best_of(best, found, self._finish(Ascent(reduced, best)))
-            yield Heat(best, effort)
+    def stages(self) -> Iterator[Stage[R]]:
+        """Yield ever better answers. Each unit of effort above one, rounded, is one more race."""
+        method = self._method
+        for runner in (baselines := list(method.baselines())):
+            yield Stage(self._rounded(runner), math.inf if runner.ends_race else 0)
+        starts = method.informed()
+        self._advance(leader := next(starts))
+        if not leader.ends_race:
+            yield Stage(self._rounded(leader), tuning.EFFORT_TO_RACE)
+        ahead = (runner for runner in baselines if runner.promise > leader.promise)
+        leader = self._race(self._run(leader, leader), itertools.chain(starts, ahead), method.tries)
+        if not leader.ends_race:
+            yield Stage(self._rounded(leader), tuning.EFFORT_TO_FINISH)
+        for number in itertools.count(1):
+            leader = self._finished(self._revised(leader))
+            answer = self._on_levels(leader) if self._has_levels else leader
+            yield Stage(answer, math.inf if answer.ends_race else number + 0.5)
+            self._left, tries = self._budget, Tries(most := max(method.tries), most, most + 2)
+            leader = self._race(method.finished(leader, 0), iter(()), tries)
 
-    def _random_starts(self, starts: Starts, has_raced: bool) -> int:
-        link = self._reduced.link
-        if link.movers:  # placing the elements is a search by itself
-            return self._reduced.allocator.random_starts - 1
-        if link.reshapes:
-            share = min(link.start_factor / (1 + link.work / tuning.JOINT_WORK), 1)
-            return max(round(tuning.SURFACE_STARTS * share), tuning.FEWEST_SURFACE_STARTS)
-        is_dear = has_raced and self._budget < tuning.MOST_ITERATIONS / 2  # at the carrier
-        usual = self._reduced.allocator.random_starts * (not is_dear)
-        if by_power(starts.ideal.powers).size == 1:  # only each chain's common phase is open
-            usual = round(tuning.LONE_STARTS / (1 + link.work / tuning.LONE_WORK))
-        return usual + tuning.BOUNDED_STARTS * link.is_bounded
+    def _race(self, leader: R, informed: Iterator[R], tries: Tries) -> R:
+        """Enter starts until enough agree with the leader. If they never do, try changes of it."""
+        method = self._method
+        while self._is_open(leader) and (runner := next(informed, None)):
+            leader = self._winner(leader, runner)
+        promises = [leader.promise]  # informed starts are too alike to bear each other out
+        while self._is_open(leader) and len(promises) <= tries.random:
+            leader = self._winner(leader, runner := method.random(next(self._turns)))
+            promises.append(runner.promise)
+            agreeing = sum(own >= leader.promise - tuning.ALIKE * leader.unit for own in promises)
+            if agreeing >= max(tries.agreeing, len(promises) / 2):
+                return leader
+        for turn in itertools.islice(self._turns, tries.changed):
+            if self._is_open(leader):
+                leader = self._winner(leader, method.changed(turn, leader))
+        return leader
 
-    def _further(self, starts: Starts, best: Iterate, number: int) -> Iterator[_Runner]:
-        """Yield random starts, and the best settings so far with a part of them at random."""
-        for turn in range(2 * number, 2 * number + 2):
-            start = starts.random(turn)
-            yield _Runner(self, Ascent(self._reduced, start))
-            changed = starts.changed(best.settings, start.settings)
-            yield _Runner(self, Ascent(self._reduced, self._reduced.at(changed)))
+    def _is_open(self, leader: R) -> bool:
+        return self._left > 0 and not leader.ends_race
 
-    def _find_ceiling(self, ideal: float, subcarriers: int) -> None:
-        """No network passes a chain for every element, so reaching that ends the search."""
-        if self._reduced.link.ideal()[1]:
-            self._ceiling = ideal - min(1e-5 * ideal, tuning.NEGLIGIBLE * subcarriers)
+    def _winner(self, leader: R, runner: R) -> R:
+        self._run(runner, leader)
+        return runner if runner.promise > leader.promise or runner.ends_race else leader
 
-    def is_ideal(self, point: Iterate) -> bool:
-        """Tell whether no settings can pass a point."""
-        return point.allocation.value >= self._ceiling
-
-    def _runner(self, start: Iterate) -> _Runner:
-        reduced, previous = self._reduced, self._previous
-        if reduced.leakage and start.allocation.value >= tuning.NEAR_IDEAL * self._ceiling:
-            # With leakage the objective only stands in for the rate, so its last digits are idle.
-            ascent = Ascent(reduced, start, np.full(start.settings.size, tuning.POLISH_STEP))
-            ascent.ascend(self._heat, tuning.POLISH_TOLERANCE, self._report)
-            runner = _Runner(self, ascent, is_trusted=True)
-            runner.is_polished = True
-            return runner
-        if (
-            previous is not None
-            and np.array_equal(previous.settings, start.settings)
-            and abs(start.value - previous.value) < tuning.UNCHANGED * start.value
-        ):
-            self._left = min(self._left, 2 * self._heat)
-            return _Runner(self, Ascent(reduced, start), is_trusted=True)
-        return _Runner(self, Ascent(reduced, start))
-
-    def _many_users(self) -> tuple[float, Array | None]:
-        """Return how far, from 0 to 1, iterations are dear and starts end alike; and powers."""
-        reduced, link = self._reduced, self._reduced.link
-        if link.is_fully_connected or link.reshapes or link.is_bounded or self._previous:
-            return 0.0, None
-        if reduced.leakage or link.work * reduced.users.shape[1] <= tuning.MANY_USERS_FROM:
-            return 0.0, None
-        powers = reduced.allocator.guess(reduced.ideal_grams).powers
-        served = by_power(powers).size
-        ends = np.log([tuning.MANY_USERS_FROM, tuning.MANY_USERS_FULLY])
-        size = served * min(link.work, tuning.MANY_USERS_FULLY / tuning.MANY_USERS)
-        return float(np.interp(math.log(size), ends, [0, 1])), powers
-
-    def _finished(self, winner: _Runner, revises: bool) -> Iterate:
-        if self.is_ideal(winner.ascent.point) or winner.is_polished:
-            return winner.ascent.point
-        if revises and not winner.is_trusted:  # however many starts there were
-            self._left = max(self._left, 5 * self._heat)
-        return self._finish(self._revise_users(winner.ascent) if revises else winner.ascent)
-
-    def _revise_users(self, best: Ascent[Iterate]) -> Ascent[Iterate]:
-        """Try to drop the weakest user, giving the network time to adapt before judging."""
-        reduced = self._reduced
-        while self._left > 4 * self._heat:
-            chosen = reduced.rechosen(best.point)
-            if not _same_users(chosen, best.point):
-                best = Ascent(reduced, chosen)
-                self.ascend(best, self._heat)
-                continue
-            powers = best.point.allocation.powers.copy()
-            if not (candidates := reduced.allocator.dispensable(best.point.view.grams, powers)):
+    def _run(self, runner: R, leader: R) -> R:
+        """Give a runner heats for as long as its pace could take it clearly past the leader."""
+        for _ in range(tuning.MOST_HEATS):
+            if not self._is_open(runner):
                 break
-            powers[:, candidates[0]] = 0
-            without = reduced.serving(powers.sum(axis=0) > 0)
-            rival = Ascent(without, without.at(best.point.settings, powers / powers.sum()))
-            self.ascend(rival, self._heat)
-            self.ascend(best, self._heat // 2)
-            if rival.point.value <= best.point.value:
+            before = runner.promise
+            self._advance(runner)
+            behind = max(leader.promise - runner.promise, 0) + tuning.ALIKE * leader.unit
+            if not tuning.HOPE * abs(runner.promise - before) > behind:
                 break
-            best = Ascent(reduced, reduced.at(rival.point.settings, rival.point.allocation.powers))
-        return best
+        return runner
 
-    def _finish(self, ascent: Ascent[Iterate]) -> Iterate:
-        while True:
-            point = self.ascend(ascent, min(max(self._left, 1), 4 * self._heat))
-            chosen = self._reduced.rechosen(point)
-            if not _same_users(chosen, point):
-                ascent = Ascent(self._reduced, chosen)
-            if ascent.converged or self._left <= 0:
-                self.stopped = CONVERGED if ascent.converged else OUT_OF_ITERATIONS
-                return chosen
+    def _advance(self, runner: R) -> None:
+        self._left -= self._method.heat
+        runner.advance(self._method.heat)
+        discrete.throw(runner, self._method.heat, self._rng)
 
-    def ascend(self, ascent: Ascent[Iterate], iterations: int) -> Iterate:
-        """Go on with an ascent, on this search's budget."""
-        self._left -= 1  # even an ascent that cannot move costs something
-        point = ascent.ascend(iterations, self._tolerance, self._report)
-        if self._reduced.link.is_bounded:  # a setting can be trapped at the wrong end of its range
-            ends, reduced = self._reduced.link.controls, cast(ReducedObjective, ascent.function)
-            moved = jump(reduced, point, lambda _: (ends.low, ends.high), tuning.SWEEPS)
-            if moved is not point:
-                ascent.restart(moved)
-        return ascent.point
+    def _revised(self, leader: R) -> R:
+        while self._left > 0 and (rival := self._method.revised(leader)) is not None:
+            if not self._run(rival, leader).promise > leader.promise:
+                break
+            leader = rival
+        return leader
 
-    def _report(self, point: Iterate) -> None:
-        self._left -= 1
-        self._best = max(self._best, point.value)
-        self._record(self._best)
+    def _finished(self, leader: R) -> R:
+        iterations = int(np.clip(self._left, 1, tuning.MOST_ITERATIONS))
+        leader, tries = self._method.finished(leader, iterations), min(iterations, tuning.MOVES)
+        for _ in range(tuning.SWEEPS):
+            rival = leader.branch(leader.state.settings) if leader.link.can_jump else None
+            if rival is None or not discrete.throw(rival, tries, self._rng):
+                break
+            leader = max(leader, self._method.finished(rival, iterations), key=self._method.rank)
+        return leader
+
+    def _rounded(self, runner: R) -> R:
+        if self._has_levels:
+            return self._method.finished(discrete.rounded(runner), 0)
+        return self._method.snapshot(runner)
+
+    def _on_levels(self, leader: R) -> R:
+        """Return the best of the leader brought to its levels, and of starts that are on them."""
+        method = self._method
+        careful = discrete.enumerated(leader) or discrete.fixed_gradually(leader, method.heat)
+        starts = (method.random(next(self._turns)) for _ in range(tuning.LEVEL_STARTS))
+        fields, answers = [[leader, careful], [*method.baselines(), *starts]], []
+        if method.link.controls.levels().sum() <= tuning.MOVES:  # so few, that all can be moved
+            fields = [[runner] for field in fields for runner in field]
+        for field in fields:
+            best = max(map(self._rounded, field), key=method.rank)
+            discrete.step(moved := best.branch(best.state.settings), tuning.MOVES, self._rng)
+            answers += [best, method.finished(moved, 0)]
+        return max(answers, key=method.rank)
 
 
-def _same_users(one: Iterate, other: Iterate) -> bool:
-    return np.array_equal(one.allocation.powers > 0, other.allocation.powers > 0)
+class Rounding(Search[R]):
+    """The baseline that only rounds the continuous optimum."""
+
+    def _on_levels(self, leader: R) -> R:
+        return self._rounded(leader)

@@ -156,8 +156,6 @@ def select_users(
             best, best_value = powers, value
         if len(start) == len(ranked) == np.count_nonzero(powers) > 1:
             drops = _gains_of_moves(gram, powers[0], weights, evm, 0)[start, -1]
-            if (
-                drops < -tuning.HOPELESS * weights.max()
-            ).all():  # everyone is clearly worth serving
-                break
+            if (drops < -tuning.HOPELESS * weights.max()).all():
+                break  # everyone is clearly worth serving
     return np.asarray(best[0])

@@ -3,7 +3,6 @@
 import numpy as np
 
 from simnf.core.arrays import Array, adjoint, squared_size
-from simnf.core.compiling import kernel
 from simnf.links.moving import Choices
 from simnf.precoders.direct.reduced_objective import Iterate, ReducedObjective, View, best_of
 
@@ -29,7 +28,7 @@ def placed(
             if sites.is_free[site] and scores[site] > now[0] + 1e-9:
                 settings = view.state.settings.copy()
                 settings[sites.place] = sites.settings[site]
-                view = reduced.view(link.at(settings))
+                view = reduced.view(link.at(settings)) if link.permits(settings) else view
         point = Iterate(view, reduced.allocator.choose(view.grams))
         best = best_of(best, point)
         if sweep >= 2 and np.array_equal(before, view.state.settings):
@@ -59,47 +58,3 @@ def _scores(
         left = np.maximum(diagonal - squared_size(echoes) / heard, 1e-15 * diagonal)
         scores.append(-(prices @ np.log(evm + left)).sum(axis=0))
     return scores
-
-
-def likely_sites(
-    grams: Array, by_grams: Array, loading: Array, sites: Choices, amplitude: float
-) -> set[int]:
-    """Return the free sites that are best by a few models of any objective with the slope Γ.
-
-    Each model is −tr(W·(G + Δ)⁻¹), with W such that it has that slope. The beams' own `loading`
-    as Δ suits rows that must be told apart, and a larger one rows that must get power.
-    """
-    present, columns = sites.present[..., None] * amplitude, sites.columns * amplitude
-    rest, unit = grams - present @ adjoint(present), np.eye(grams.shape[1])
-    levels = np.abs(np.diagonal(grams, axis1=1, axis2=2))[..., None] + 1e-100
-    found = set()
-    for floors in (loading, loading + levels / 30, levels):
-        inverse = np.linalg.inv(rest + floors * unit)
-        lifted = unit + inverse @ present @ adjoint(present)
-        weights = lifted @ by_grams @ adjoint(lifted)
-        now, scores = np.zeros(1), np.zeros(columns.shape[2])
-        _add_site_scores(np.ascontiguousarray(present), weights, inverse, now)
-        _add_site_scores(columns, weights, inverse, scores)
-        site = int(np.argmax(np.where(sites.is_free, scores, -np.inf)))
-        found |= {site} if sites.is_free[site] and scores[site] > now[0] else set()
-    return found
-
-
-@kernel
-def _add_site_scores(columns: Array, weights: Array, inverse: Array, scores: Array) -> None:
-    """Add Σ_k cᴴ·weights·c/(1 + cᴴ·inverse·c) for each of the (K, J, C) columns."""
-    count, rows, sites = columns.shape
-    above, below = np.empty(sites), np.empty(sites)
-    for k in range(count):
-        for c in range(sites):
-            above[c], below[c] = 0.0, 1.0
-        for i in range(rows):
-            for j in range(i + 1):
-                twice = 1.0 if i == j else 2.0
-                w, e = twice * weights[k, i, j], twice * inverse[k, i, j]
-                for c in range(sites):
-                    product = columns[k, i, c].conjugate() * columns[k, j, c]
-                    above[c] += w.real * product.real - w.imag * product.imag
-                    below[c] += e.real * product.real - e.imag * product.imag
-        for c in range(sites):
-            scores[c] += above[c] / max(below[c], 1.0)

@@ -12,9 +12,11 @@ from simnf.core.errors import InputError, SimnfWarning
 from simnf.core.registry import built_in, name_of, title
 from simnf.objectives import Objective
 from simnf.precoders.base import HANDLED, Precoder
+from simnf.precoders.carrier import for_the_carrier
 from simnf.precoders.csi_error import DRAWS
 from simnf.precoders.direct.methods import Methods, is_feasible
 from simnf.precoders.direct.robust import RobustDesign
+from simnf.precoders.direct.search import Rounding, Search
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 
@@ -78,7 +80,7 @@ class Direct(Precoder, name="direct"):
             return keys | dict.fromkeys(("tune", "quantise"), reason)
         if scenario.subcarriers == 1:
             keys["tune"] = "there is only one subcarrier"
-        if not any(part.controls.step.any() for part in parts):
+        if not any((part.controls.step * (part.controls.choices == 0)).any() for part in parts):
             keys["quantise"] = "the antenna's settings are continuous; give it bits"
         return keys
 
@@ -107,9 +109,13 @@ class Direct(Precoder, name="direct"):
         problem = self._posed(problem)
         if kept := self._kept_despite_interference(problem):
             return kept
-        baselines = self.tune == "carrier", self.quantise == "round"
-        methods = Methods(self.effort, self.draws, self.coordinate, *baselines)
-        return RobustDesign(methods).solve(problem)
+        search = Rounding if self.quantise == "round" else Search
+        design = RobustDesign(Methods(self.effort, self.draws, self.coordinate, search))
+        return (
+            for_the_carrier(design.solve, problem)
+            if self.tune == "carrier"
+            else design.solve(problem)
+        )
 
     def _kept_despite_interference(self, problem: Problem) -> Solution | None:
         """Return the earlier beams for a sum rate, if they meet the constraints and need no change.

@@ -69,7 +69,7 @@ def revise(
         nonlocal best
         joint.move_to(best.state, x)
         found = joint.ascend(1, iterations, False)
-        is_better = found.rank[1] > best.rank[1] * (1 + tuning.JOINT_TOLERANCE)
+        is_better = found.rank[1] > best.rank[1] * (1 + tuning.TOLERANCE)
         best = found if is_better else best
         return is_better
 

@@ -5,9 +5,9 @@ import attrs
 from simnf.antennas import Antenna
 from simnf.precoders.base import Precoder
 from simnf.precoders.baselines.wmmse import WMMSE
+from simnf.precoders.hardware import has_microstrips
 from simnf.precoders.paper.dma_alternating import DMAAlternating
 from simnf.precoders.paper.dma_focus import DMAFocus
-from simnf.precoders.paper.hardware import has_microstrips
 from simnf.precoders.paper.manifold import Manifold
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution

@@ -12,7 +12,7 @@ from simnf.core.compiling import kernel, phasor, squared
 from simnf.links.signals import Amplitudes
 from simnf.precoders.base import CONVERGED, OUT_OF_ITERATIONS, Precoder, Trace
 from simnf.precoders.baselines.wmmse import Span, best_run
-from simnf.precoders.paper.hardware import has_microstrips
+from simnf.precoders.hardware import has_microstrips
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 

@@ -5,7 +5,7 @@ import attrs
 from simnf.antennas import Antenna
 from simnf.precoders.base import Precoder
 from simnf.precoders.baselines.linear import MaximumRatio
-from simnf.precoders.paper.hardware import has_microstrips
+from simnf.precoders.hardware import has_microstrips
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 

@@ -1,5 +1,7 @@
 """The search as a whole: effort, closed forms against the general method, and plugins' slopes."""
 
+from types import SimpleNamespace
+
 import attrs
 import numpy as np
 import pytest
@@ -7,7 +9,8 @@ import pytest
 import simnf as nf
 from simnf.objectives.calls import example, meets_constraints, numerical_gradient
 from simnf.objectives.tracing import SurrogateSlopes
-from simnf.precoders.direct.race import race
+from simnf.precoders.direct.search import Search
+from simnf.precoders.direct.tuning import Tries
 from tests.support import FREQUENCY, Solutions, problem, scattered, scenario, station
 
 DMA = nf.DMA(rows=3, columns=8, frequency=FREQUENCY)
@@ -81,32 +84,42 @@ def test_a_traced_objective_has_the_slopes_of_central_differences(size):
 
 @attrs.define
 class Runner:
-    first: float
-    last: float
-    iterations: int = 0
-    ends_race = False
+    """Halves its distance to an optimum in each heat."""
+
+    promise: float
+    optimum: float
+    heats: int = 0
+    link = problem(DMA, 1).posed.link
+    unit, ends_race, state = 1.0, False, None
 
     def advance(self, iterations):
-        self.iterations += iterations
-
-    def promise(self, judge):
-        return self.first if self.iterations <= 10 else self.last
+        self.heats += 1
+        self.promise = (self.promise + self.optimum) / 2
 
 
-def test_a_race_lets_a_late_gainer_win_and_stops_when_its_starts_agree():
-    field = [Runner(n, 9 - n) for n in range(9)]
-    assert race(field, 10) is field[6]
-    alike = [Runner(1, 1) for _ in range(9)]
-    race(alike, 10)
-    assert [own.iterations > 0 for own in alike] == [True] * 4 + [False] * 5
+def raced(field):
+    method = SimpleNamespace(link=Runner.link, heat=10, random=lambda turn: field[turn + 1])
+    search = Search(method, 0)
+    return search._race(search._run(field[0], field[0]), iter(()), Tries(len(field) - 1, 0, 3))
 
 
-def test_swipt_at_one_point_of_a_digital_array_needs_no_further_starts():
+def test_a_race_lets_a_late_gainer_win_and_drops_the_hopeless():
+    field = [Runner(4, 5), Runner(-20, 6), Runner(1, 2), Runner(5, 5.5)]
+    assert raced(field) is field[1]
+    assert field[2].heats == 1
+
+
+def test_a_race_ends_once_its_runners_agree():
+    field = [Runner(-n, 1) for n in range(9)]
+    raced(field)
+    assert [own.heats > 0 for own in field] == [True] * 3 + [False] * 6
+
+
+def test_swipt_at_one_point_equals_that_at_the_same_point_twice():
     antenna = nf.FullyDigital(rows=4, columns=4, frequency=FREQUENCY)
     rows = nf.NearField().matrix(antenna, scattered(4, 2))
     objective = {"type": "deliver", "points": "p", "min_rate": 3}
     keys = {"antenna": antenna, "channel": rows[:3], "power": 1e-3, "noise": 1e-12}
-    # The same point twice is the same problem, but gets the search for several points.
     once, twice = (
         nf.precoder("auto").solve(nf.Problem(**keys, objective=objective, points={"p": rows[at]}))
         for at in ([3], [3, 3])
@@ -114,4 +127,3 @@ def test_swipt_at_one_point_of_a_digital_array_needs_no_further_starts():
     assert once.reception.power("p")[0] == pytest.approx(
         twice.reception.power("p")[0], rel=1e-3, abs=0
     )
-    assert len(once.trace) < len(twice.trace) / 2

@@ -10,7 +10,7 @@ from simnf.objectives.tracing import SurrogateSlopes
 from simnf.precoders.csi_error import equal_noise_scales
 from simnf.precoders.direct.field_beams import DiagonalBeams, FieldBeams
 from simnf.precoders.direct.joint import JointAscent
-from simnf.precoders.direct.joint_method import General
+from simnf.precoders.direct.joint_method import JointMethod
 from simnf.precoders.direct.leakage import find_leakage
 from tests.support import ARCHITECTURES, FREQUENCY, Solutions, scattered, scenario, station
 
@@ -53,7 +53,7 @@ def posed(name, users=None, at=None, **options):
     ).run()
     problem = seen.kept[0].problem
     scales = equal_noise_scales(problem)
-    return problem, General(problem, scales, find_leakage(problem, scales, 3, False), False)
+    return problem, JointMethod(problem, scales, find_leakage(problem, scales, 3, False))
 
 
 def assert_slope(problem, beams, entries):
@@ -64,7 +64,7 @@ def assert_slope(problem, beams, entries):
     )
     x = beams.packed(rng.normal(size=2 * entries).view(complex), 0.5)
     slopes = SurrogateSlopes(problem.objective, 24)
-    joint = JointAscent(slopes, beams, link.at(settings), x, lambda _: None, rng)
+    joint = JointAscent(slopes, beams, link.at(settings), x, lambda _: None, rng, 0.25)
     iterate = joint._round(np.ones(settings.size, dtype=bool)).point
     for part in (slice(settings.size), slice(settings.size, None))[not settings.size :]:
         step = np.zeros(iterate.settings.size)
@@ -113,7 +113,7 @@ def test_on_the_field(name, kind):
     problem, general = posed(
         name, {"antenna": ARRAY} if kind == "deliver" else None, at, points={"p": scattered(2, 1)}
     )
-    parts = problem, general._reach, general._places, general._leakage
+    parts = problem, general.link, general._places, general._leakage
     beams = FieldBeams(*parts) if kind == "plain" else general._starts._beams()
     rows = beams.link.channels.shape[1] + beams.link.chains * (
         circuit_of(problem.antenna).groups is not None

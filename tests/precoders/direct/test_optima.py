@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
-from simnf.precoders.direct.joint_method import General
+from simnf.precoders.direct.joint_method import JointMethod
 from tests.support import FREQUENCY, outside_data
 
 BAND = {"frequency": "28 GHz", "noise": "-90 dBm"}
@@ -70,7 +70,7 @@ def test_sensing_on_few_chains_ends_alike_from_other_seeds():
 
 
 def test_the_least_power_search_leaves_symmetric_guides_by_itself(monkeypatch):
-    monkeypatch.setattr(General, "stages", lambda self: iter(()))
+    monkeypatch.delattr(JointMethod, "informed")
     antenna = {"type": "pinching", "length": "1 m", "guides": 4, "pinches": 2}
     objective = {"type": "least-power", "min_rate": 2}
     assert summary(antenna, objective, users=NEAR | {"count": 3}, drops=2).feasible == 1

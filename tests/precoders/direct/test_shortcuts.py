@@ -51,9 +51,7 @@ def test_one_start_serves_a_crowd_about_as_well_as_a_race(monkeypatch):
     users = reference_users(32, nearest=1.7, farthest=34)
     task = problem(nf.DMA(length=0.3, frequency=FREQUENCY), users)
     raced = nf.precoder("auto").solve(task)
-    monkeypatch.setattr(tuning, "MANY_USERS_FROM", 1)
-    monkeypatch.setattr(tuning, "MANY_USERS_FULLY", 2)
-    monkeypatch.setattr(tuning, "MANY_USERS_WORK", 0)
+    monkeypatch.setattr(tuning, "WORK", 0)
     hasty = nf.precoder("auto").solve(task)
     assert hasty.trace.size < raced.trace.size / 2
     assert hasty.sum_rate > 0.985 * raced.sum_rate

@@ -1,4 +1,4 @@
-"""The hardware that the paper's algorithms are for, told by what an antenna has."""
+"""The hardware that published algorithms are for, told by what an antenna has."""
 
 from simnf.antennas import Antenna
 
@@ -11,4 +11,5 @@ def has_microstrips(antenna: Antenna) -> bool:
 def has_a_phase_for_each_connection(antenna: Antenna) -> bool:
     """Tell whether every chain reaches every element through a phase shifter of its own."""
     is_full = antenna.settings_shape == (antenna.elements, antenna.rf_chains)
-    return is_full and antenna.feeds() is None and "phase_shifters" in antenna.components()
+    is_each = antenna.components().get("phase_shifters") and not antenna.controls.choices.any()
+    return is_full and antenna.feeds() is None and bool(is_each)
