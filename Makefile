@@ -8,7 +8,7 @@ INSTALL := $(BIN)/pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS)) 
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
-STUDIES := bandwidth beam_split bits compare_precoders density charging energy hall \
+STUDIES := bandwidth beam_split bits compare_precoders density charging connections energy hall \
            least_power locate_distance locate_echo locate_snr \
            movable nmse_antennas nmse_distance nmse_pilots nmse_snr panels \
            patch pilot_overhead pinching polarization position_error \

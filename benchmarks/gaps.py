@@ -1,7 +1,7 @@
 """How far `auto` is from the best known answer, for every objective on every kind of hardware.
 
 `python -m benchmarks.gaps` solves each drop once, prints the table, and raises the stored best
-wherever a run beats it. It also times release 2.0 on the same drops. With `--search` it first
+wherever a run beats it. It also times release 2.1 on the same drops. With `--search` it first
 looks for better answers: at effort 10, from five seeds, and from the other objectives' answers.
 It starts with random problems whose optimum is known; `--known` stops after those.
 """
@@ -25,7 +25,7 @@ from benchmarks.optima import drawn
 from simnf.core.compiling import one_blas_thread
 
 STORE = Path(__file__).with_name("best_known.json")
-DROPS, SEEDS, EFFORT = 10, 5, 10
+DROPS, SEEDS, EFFORT = 20, 5, 10
 KNOWN = range(100_000, 100_200)
 GRID = {"rows": 4, "columns": 8, "rf_chains": 4}
 PANEL = {"type": "dma", "rows": 2, "columns": 12}
@@ -172,11 +172,9 @@ def main() -> None:
             [merit(cell[1], s) or 0 for s in searched(cell, n, answers)] for n in range(DROPS)
         )
         raise_best(cell, [max(own) or None for own in further])
-    with release("013c9d2") as old:
+    with release("4bc77b9") as old:
         runs = json.loads(python(old, __file__, "--raw", *sys.argv[1:]))
     before = dict(zip(answers, runs, strict=True))
-    for cell in (cell for cell in merits if merits[cell] and cell != ("ttd", "sensing")):
-        raise_best(cell, before[cell][0])  # 2.0's bound on a band is too low, so is left out
     best = {cell: raise_best(cell, merits[cell]) for cell in merits if merits[cell]}
     found = {cell: gaps(merits[cell], best.get(cell, [])) for cell in merits}
     print_table(found)
@@ -184,13 +182,8 @@ def main() -> None:
     targets.at_most("the largest median gap, in %", max(map(np.median, known)), 2)
     targets.at_most("the worst gap, in %", max(map(max, known)), 10)
     targets.at_most("feasible drops called infeasible", sum(own.count(100) for own in known), 0)
-    for what, some, limit in (
-        ("the whole table", list(seconds), 1.5),
-        ("the sum rate", [cell for cell in seconds if cell[1] == "sum-rate"], 1),
-    ):
-        now, was = sum(seconds[cell] for cell in some), sum(before[cell][1] for cell in some)
-        if some:
-            targets.at_most(f"{what}: {now:.1f} s over the {was:.1f} s of 2.0", now / was, limit)
+    now, was = sum(seconds.values()), sum(spent for _, spent in before.values())
+    targets.at_most(f"{now:.1f} s over the {was:.1f} s of 2.1", now / was, 0.5)
     targets.exit()
 
 
