@@ -14,7 +14,7 @@ STUDIES := bandwidth beam_split bits compare_precoders density charging connecti
            patch pilot_overhead pinching polarization position_error \
            secrecy sensing stack streams surface \
            training uplink two_stacks user_arrays user_chains walk \
-           office rayleigh ris_cells umi star beyond_diagonal
+           office rayleigh ris_cells umi star beyond_diagonal whole_paper
 BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays user_networks \
               architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops
 

@@ -1,13 +1,14 @@
 """Every figure of the report, as a function that takes results and axes, and returns the axes.
 
 Without axes, each makes a figure one IEEE column wide, which saves with TrueType fonts. `at` picks
-rows by their values, such as `{"users.count": 8}`; what it leaves open is the first. The plots
-of a pattern and of beams take an antenna or a solution in place of results, and `power_map` takes
-results or a solution.
+rows by their values, such as `{"users.count": 8}`; what it leaves open is the first. With
+several sweeps it may name one, as `{"sweep": "users"}`. The plots of a pattern and of beams take an
+antenna or a solution in place of results, and `power_map` takes results or a solution.
 """
 
 from simnf.report.beams import beam_over_angle, beam_over_distance, pattern
-from simnf.report.curves import cdf, comparison, convergence, rate_line, sweep, timeline
+from simnf.report.comparisons import comparison, sweep
+from simnf.report.curves import cdf, convergence, rate_line, timeline
 from simnf.report.planes import coverage, layout, power_map
 from simnf.report.spectra import spectrum
 

@@ -44,3 +44,10 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "path", [*sys.path])  # plugin files add their folder
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _no_open_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -52,7 +52,7 @@ def run_fragment(code):
     table = tomllib.loads(SCENARIO) | {"drops": 1} | tomllib.loads(code)
     if "stations" in table:
         del table["station"]
-    parts = {key: table.pop(key) for key in ("compare", "sweep", "plots") if key in table}
+    parts = {key: table.pop(key) for key in ("compare", "sweep", "sweeps", "plots") if key in table}
     assert nf.Study(table, **parts).run(jobs=1).failures.empty
 
 

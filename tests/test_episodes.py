@@ -197,7 +197,7 @@ def test_cases_draw_their_channels_once_and_get_what_they_would_alone():
     study = nf.Study(base, compare=variants, sweep=sweep)
     Counted.calls.clear()
     summary = study.run(jobs=1).summary
-    assert Counted.calls.count(5) == 2 * 7
+    assert Counted.calls.count(5) == 2 * 7 + 3 * 2  # and three maps ask two beams at the users
     for column in ("sum_rate", "capacity"):
         assert summary[column].tolist() == [own.run().summary[column][0] for own in study.scenarios]
 

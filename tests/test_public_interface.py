@@ -92,7 +92,7 @@ def test_the_public_interface_is_the_pinned_one():
 
 
 @pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name
+    "folder", sorted((ROOT / "tests" / "stored").glob("format-[123]")), ids=lambda path: path.name
 )
 def test_results_of_every_format_open_whole(folder, here):
     shutil.copy(folder / "results.sqlite", here)
@@ -112,6 +112,17 @@ def test_results_of_every_format_open_whole(folder, here):
     assert results.arrays[0, 0]["station0_channel"].shape == (2, 27)
     assert results.failures["error"].tolist() == ["ValueError: unlucky"] * 2
     assert results.scenarios[0]["stations"][0]["antenna"]["type"] == "dma"
+    assert nf.write_report(here).exists()
+
+
+def test_results_with_several_sweeps_open_whole(here):
+    folder = ROOT / "tests" / "stored" / "format-4"
+    shutil.copy(folder / "results.sqlite", here)
+    results = nf.load(here)
+    for name in ("users", "summary"):
+        stored = pd.read_csv(folder / f"{name}.csv").drop(columns="station.power")
+        pd.testing.assert_frame_equal(getattr(results, name)[stored.columns], stored)
+    assert results.hardware["rf_chains"].tolist() == [2, 4, 3, 16]
     assert nf.write_report(here).exists()
 
 

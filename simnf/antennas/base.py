@@ -20,7 +20,7 @@ from simnf.antennas.moving import Motion, Stationary
 from simnf.core import adapter, fields, summaries
 from simnf.core.arrays import Array
 from simnf.core.drawing import draw
-from simnf.core.errors import InputError
+from simnf.core.errors import InputError, UnknownKeyError
 from simnf.core.options import values_of
 from simnf.core.registry import Plugin, title
 
@@ -120,7 +120,7 @@ class Antenna(Aperture, Plugin):
         """Raise `InputError` if one of these common keys is given, which mean nothing here."""
         for key in keys:
             if values_of(self)[key] is not None:
-                raise InputError(f"does not apply to the {title(self)}; {advice}", key)
+                raise UnknownKeyError(f"does not apply to the {title(self)}; {advice}", key)
 
     def feeds(self) -> Array | None:
         """Say which chain feeds each element, (N,), or None if every chain feeds them all.

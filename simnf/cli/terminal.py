@@ -141,21 +141,26 @@ def _show_notes(title: str, notes: Collection[str]) -> None:
 
 
 def show_results(results: "Results") -> None:
-    """Print what the results assume, the summary, and the warnings."""
+    """Print the summary, then what it assumes, and the warnings."""
     from simnf.report import display
     from simnf.report.cautions import cautions
     from simnf.results.columns import FAILED_MARK, FAILED_NOTE
+    from simnf.results.results import each_sweep
 
-    _show_notes("Assumptions", results.assumptions)
     unit = "rates in bit/s/Hz; " * any(results.findings.sending)
-    _show(f"Summary ({unit}± is the 95% interval)", display.summary(results))
-    users = sum(digest.cdf[0].size for digest in results.findings.digests)
-    if results.summary["drops"].max() == 1 and users <= _FEW_USERS:
-        _show("Users", display.users(results))
-    elif (differences := display.differences(results)).rows:
-        _show("Paired differences", differences)
+    for own in each_sweep(results):
+        name = own.findings.sweep and _printable(f' of the sweep "{own.findings.sweep}"')
+        _show(f"Summary{name} ({unit}± is the 95% interval)", display.summary(own))
+        users = sum(digest.cdf[0].size for digest in own.findings.digests)
+        if own.summary["drops"].max() == 1 and users <= _FEW_USERS:
+            _show("Users", display.users(own))
+        elif (differences := display.differences(own)).rows:
+            _show("Paired differences", differences)
+    if display.differs_in_hardware(results):
+        _show("Hardware", display.hardware(results))
     if results.findings.failed:
         print(f"\n{FAILED_MARK} {FAILED_NOTE}")
+    _show_notes("Assumptions", results.assumptions)
     _show_notes("Warnings", cautions(results))
     sys.stdout.flush()  # the figures come next, and a pipe would hold the tables back
 

@@ -17,9 +17,11 @@ from simnf.formats.text import read_text
 from simnf.study import Study
 from simnf.study.cases import SCENARIO_KEYS
 from simnf.study.overrides import flattened, overridden, unfolded
+from simnf.study.ranges import RANGE_KEYS
+from simnf.study.sweeps import as_table, entries, held_at, linked
 from simnf.system import Scenario
 
-_STUDY_KEYS = ("compare", "sweep", "plots")
+_STUDY_KEYS = ("compare", "sweep", "sweeps", "plots")
 
 
 def read_study(
@@ -30,7 +32,7 @@ def read_study(
     """Read a TOML scenario file, or a `.py` file that defines `scenario` or `study`.
 
     `overrides` are dotted keys, as in a variant. One that is swept replaces its list, and
-    `compare.…` and `sweep.…` reach into those tables. `plugins` are files to run first.
+    `compare.…`, `sweep.…` and `sweeps.…` reach into those tables. `plugins` are files to run first.
     """
     with listening() as heard:
         study = _read(Path(path), overrides or {}, [Path(plugin) for plugin in plugins])
@@ -65,15 +67,26 @@ def _read(path: Path, overrides: Mapping[str, Any], extra: list[Path]) -> Study:
 def _override(table: dict[str, Any], parts: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     """Apply one override: to the study's `parts` in place, or else to the scenario's table."""
     head, _, rest = key.partition(".")
-    sweep = parts.get("sweep", {})
-    if isinstance(sweep, Mapping) and key in sweep:
-        head, rest, value = "sweep", key, [value]
     if head not in _STUDY_KEYS:
+        with under_key("sweep"):
+            if (held := held_at(parts.get("sweep", {}), key, value)) is not None:
+                parts["sweep"] = held
+                return table
+        with under_key("sweeps"):
+            sweeps = as_table(parts.get("sweeps", {}))
+            parts["sweeps"] = {n: held_at(own, key, value) or own for n, own in sweeps.items()}
         return overridden(table, {key: value})
     if not rest:
         parts[head] = value
     elif head == "sweep":
-        parts[head] = {**unfolded(sweep), rest.strip('"'): value}
+        with under_key(head):
+            parts[head] = _with_entry(parts.get(head, {}), rest, value)
+    elif head == "sweeps":
+        name, _, inner = rest.partition(".")
+        with under_key(head):
+            sweeps = as_table(parts.get(head, {}))
+            own = _with_entry(sweeps.get(name, {}), inner, value) if inner else value
+        parts[head] = {**sweeps, name: own}
     else:
         variant, _, inner = rest.partition(".")
         variants = unfolded(parts.get(head))
@@ -83,6 +96,19 @@ def _override(table: dict[str, Any], parts: dict[str, Any], key: str, value: Any
         own = {**unfolded(variants.get(variant)), inner.strip('"'): value} if inner else value
         parts[head] = {**variants, variant: own}
     return table
+
+
+def _with_entry(sweep: object, name: str, values: Any) -> dict[str, Any]:
+    """Return a sweep with one entry replaced or added, or with one key of its range changed."""
+    found, name = entries(sweep), name.replace('"', "")
+    names = {tuple(linked(own)): own for own in found}
+    stem, _, last = name.rpartition(".")
+    if last in RANGE_KEYS and isinstance(
+        old := found.get(names.get(tuple(linked(stem)), "")), Mapping
+    ):
+        other = {"step": "points", "points": "step"}.get(last)
+        name, values = stem, {key: own for key, own in old.items() if key != other} | {last: values}
+    return found | {names.get(tuple(linked(name)), name): values}
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -196,3 +196,8 @@ def one_blas_thread() -> Iterator[None]:
 def solver_clock() -> float:
     """Return seconds on a clock that stands still while kernels are compiled or loaded."""
     return time.perf_counter() - (_compiling.duration if _compiling.done else 0.0)
+
+
+def processor_clock() -> float:
+    """Return the processor seconds that this process has used, less those of compiling."""
+    return time.process_time() - (_compiling.duration if _compiling.done else 0.0)

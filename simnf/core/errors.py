@@ -33,6 +33,10 @@ class InputError(ValueError):
         return " ".join(line.splitlines())
 
 
+class UnknownKeyError(InputError):
+    """A key that its part does not have."""
+
+
 class PluginError(RuntimeError):
     """A plugin broke its contract. The message names the plugin.
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import attrs
 
 from simnf.core import adapter, units
-from simnf.core.errors import InputError, shown, suggestion, under_key
+from simnf.core.errors import InputError, UnknownKeyError, shown, suggestion, under_key
 from simnf.core.listening import keep_with, listening, warnings_of
 
 T = TypeVar("T")
@@ -103,7 +103,7 @@ def check_keys(table: Mapping[str, Any], known: Mapping[str, Any] | list[str]) -
     """Refuse a key that is not known, and suggest the nearest that is."""
     for key in table:
         if key not in known:
-            raise InputError(f"is not a key; {suggestion(key, known)}", str(key))
+            raise UnknownKeyError(f"is not a key; {suggestion(key, known)}", str(key))
 
 
 def build(cls: type[T], table: object) -> T:
@@ -115,7 +115,7 @@ def build(cls: type[T], table: object) -> T:
     known = keys_of(cls)
     for key in table if not known else ():
         advice = "" if attrs.has(cls) else "; a plugin's fields need the decorator @attrs.frozen"
-        raise InputError(f"is not a key, since {cls.__name__} takes none{advice}", str(key))
+        raise UnknownKeyError(f"is not a key, since {cls.__name__} takes none{advice}", str(key))
     undecorated = () if _is_decorated(cls) else inspect.get_annotations(cls)
     for key in (key for key in table if key in undecorated and key not in known):
         raise InputError(f"is not a key, since {cls.__name__} lacks @attrs.frozen", key)

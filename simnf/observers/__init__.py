@@ -1,6 +1,15 @@
 """What watches a run, and adds to its results."""
 
-from simnf.observers import boundaries, coverage, energy, locate, power_map, rate_line, record
+from simnf.observers import (
+    boundaries,
+    coverage,
+    energy,
+    focus,
+    locate,
+    power_map,
+    rate_line,
+    record,
+)
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
 from simnf.observers.probe import Probe
@@ -12,6 +21,7 @@ __all__ = [
     "boundaries",
     "coverage",
     "energy",
+    "focus",
     "locate",
     "power_map",
     "rate_line",

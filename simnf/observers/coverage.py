@@ -21,7 +21,7 @@ class Coverage(PlaneProbing, name="coverage"):
         return [sending.get(s) or _silence(drop, s) for s in range(len(drop.models))]
 
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
-        plane = self._plane(drop)
+        plane = self._sheet(drop).points.reshape(-1, 3)
         x, y, z = plane.T
         drop.add_rows("coverage", x=x, y=y, z=z, rate=probe.coverage(plane))
 

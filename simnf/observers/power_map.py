@@ -4,12 +4,15 @@ from typing import Any
 
 import attrs
 import numpy as np
+from attrs.converters import optional
 
 from simnf.core import fields
 from simnf.core.arrays import Array
+from simnf.core.errors import InputError
 from simnf.observers.drop import Drop
 from simnf.observers.probe import Probe
-from simnf.observers.probing import PlaneProbing
+from simnf.observers.probing import PlaneProbing, Span
+from simnf.observers.sheets import PolarSheet, Sheet, mapped
 
 
 @attrs.frozen(kw_only=True)
@@ -17,19 +20,43 @@ class PowerMap(PlaneProbing, name="power-map"):
     """Each beam's normalised power on a plane, as the table "power_map".
 
     On a wide band it is taken at the lowest, the middle and the highest subcarrier, which
-    shows beam split.
+    shows beam split. Each beam's grid passes through its focus.
     """
 
     beams: int = attrs.field(default=4, converter=fields.count)
     """How many users' beams are kept: the first ones that are switched on."""
+    polar: bool = attrs.field(default=False, converter=fields.flag)
+    """Whether the grid is of the angle and the distance from the first station's array."""
+    angle: Span | None = attrs.field(default=None, converter=optional(fields.angles))
+    """The polar map's range from broadside; around the users by default."""
+    distance: Span | None = attrs.field(default=None, converter=optional(fields.distances))
+    """Its range from the array's centre."""
+    decibels: bool = attrs.field(default=False, converter=fields.flag)
+    """Whether the map is drawn in dB. The table then has `power_db` too."""
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        for key in "xyz" if self.polar else ("angle", "distance"):
+            if getattr(self, key) is not None:
+                wanted = "takes angle and distance" if self.polar else "needs polar = true"
+                raise InputError(f"is not for this map, which {wanted}", key)
+        for key in ("angle", "distance"):
+            if (span := getattr(self, key)) is not None and span[0] == span[1]:
+                raise InputError("expected a range [from, to]", key)
+
+    def _sheet(self, drop: Drop) -> Sheet:
+        if not self.polar:
+            return super()._sheet(drop)
+        antenna, spans = drop.scenario.stations[0].antenna, (self.angle, self.distance)
+        return PolarSheet.around(antenna, drop.positions, spans, self.points)
 
     def _rows(self, scenario: Any) -> int:
         beams = min(self.beams, scenario.placement.size + 1)
         return self._size() * beams * min(scenario.subcarriers, 3)
 
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
-        plane, band = self._plane(drop), drop.scenario.frequencies
-        x, y, z = plane.T
+        sheet, band = self._sheet(drop), drop.scenario.frequencies
+        antennas = [t.solution.antenna for t in drop.transmissions for _ in t.beam_users]
         powers = np.concatenate(
             [
                 t.solution.network.power_per_beam(t.solution.digitals).sum(axis=0)
@@ -42,13 +69,20 @@ class PowerMap(PlaneProbing, name="power-map"):
         on = powers[order] > 1e-12 * powers.max()
         kept = order[np.argsort(~on, kind="stable")][: min(self.beams, max(on.sum(), 1))]
         for k in sorted({0, len(band) // 2, len(band) - 1}):
-            power = probe.power(plane, k)[:, kept].T
-            drop.add_rows(
-                "power_map",
-                user=users[kept, None],
-                subcarrier_frequency=band[k],
-                x=x,
-                y=y,
-                z=z,
-                power=power,
-            )
+
+            def power(points: Array, k: int = k) -> Array:
+                return probe.power(points, k)[:, kept]
+
+            maps = mapped(sheet, power, [antennas[beam] for beam in kept], drop.positions)
+            for user, (grid, values) in zip(users[kept], maps, strict=True):
+                columns = dict(
+                    zip("xyz", np.moveaxis(grid.points, 2, 0), strict=True), power=values
+                )
+                if self.polar:
+                    columns |= {"angle": grid.ticks[0][:, None], "distance": grid.ticks[1]}
+                if self.decibels:
+                    columns["power_db"] = 10 * np.log10(np.maximum(values, 1e-30))
+                drop.add_rows("power_map", user=user, subcarrier_frequency=band[k], **columns)
+        if self.polar:
+            angle, distance = sheet.coordinates(drop.positions).T
+            drop.add_rows("power_map_users", user=range(len(angle)), angle=angle, distance=distance)

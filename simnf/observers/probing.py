@@ -13,6 +13,7 @@ from simnf.core.geometry import widest_axes
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
 from simnf.observers.probe import Probe
+from simnf.observers.sheets import Sheet
 from simnf.observers.state import Transmission
 
 Span = tuple[float, float]
@@ -84,12 +85,9 @@ class PlaneProbing(Probing):
     def _size(self) -> int:
         return self.points**2
 
-    def _plane(self, drop: Drop) -> Array:
+    def _sheet(self, drop: Drop) -> Sheet:
         spans = np.array([span or (0, 0) for span in (self.x, self.y, self.z)], dtype=float)
-        if not spans.any():
-            spans = _around_everyone(drop)
-        ticks = [np.linspace(low, high, self.points if high > low else 1) for low, high in spans]
-        return np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(-1, 3)
+        return Sheet.spanning(spans if spans.any() else _around_everyone(drop), self.points)
 
 
 def _around_everyone(drop: Drop) -> Array:

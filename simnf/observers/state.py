@@ -37,7 +37,8 @@ class DropState:
 
     def __init__(self, scenario: Any, index: int, tracks: Array, points: dict[str, Array]) -> None:
         self.scenario, self.index, self.tracks, self.points = scenario, index, tracks, points
-        self.slot, self.seconds, self.record = 0, 0.0, Record()
+        self.slot, self.seconds, self.cpu_seconds, self.record = 0, 0.0, 0.0, Record()
+        self.curves: dict[int, tuple[Array, Array]] = {}  # each station's objectives and seconds
         self.models: list[Channel] = []
         self.channels: list[Array] = []
         self.transmissions: list[Transmission] = []

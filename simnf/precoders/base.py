@@ -8,6 +8,7 @@ from simnf.core.copies import changed
 from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import Plugin, is_built_in, title
 from simnf.links.uplink import as_precoders
+from simnf.precoders.iterations import attribute_solves, is_attributed
 from simnf.precoders.power_control import turned_down
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
@@ -50,6 +51,16 @@ class Precoder(Plugin):
     does "polarization".
     """
     _unknown_of_plugins: ClassVar[Mapping[str, object]] = {"weighs_users": _may_weigh_users}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # attrs builds a slotted class a second time, and must then see the bare `solve`.
+        attribute_solves(cls, on=not is_attributed(cls))
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        super().__attrs_init_subclass__()
+        attribute_solves(cls, on=True)
 
     def solve(self, problem: Problem) -> Solution:
         """Return `problem.solution(digital=..., settings=...)`."""

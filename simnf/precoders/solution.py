@@ -140,12 +140,15 @@ class Solution:
         z: Any = None,
         channel: "Channel | None" = None,
         colorbar: bool = True,
+        polar: bool = False,
+        decibels: bool = False,
     ) -> "Axes":
         """Map the beams' normalised power, |h·w|²/(‖h‖²·‖w‖²), which is 1 at a perfect focus.
 
         The array is green. If the problem has `positions`, rings mark the users whose beams are
-        drawn, and crosses the others. The map has 240 points a side, so elements that are metres
-        apart need small ranges, or their fine fringes alias. Returns the axes.
+        drawn, and crosses the others. The map has 240 points a side, and the cell that holds a
+        beam's focus shows its peak. Elements that are metres apart need small ranges, or their fine
+        fringes alias. Returns the axes.
 
         Args:
             ax: Where to draw; new axes by default.
@@ -158,9 +161,11 @@ class Solution:
             z: As `x`.
             channel: The model through which the beams travel; `NearField` by default.
             colorbar: Whether to add a colour bar.
+            polar: Whether the axes are the angle and the distance from the array.
+            decibels: Whether to show the 40 dB below the peak.
         """
-        spans = {"x": x, "y": y, "z": z}
-        return cast("Axes", draw("solution", self, ax, user, subcarrier, spans, channel, colorbar))
+        spans, look = {"x": x, "y": y, "z": z}, (colorbar, polar, decibels)
+        return cast("Axes", draw("solution", self, ax, user, subcarrier, spans, channel, *look))
 
     def __repr__(self) -> str:
         problem = self.problem

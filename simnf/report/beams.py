@@ -15,7 +15,8 @@ from simnf.observers import Probe
 from simnf.precoders import Solution
 from simnf.report.style import axes_or_new, finish, line_style, styled
 
-_POINTS = 1441
+_POINTS, _MOST_POINTS = 1441, 400_000
+_PER_WIDTH = 10  # points across a beam, so that its peak loses under 0.05 dB
 _RANGE = 40.0  # in dB, below the peak
 _MOST_BEAMS = 8
 
@@ -47,7 +48,8 @@ def beam_over_angle(
     channel: Channel | None = None,
 ) -> Axes:
     """Draw each beam's normalised power on an arc at `distance`, in the array's own xz-plane."""
-    angles = np.linspace(-90, 90, _POINTS)[1:-1]
+    widths = np.pi * solution.antenna.aperture / solution.antenna.wavelength
+    angles = np.linspace(-90, 90, max(_POINTS, _count(_PER_WIDTH * widths)))[1:-1]
     radius = _length(solution, distance, "distance")
     curves = _powers(solution, channel, radius, np.radians(angles))
     return _in_decibels(ax, angles, curves, "Angle from broadside (deg)", "Normalised power (dB)")
@@ -72,11 +74,18 @@ def beam_over_distance(
     first = _length(solution, nearest or solution.antenna.fresnel or "1 lambda", "nearest")
     if (last := _length(solution, farthest, "farthest")) <= first:
         raise InputError(f"expected more than nearest, {first:.3g} m", "farthest")
+    # A focus is equally deep everywhere in the reciprocal distance.
+    count = _count((1 / first - 1 / last) * solution.antenna.fraunhofer)
     distances = np.geomspace(first, last, _POINTS)
+    distances = np.union1d(distances, 1 / np.linspace(1 / first, 1 / last, count)[1:-1])
     curves = _powers(solution, channel, distances, turn)
     ax = _in_decibels(ax, distances, curves, "Distance (m)", "Normalised power (dB)")
     ax.set_xscale("log")
     return ax
+
+
+def _count(wanted: float) -> int:
+    return int(min(wanted, _MOST_POINTS)) | 1
 
 
 def _length(solution: Solution, given: object, key: str) -> float:

@@ -19,7 +19,7 @@ from simnf.results.swept import as_numbers
 
 Columns = str | Sequence[str]
 
-_OF_RATES = ("sum_rate", "capacity", "rate_p5", "fairness", "seconds")
+_OF_RATES = ("sum_rate", "capacity", "rate_p5", "fairness", "seconds", "cpu_seconds")
 
 
 def known_column(results: Results, name: str) -> str:
@@ -47,11 +47,13 @@ def sharing_an_axis(results: Results, y: Columns) -> list[str]:
     return names
 
 
-def check_columns(results: Results, x: str | None, y: Columns) -> None:
+def check_columns(results: Results, x: str | None, y: Columns, baseline: str | None) -> None:
     """Raise `InputError` if `sweep` cannot draw these columns."""
     known_column(results, x or "variant")
     for name in sharing_an_axis(results, y):
         values_of(results, results.summary, name)
+        if baseline is not None:
+            differences_of(results, results.summary, name, (), baseline)
 
 
 def values_of(
@@ -77,6 +79,26 @@ def values_of(
         if results.findings.description(y).average == "rms":
             low = np.where((low == 0) & (high > 0), values**2 / high, low)
     return values / scale, low / scale, high / scale
+
+
+def differences_of(
+    results: Results, rows: pd.DataFrame, y: str, beside: Sequence[str], baseline: str
+) -> tuple[Array, Array, Array]:
+    """Return `values_of`, less the baseline's drop by drop."""
+    results.differences(baseline, metric=y)  # which checks both
+    stored = results.findings.metrics[y].stored if y in results.findings.metrics else y
+    found, cases = results.findings.differences_from(baseline), results.findings.cases
+    ends = [found.get(cases[row], {}).get(stored, [np.nan] * 4)[1:] for row in rows.index]
+    values, low, high = np.reshape(ends, (-1, 3)).T / drawn_scale_of(results, y, beside)[0]
+    return values, low, high
+
+
+def has_logarithm(results: Results, ys: Sequence[str]) -> bool:
+    """Tell whether there is something to draw that is not in decibels already."""
+    if is_nmse(results, ys[0]) or results.findings.description(ys[0]).average == "dB":
+        return False
+    values = results.summary[list(ys)].to_numpy(float)
+    return bool(((values > 0) & (values < np.inf)).any())
 
 
 def finite(values: Array) -> Array:

@@ -150,6 +150,30 @@ def differences(results: Results) -> Display:
     return _display(results, rows if groups else [], ["baseline"], *groups)
 
 
+def hardware(results: Results) -> Display:
+    """Return each variant's hardware, with the span of what a sweep or its stations change."""
+    rows = []
+    for variant, own in results.hardware.groupby("variant", sort=False):
+        spans = []
+        for column in ("elements", "rf_chains", "aperture", "fraunhofer"):
+            ends = sorted({own[column].min(), own[column].max()})
+            texts = (f"{n:,}" if column in ("elements", "rf_chains") else _metres(n) for n in ends)
+            spans.append(" to ".join(dict.fromkeys(texts)))
+        rows.append([str(variant), ", ".join(own["antenna"].unique()), *spans])
+    header = ["variant", "antenna", "elements", "RF chains", "aperture\n(m)", "Fraunhofer\n(m)"]
+    return Display(header, rows, 2)
+
+
+def _metres(length: float) -> str:
+    return f"{length:.3g}" if length < 999 else f"{length:,.0f}"
+
+
+def differs_in_hardware(results: Results) -> bool:
+    """Tell whether the variants have different antennas."""
+    kinds = results.hardware.groupby("variant")
+    return len({own.drop(columns="variant").to_csv(index=False) for _, own in kinds}) > 1
+
+
 def _coordinate(axis: str) -> Callable[[Any], str]:
     return lambda row: with_interval(row[axis])
 

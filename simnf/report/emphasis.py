@@ -4,7 +4,7 @@ import numpy as np
 
 from simnf.report.scales import is_nmse
 from simnf.results import Results
-from simnf.results.columns import OBJECTIVE_COLUMNS
+from simnf.results.columns import OBJECTIVE_COLUMNS, TIMES
 
 ERROR_AND_BOUND = ["position_rmse", "position_crb"]
 
@@ -33,7 +33,8 @@ def compared_metrics(results: Results) -> list[str]:
 
 def shown_metrics(results: Results) -> list[str]:
     """Return the metrics that tell something, the sum rate first, or without rates the errors."""
-    names = [name for name in results.findings.metrics if not _repeats_sum_rate(results, name)]
+    names = [name for name, own in results.findings.metrics.items() if own.stored not in TIMES]
+    names = [name for name in names if not _repeats_sum_rate(results, name)]
     if has_rates(results):
         return names
     return sorted(names[1:], key=lambda n: (n not in ERROR_AND_BOUND, not is_nmse(results, n)))

@@ -10,12 +10,10 @@ from typing import Any
 
 import attrs
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from simnf.core.errors import InputError, SimnfWarning
-from simnf.report import columns, curves, planes
+from simnf.report import columns, comparisons, curves, planes
 from simnf.report.emphasis import (
     ERROR_AND_BOUND,
     compared_metrics,
@@ -24,12 +22,13 @@ from simnf.report.emphasis import (
     objective_types,
 )
 from simnf.report.footnotes import small_print
-from simnf.report.grids import coverage_maps, power_maps
+from simnf.report.grids import coverage_maps, mapped_cases, power_maps
 from simnf.report.names import metric_quantity, phrase
-from simnf.report.scales import is_nmse, is_throughput
+from simnf.report.scales import is_throughput
 from simnf.report.spectra import spectrum
 from simnf.report.style import new_figure, relabelled, styled, uncover, where
 from simnf.results import Results
+from simnf.results.results import each_sweep
 
 _MOST_METRICS, _MOST_SPECTRA = 12, 4
 
@@ -58,16 +57,13 @@ def _on_one_axes(
     results: Results,
     plot: Callable[..., Any],
     lines: int,
-    log: bool = False,
     labels: tuple[str | None, str | None] = (None, None),
     **options: Any,
 ) -> Figure:
     """Draw one plot. Its values are up a curve's y-axis, and along the x-axis of any other."""
     figure = new_figure(2.5 + (0.06 * min(lines, 18) if lines > 5 else 0))
     ax = plot(results, figure.subplots(), **options)
-    is_curve = plot is curves.sweep
-    if log:
-        _make_logarithmic(ax, "y" if is_curve else "x")
+    is_curve = plot is comparisons.sweep
     for axis, given in zip(
         (ax.xaxis, ax.yaxis) if is_curve else (None, ax.xaxis), labels, strict=True
     ):
@@ -87,13 +83,33 @@ def _said(results: Results, point: dict[str, Any]) -> str:
 
 
 def drawings(results: Results) -> Iterator[Drawing]:
-    """Yield the figures that the results have data for, led by the study's answer."""
+    """Yield the figures that the results have data for, led by the study's answer.
+
+    With several sweeps, each file's name begins with its sweep's, and only the first has maps.
+    """
+    for index, (own, prefix) in enumerate(named_sweeps(results)):
+        lead = f'Sweep "{own.findings.sweep}": ' * bool(prefix)
+        for found in itertools.chain(_answers(own), () if index else _scenes(own)):
+            yield attrs.evolve(found, stem=prefix + found.stem, caption=lead + found.caption)
+
+
+def named_sweeps(results: Results) -> Iterator[tuple[Results, str]]:
+    """Yield each sweep's results, with the start of its files' names."""
+    used: set[str] = set()
+    for index, own in enumerate(each_sweep(results)):
+        yield own, own.findings.sweep and file_stem("", own.findings.sweep, index, used) + "-"
+
+
+def _maps_lead(results: Results) -> bool:
+    observers = {o.get("type") for scenario in results.scenarios for o in scenario["observers"]}
+    return "power-map" in observers and not results.keys
+
+
+def _answers(results: Results) -> Iterator[Drawing]:
     summary, tables, variants = results.summary, results.tables, len(results.variants)
     if not summary["drops"].any():
         return
-    observers = {o.get("type") for scenario in results.scenarios for o in scenario["observers"]}
-    maps_lead = "power-map" in observers and not results.keys
-    if maps_lead:
+    if _maps_lead(results):
         yield from _beams(results)
     figures = _curves(results)
     yield from itertools.islice(figures, 1)
@@ -120,6 +136,16 @@ def drawings(results: Results) -> Iterator[Drawing]:
         over = f", averaged over {drops} drops" if drops > 1 else " in the first drop"
         figure = _single(curves.convergence, results, variants, at=point)
         yield Drawing("convergence", f"Convergence{over}{_said(results, point)}", figure)
+        timed = results.findings.convergence_in_time
+        if timed is not None and where(mean, point, [])["variant"].nunique() > 1:
+            figure = _single(curves.convergence, results, variants, at=point, x="seconds")
+            caption = f"Convergence against the solver's time{over}{_said(results, point)}"
+            yield Drawing("convergence_time", caption, figure)
+
+
+def _scenes(results: Results) -> Iterator[Drawing]:
+    """Yield what the first drop looks like."""
+    tables, variants = results.tables, len(results.variants)
     if "timeline" in tables and _is_worth_drawing(results, "timeline"):
         point = {key: tables["timeline"][key].iloc[-1] for key in results.keys}
         caption = f"Rate over time in the first drop{_said(results, point)}"
@@ -128,7 +154,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
         yield from _plans(results)
     if "metric_timeline" in tables:
         yield from _metric_timelines(results)
-    if not maps_lead:
+    if not _maps_lead(results):
         yield from _beams(results)
     if "coverage" in tables:
         caption = "The rate of a new user served by its best station, while the others interfere"
@@ -174,7 +200,8 @@ def _plans(results: Results) -> Iterator[Drawing]:
 def _beams(results: Results) -> Iterator[Drawing]:
     if "power_map" in results.tables:
         first = results.tables["power_map"].iloc[0]
-        swept = [key for key in results.keys if results.tables["power_map"][key].nunique() == 1]
+        cases = mapped_cases(results, "power_map")
+        swept = [key for key in results.keys if all(own[key] == first[key] for own in cases)]
         case = _said(results, {key: first[key] for key in swept})
         caption = (
             f"The first users' beams in one drop{case}, with their rates. "
@@ -183,7 +210,8 @@ def _beams(results: Results) -> Iterator[Drawing]:
         yield Drawing("power_map", caption, partial(power_maps, results))
 
 
-def _stem(prefix: str, name: str, index: int, used: set[str]) -> str:
+def file_stem(prefix: str, name: str, index: int, used: set[str]) -> str:
+    """Return a name for a file that is safe, and is none of those `used`."""
     stem = prefix + re.sub(r"[^a-z0-9]+", "_", name.lower())[:40]
     while stem in used:
         stem = f"{stem}_{index}"
@@ -191,17 +219,26 @@ def _stem(prefix: str, name: str, index: int, used: set[str]) -> str:
     return stem
 
 
+def plots_of(results: Results) -> list[dict[str, Any]]:
+    """Return the entries of `plots` that are for this sweep."""
+    name, others = results.findings.sweep, results.findings.keys_of_other_sweeps
+    return [
+        own
+        for own in results.findings.plots
+        if own.get("sweep") == name
+        or (own.get("sweep") is None and not str(own.get("x")).startswith(tuple(others)))
+    ]
+
+
 def _wanted_curves(results: Results) -> list[dict[str, Any]]:
     """Return the first metric's curve and those asked for, or else all, led by the objective's."""
     one_band = len({scenario["bandwidth"] for scenario in results.scenarios}) == 1
     # Over one bandwidth, the throughput's figure would repeat the sum rate's.
     names = [n for n in compared_metrics(results) if not (one_band and is_throughput(results, n))]
-    if results.findings.plots:
-        asked = [
-            y for c in results.findings.plots if not c.get("x") for y in columns.as_columns(c["y"])
-        ]
+    if plots_of(results):
+        asked = [y for c in plots_of(results) if not c.get("x") for y in columns.as_columns(c["y"])]
         first = [name for name in names[:1] if has_rates(results) or name not in asked]
-        return [*(_curve(results, name) for name in first), *results.findings.plots]
+        return [*(_curve(results, name) for name in first), *plots_of(results)]
     lead = leading_metric(results)
     error, bound = ERROR_AND_BOUND
     alone = [name for name in names if name != bound or error not in names]
@@ -221,9 +258,12 @@ def _curve(results: Results, name: str) -> dict[str, Any]:
     return {"y": name}
 
 
-def _caption(results: Results, ys: list[str], is_curve: bool) -> str:
+def _caption(results: Results, ys: list[str], is_curve: bool, look: dict[str, Any]) -> str:
     caption = columns.joint_label(results, ys).replace(r"\$", "$")
-    if ys[0] in results.findings.metrics and results.summary["drops"].max() > 1:
+    if look["baseline"] is not None:
+        caption += f', less that of "{look["baseline"]}" in the same drop'
+    has_intervals = ys[0] in results.findings.metrics and look["intervals"] != "none"
+    if has_intervals and results.summary["drops"].max() > 1:
         caption += ", with 95% intervals"
     if columns.misses_limits(results, results.summary).any():
         marks = "Crosses mark the points" if is_curve else "Hatching marks the bars"
@@ -235,54 +275,45 @@ def _caption(results: Results, ys: list[str], is_curve: bool) -> str:
     return caption
 
 
-def _has_logarithm(results: Results, ys: list[str]) -> bool:
-    """Tell whether there is something to draw that is not in decibels already."""
-    if is_nmse(results, ys[0]) or results.findings.description(ys[0]).average == "dB":
-        return False
-    values = results.summary[ys].to_numpy(float)
-    return bool(((values > 0) & (values < math.inf)).any())
-
-
-def _make_logarithmic(ax: Axes, name: str) -> None:
-    ax.set(**{f"{name}scale": "log"})
-    axis = getattr(ax, f"{name}axis")
-    low, high = axis.get_view_interval()
-    if low >= 1e-3 and high < min(1e5, 1e3 * low):  # too few powers of ten to read a value from
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("" if high > 5 * low else "{x:g}")
-
-
 def _curves(results: Results) -> Iterator[Drawing]:
     summary = results.summary
-    lines = len(summary[["variant", *results.keys[1:]]].drop_duplicates()) * bool(results.keys)
+    lines = len(summary[["variant", *results.findings.axes[1:]]].drop_duplicates()) * bool(
+        results.keys
+    )
     used: set[str] = set()
     wanted = []
     for index, curve in enumerate(_wanted_curves(results)):
         first = columns.as_columns(curve["y"])[0]
-        wanted.append((_stem("" if first == "sum_rate" else "metric_", first, index, used), curve))
-    if results.keys and results.findings.plots:
-        wanted.insert(0, wanted.pop(-len(results.findings.plots)))
+        name = first + "_difference" * (curve.get("baseline") is not None)
+        wanted.append(
+            (file_stem("" if first == "sum_rate" else "metric_", name, index, used), curve)
+        )
+    if results.keys and (asked := len(plots_of(results))):
+        wanted.insert(0, wanted.pop(-asked))
     for stem, curve in wanted:
         ys = columns.as_columns(curve["y"])
         try:
-            columns.check_columns(results, curve.get("x"), ys)
+            columns.check_columns(results, curve.get("x"), ys, curve.get("baseline"))
         except InputError as error:
             warnings.warn(f"plots: {error}", SimnfWarning, stacklevel=2)
             continue
         look: dict[str, Any] = {
-            "log": bool(curve.get("log")) and _has_logarithm(results, ys),
+            "log": bool(curve.get("log")),
+            "intervals": curve.get("intervals"),
+            "baseline": curve.get("baseline"),
             "labels": (curve.get("xlabel"), curve.get("ylabel")),
         }
         is_curve = bool(curve.get("x")) or len(summary) > len(results.variants)
         if is_curve:
-            figure = _single(curves.sweep, results, lines * len(ys), x=curve.get("x"), y=ys, **look)
+            figure = _single(
+                comparisons.sweep, results, lines * len(ys), x=curve.get("x"), y=ys, **look
+            )
         elif summary[ys].notna().to_numpy().sum() > 1:
-            figure = _single(curves.comparison, results, y=ys, **look)
+            figure = _single(comparisons.comparison, results, y=ys, **look)
         else:  # a single bar would say less than the table does
             yield from _spread(results, stem, ys[0], look)
             continue
-        yield Drawing(stem, _caption(results, ys, is_curve), figure)
+        yield Drawing(stem, _caption(results, ys, is_curve, look), figure)
 
 
 def _spread(results: Results, stem: str, y: str, look: dict[str, Any]) -> Iterator[Drawing]:
@@ -293,7 +324,8 @@ def _spread(results: Results, stem: str, y: str, look: dict[str, Any]) -> Iterat
     if len(values) > 1 and not math.isclose(values[0], values[-1]) and np.isfinite(values).any():
         label = columns.label_of(results, y).replace(r"\$", "$")
         caption = f"{label}: its distribution over the drops"
-        yield Drawing(stem, caption, _single(curves.spread, results, y=y, **look))
+        keys = {key: look[key] for key in ("log", "labels")}
+        yield Drawing(stem, caption, _single(curves.spread, results, y=y, **keys))
 
 
 def _metric_timelines(results: Results) -> Iterator[Drawing]:
@@ -305,4 +337,4 @@ def _metric_timelines(results: Results) -> Iterator[Drawing]:
         figure = _single(curves.timeline, results, len(results.variants), at=at)
         called = results.findings.description(name).label or metric_quantity(name).name
         caption = f"{called} over time in the first drop{_said(results, point)}"
-        yield Drawing(_stem("timeline_", name, index, used), caption, figure)
+        yield Drawing(file_stem("timeline_", name, index, used), caption, figure)

@@ -1,11 +1,10 @@
 """The map of where a solution's beams focus."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from simnf.channels import Channel
 from simnf.channels.near_field import on_elements
@@ -15,22 +14,25 @@ from simnf.core.errors import InputError, under_key
 from simnf.core.geometry import widest_axes
 from simnf.core.options import check_keys, in_metres
 from simnf.observers import Probe
+from simnf.observers.sheets import PolarSheet, Sheet, focus_of, mapped
 from simnf.precoders import Solution
+from simnf.report.maps import draw_map, mark_users, power_scale
 from simnf.report.style import POWER_LABEL, axes_or_new, styled
 
 _POINTS = 240  # along each side
 _OFF = 1e-12  # a beam with this share of the strongest one's power is only rounding
-_RINGS, _MOST_RAYS = 40, 1024  # of the search for the foci
 
 
-def map_at(solution: Solution, ax: Axes | None, at: Mapping[str, Any], colorbar: bool) -> Axes:
+def map_at(
+    solution: Solution, ax: Axes | None, at: Mapping[str, Any], colorbar: bool, decibels: bool
+) -> Axes:
     """Draw `focus_map`, for a choice that is spelt as the columns of a stored map are."""
     check_keys(at, ["user", "subcarrier_frequency"])
     subcarrier, band = None, solution.problem.frequencies
     if "subcarrier_frequency" in at:
         with under_key("subcarrier_frequency"):
             subcarrier = int(np.abs(band - fields.carrier(at["subcarrier_frequency"])).argmin())
-    return focus_map(solution, ax, at.get("user"), subcarrier, {}, None, colorbar)
+    return focus_map(solution, ax, at.get("user"), subcarrier, {}, None, colorbar, False, decibels)
 
 
 @styled
@@ -42,6 +44,8 @@ def focus_map(
     ranges: Mapping[str, Any],
     channel: Channel | None,
     colorbar: bool,
+    polar: bool,
+    decibels: bool,
 ) -> Axes:
     """Draw the normalised power of one user's beams, or of all, as `Solution.plot` describes."""
     problem = solution.problem
@@ -62,33 +66,37 @@ def focus_map(
         found[apart] = probe.power(points[apart], k)[:, of]
         return found
 
-    if (spans := _given(solution, ranges)) is None:
-        users = problem.positions
-        if users is None:  # all the beams, so that each user's map has the same plane
-            sites = _polar_grid(solution)
-            users = sites[np.nanargmax(power(sites, _beams(solution, k, None)), axis=0)]
-        spans = _around(users, solution.antenna.positions)
-    sizes = np.ptp(spans, axis=1)
-    across, up = np.argsort(-sizes, kind="stable")[:2]
-    edges = [np.linspace(low, high, _POINTS + 1) for low, high in spans[[across, up]]]
-    points = np.tile(spans[:, 0], (_POINTS, _POINTS, 1))
-    points[..., across], points[..., up] = np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in edges))
-    values = power(points.reshape(-1, 3)).max(axis=1).reshape(_POINTS, _POINTS)
+    antenna, spans, users = solution.antenna, _given(solution, ranges), problem.positions
+    if polar and spans is not None:
+        raise InputError("takes no x, y or z", "polar")
+    if users is None:  # all the beams, so that each user's map has the same plane
+        users = _foci(solution, power, _beams(solution, k, None) if spans is None else beams[:0])
+    if polar:
+        sheet: Sheet = PolarSheet.around(antenna, users, (None, None), _POINTS)
+    else:
+        spans = _around(users, antenna.positions) if spans is None else spans
+        half = np.diff(spans) / (2 * _POINTS)
+        sheet = Sheet.spanning(spans + half * [1, -1], _POINTS)
+    maps = mapped(sheet, power, [antenna] * len(beams), users)
+    values = np.max([own for _, own in maps], axis=0)
+    order = [1, 0] if not polar and np.ptp(sheet.ticks[1]) > np.ptp(sheet.ticks[0]) else [0, 1]
+    names, ticks = [sheet.names[n] for n in order], [sheet.ticks[n] for n in order]
 
-    ax, extent = axes_or_new(ax), (*spans[across], *spans[up])
-    image = ax.imshow(values, origin="lower", extent=extent, aspect="auto", cmap="inferno", vmin=0)
-    elements = solution.antenna.positions[:, [across, up]]
-    if (np.ptp(elements, axis=0) / sizes[[across, up]]).min() < 0.1:  # or it would hide the beams
-        ax.plot(*elements.T, "s", color="lightgreen", ms=1)
+    ax = axes_or_new(ax)
+    values, limits = power_scale(values.transpose(order).T, np.nanmax(values), decibels)
+    image = draw_map(ax, names, ticks, values, **limits)
+    if not polar:
+        elements = sheet.coordinates(antenna.positions)[:, order]
+        if (np.ptp(elements, axis=0) / np.ptp(ticks, axis=1)).min() < 0.1:  # or it hides the beams
+            ax.plot(*elements.T, "s", color="lightgreen", ms=1)
+        (third,) = set("xyz") - set(names)
+        if level := round(sheet.origin["xyz".index(third)], 3):
+            ax.set_title(f"At {third} = {level:g} m")
     if problem.positions is not None:
         is_drawn = np.isin(range(problem.users), beams // problem.streams)
-        _mark_users(ax, problem.positions[:, [across, up]], is_drawn)
-    ax.set(xlabel=f"{'xyz'[across]} (m)", ylabel=f"{'xyz'[up]} (m)")
-    ax.set(xlim=extent[:2], ylim=extent[2:])
-    if level := round(spans[3 - across - up, 0], 3):
-        ax.set_title(f"At {'xyz'[3 - across - up]} = {level:g} m")
+        mark_users(ax, names, sheet.coordinates(problem.positions)[:, order], is_drawn)
     if colorbar:
-        ax.figure.colorbar(image, ax=ax, label=POWER_LABEL)
+        ax.figure.colorbar(image, ax=ax, label=POWER_LABEL + " (dB)" * decibels)
     return ax
 
 
@@ -127,15 +135,23 @@ def _given(solution: Solution, ranges: Mapping[str, Any]) -> Array | None:
     return spans if given else None
 
 
-def _polar_grid(solution: Solution) -> Array:
-    """Return points, (P, 3), that cover the near field in the array's own xz-plane."""
+def _foci(solution: Solution, power: Callable[[Array, Array], Array], beams: Array) -> Array:
+    """Return where some beams peak, (B, 3), in the near field of the array's own xz-plane."""
     antenna = solution.antenna
     nearest = max(antenna.aperture / 2, 2 * antenna.wavelength)
-    rays = int(np.clip(6 * antenna.aperture / antenna.wavelength, 64, _MOST_RAYS)) | 1
-    sines = np.linspace(-1, 1, rays + 2)[1:-1, None]
-    radii = np.geomspace(nearest, max(antenna.fraunhofer, 10 * nearest), _RINGS)
-    x, z = (radii * sines).ravel(), (radii * np.sqrt(1 - sines**2)).ravel()
-    return antenna.pose.to_world(np.column_stack([x, 0 * x, z]))
+    ticks = np.array([[-1.56, 1.56], [nearest, max(antenna.fraunhofer, 10 * nearest)]])
+    centre, axes = antenna.positions.mean(axis=0), antenna.pose.axes[[0, 2]]
+    sheet = PolarSheet(("angle", "distance"), (ticks[0], ticks[1]), centre, axes)
+    found = []
+    for beam in beams:
+
+        def own(points: Array, beam: Array = beam[None]) -> Array:
+            return np.asarray(np.nan_to_num(power(points, beam)[:, 0]) * sheet.holds(points))
+
+        found.append(focus_of(own, antenna, sheet, np.zeros((0, 3)), -1))
+    return np.array([centre + nearest * axes[1] if own is None else own for own in found]).reshape(
+        -1, 3
+    )
 
 
 def _around(users: Array, elements: Array) -> Array:
@@ -151,10 +167,3 @@ def _around(users: Array, elements: Array) -> Array:
         below, above = np.maximum(margin, 0.3 * size * (past > size / 10))
         spans[axis] = low - below, high + above
     return spans
-
-
-def _mark_users(ax: Axes, spots: Array, own: Array) -> None:
-    marks: Any = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
-    marks["path_effects"] = [withStroke(linewidth=1.5, foreground="black")]  # on a bright beam
-    ax.plot(*spots[~own].T, marker="x", color="white", **marks)
-    ax.plot(*spots[own].T, marker="o", ms=6, color="cyan", **marks)

@@ -5,8 +5,10 @@ import textwrap
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from matplotlib.axes import Axes
+
 from simnf.report.emphasis import objective_types
-from simnf.report.style import literal
+from simnf.report.style import add_footnote, literal
 from simnf.results import Results
 from simnf.results.columns import FAILED_MARK, FAILED_NOTE
 
@@ -19,6 +21,7 @@ _IMPROVES = dict.fromkeys(("sum_rate", "rate_p5", "throughput"), (1, _RATES)) | 
     "position_bound": (-1, {"sensing"}),
 }
 _NEAR_OPTIMAL = ("auto", "direct", "paper", "wmmse")  # on a fully digital array
+_NOTE_LETTERS = 68
 _TIE = 1e-3
 # The words of the stored assumptions of a power constraint, and what a figure says
 _REASONS = {
@@ -50,6 +53,12 @@ class SmallPrint:
         """Return the text for a figure, in lines of at most `width` letters."""
         lines = (line for text in self.sentences for line in textwrap.wrap(text, width))
         return "\n".join(literal(line, width) for line in lines)
+
+
+def add_note(ax: Axes, note: SmallPrint) -> None:
+    """Write a figure's footnotes under its axes, if it has any."""
+    if note.sentences:
+        add_footnote(ax, note.lines(_NOTE_LETTERS))
 
 
 def failure_note(results: Results, rows: Iterable[int]) -> Footnote:

@@ -13,8 +13,7 @@ from matplotlib.lines import Line2D
 
 from simnf.report import planes
 from simnf.report.footnotes import SmallPrint, failure_note, small_print
-from simnf.report.names import short_phrase
-from simnf.report.style import POWER_LABEL, add_footnote, literal, new_figure, where
+from simnf.report.style import POWER_LABEL, add_footnote, case_text, new_figure, where
 from simnf.results import Results
 
 _MOST_CASES, _MOST_BEAMS = 6, 4
@@ -28,14 +27,17 @@ class _Panel(NamedTuple):
     """Picks the beam; None for a user who has none."""
 
 
-def _cases(results: Results, name: str) -> list[dict[str, Any]]:
+def mapped_cases(results: Results, name: str) -> list[dict[str, Any]]:
+    """Return the labels of the first few cases that have rows in a table."""
     labels = results.tables[name][["variant", *results.keys]].drop_duplicates()
-    return [{str(k): v for k, v in row.items()} for row in labels.to_dict("records")[:_MOST_CASES]]
+    computed = [results.findings.cases[row].labels for row in results.findings.computed]
+    rows = ({str(k): v for k, v in row.items()} for row in labels.to_dict("records"))
+    return [row for row in rows if row in computed][:_MOST_CASES]
 
 
 def _title(results: Results, case: dict[str, Any], cases: list[dict[str, Any]]) -> str:
     telling = (key for key, value in case.items() if any(c[key] != value for c in cases))
-    return literal(", ".join(short_phrase(results, key, case[key]) for key in telling))
+    return case_text(results, {key: case[key] for key in telling})
 
 
 def _rate(value: float) -> str:
@@ -65,7 +67,7 @@ def _panels(results: Results, case: dict[str, Any], most: int) -> tuple[float, l
 
 def power_maps(results: Results) -> Figure:
     """Draw a column of beams for each case, under its name and its sum rate."""
-    cases = _cases(results, "power_map")
+    cases = mapped_cases(results, "power_map")
     mapped = results.tables["power_map"].groupby(["variant", *results.keys])["user"].nunique()
     most = min(max(int(mapped.max()), 2), _MOST_BEAMS)
     columns = [_panels(results, case, most) for case in cases]
@@ -78,7 +80,8 @@ def power_maps(results: Results) -> Figure:
     for case, (total, panels), axes in zip(cases, columns, grid.T, strict=True):
         _draw_column(results, axes, panels)
         name = _title(results, case, cases) + note.mark(case["variant"])
-        name = textwrap.fill(name, 100 // len(cases), break_long_words=False)
+        if results.findings.label(case["variant"]) is None or "$" not in name:
+            name = textwrap.fill(name, 100 // len(cases), break_long_words=False)
         heading = f"{name}\n{_rate(total)} bit/s/Hz in all".strip()
         place: Any = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
         axes[0].annotate(heading, (0.5, 1), (0, 16), weight="bold", fontsize=8.5, **place)
@@ -89,11 +92,12 @@ def power_maps(results: Results) -> Figure:
             ax.set_ylabel("" if is_same else ax.get_ylabel())
             ax.tick_params(labelleft=not is_same or ax.get_ylim() != left.get_ylim())
     images = [image for ax in grid.flat for image in ax.images]
-    for image in images if len(cases) > 1 else ():  # or one bright case leaves the others black
+    is_in_db = "power_db" in results.tables["power_map"]
+    for image in images if len(cases) > 1 and not is_in_db else ():  # or one bright case hides all
         image.set_norm(PowerNorm(0.5, *image.get_clim()))
     text = note.lines(70 * min(len(cases), 2))
     bar = _arrange(figure, grid, tallest, len(text.splitlines()))
-    figure.colorbar(images[0], bar, label=POWER_LABEL)
+    figure.colorbar(images[0], bar, label=POWER_LABEL + " (dB)" * is_in_db)
     _explain_marks(figure, grid, text)
     return figure
 
@@ -168,7 +172,7 @@ def _explain_marks(figure: Figure, grid: Any, note: str) -> None:
 
 def coverage_maps(results: Results) -> Figure:
     """Draw each case's coverage, one below the other."""
-    cases = _cases(results, "coverage")
+    cases = mapped_cases(results, "coverage")
     figure, labels = new_figure(2.2 * len(cases)), [case.labels for case in results.findings.cases]
     for case, ax in zip(cases, figure.subplots(len(cases), squeeze=False)[:, 0], strict=True):
         note = SmallPrint(failure_note(results, [labels.index(case)]))

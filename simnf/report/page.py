@@ -18,11 +18,13 @@ from simnf.report import display
 from simnf.report.cautions import cautions
 from simnf.report.emphasis import has_rates
 from simnf.report.figures import Drawing, drawings
+from simnf.report.latex import latex_tables
 from simnf.report.names import inside_a_sentence, quantity_of
 from simnf.report.rendering import rendered
 from simnf.results import Results, load
 from simnf.results.columns import FAILED_MARK, FAILED_NOTE
 from simnf.results.folder import Folder, open_folder
+from simnf.results.results import each_sweep
 
 _PAGE_NAME = "report.html"
 _MOST_FAILURES, _MOST_SCENARIOS = 20, 100
@@ -30,7 +32,7 @@ _WIDE_PIXELS = 1500  # between one column and two
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
-    """Draw `figures/` and `report.html` in a results folder, and return the page's path."""
+    """Write `figures/`, `tables/` and `report.html` in a results folder. Return the page's path."""
     results = load(folder)
     with open_folder(Path(folder)) as opened:
         return report_into(results, opened)
@@ -39,23 +41,29 @@ def write_report(folder: str | PathLike[str]) -> Path:
 def report_into(results: Results, folder: Folder) -> Path:
     """Write the figures and the page into an open folder."""
     folder.refuse_foreign([_PAGE_NAME])
-    folder.remove_own(lambda name: name == _PAGE_NAME or name.startswith("figures/"))
+    folder.remove_own(lambda name: name == _PAGE_NAME or name.startswith(("figures/", "tables/")))
     with listening() as heard:
         figures = [_saved(drawing, folder) for drawing in drawings(results)]
+        for stem, text in latex_tables(results):
+            _write(folder, f"tables/{stem}.tex", text.encode(errors="replace"))
     page = _page(results, figures, heard).encode(errors="replace")
     folder.write(_PAGE_NAME, partial(Path.write_bytes, data=page))
     return folder.path / _PAGE_NAME
+
+
+def _write(folder: Folder, name: str, content: bytes) -> None:
+    if folder.is_foreign(name):
+        message = f"{name} was not written by a run, and is left as it is"
+        warnings.warn(message, SimnfWarning, stacklevel=2)
+    else:
+        folder.write(name, partial(Path.write_bytes, data=content))
 
 
 def _saved(drawing: Drawing, folder: Folder) -> dict[str, object]:
     """Write a figure's files, and return what the page needs of it."""
     files = rendered(drawing.figure)
     for suffix, content in files._asdict().items():
-        if folder.is_foreign(name := f"figures/{drawing.stem}.{suffix}"):
-            message = f"{name} was not written by a run, and is left as it is"
-            warnings.warn(message, SimnfWarning, stacklevel=2)
-        else:
-            folder.write(name, partial(Path.write_bytes, data=content))
+        _write(folder, f"figures/{drawing.stem}.{suffix}", content)
     width, height = struct.unpack_from(">II", files.png, 16)
     return {
         "caption": drawing.caption,
@@ -68,10 +76,18 @@ def _saved(drawing: Drawing, folder: Folder) -> dict[str, object]:
 
 def _page(results: Results, figures: list[dict[str, object]], heard: list[str]) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    summary = display.summary(results)
+    sweeps = [
+        {
+            "name": own.findings.sweep,
+            "summary": _in_words(own, display.summary(own)),
+            "differences": _in_words(own, _without_baseline(display.differences(own))),
+            "baseline": own.findings.baseline,
+        }
+        for own in each_sweep(results)
+    ]
     scenarios = [
-        (", ".join(row[: summary.labels]), _readable(scenario))
-        for row, scenario in zip(summary.rows[:_MOST_SCENARIOS], results.scenarios, strict=False)
+        (", ".join(str(v) for v in case.labels.values() if v is not None), _readable(case.scenario))
+        for case in results.findings.cases[:_MOST_SCENARIOS]
     ]
     template: jinja2.Template = jinja2.Template(source, autoescape=True, trim_blocks=True)
     return template.render(
@@ -79,10 +95,9 @@ def _page(results: Results, figures: list[dict[str, object]], heard: list[str]) 
         assumptions=results.assumptions,
         cautions=dict.fromkeys([*cautions(results), *heard]),
         failed_note=f"{FAILED_MARK} {FAILED_NOTE}" * bool(results.findings.failed),
-        summary=_in_words(results, summary),
+        sweeps=sweeps,
+        hardware=display.differs_in_hardware(results) and display.hardware(results),
         has_rates=has_rates(results),
-        differences=_in_words(results, _without_baseline(display.differences(results))),
-        baseline=results.findings.baseline,
         figures=figures,
         failures=results.failures.head(_MOST_FAILURES).to_dict("records"),
         failure_count=len(results.failures),

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
-from matplotlib.patheffects import withStroke
 
 from simnf.core.arrays import Array
 from simnf.core.geometry import widest_axes
-from simnf.report.curves import At, table
+from simnf.report.curves import table
 from simnf.report.links import STARTS, draw_station, draw_users, explain
+from simnf.report.maps import draw_map, mark_users, power_scale
 from simnf.report.places import draw_cells, draw_obstacles, draw_places
-from simnf.report.style import POWER_LABEL, axes_or_new, axis_label, styled, where
+from simnf.report.style import POWER_LABEL, At, axes_or_new, axis_label, picked, styled, where
 from simnf.results import Results
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def layout(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     A link starts at the nearest of its station's antennas. One by way of a RIS is dashed, and
     dotted where it passes through.
     """
-    ax = axes_or_new(ax)
+    ax, (results, at) = axes_or_new(ax), picked(results, at)
     frame = where(table(results, "layout"), at, ["variant", *results.keys])
     stations, facings = _stations(results, frame)
     users, serving = frame[_XYZ].to_numpy(), frame["station"].to_numpy()
@@ -136,7 +136,7 @@ def hides_elements(results: Results, at: At) -> bool:
 @styled
 def elements(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw where a station put its moving elements in the first drop, and where they may go."""
-    ax = axes_or_new(ax)
+    ax, (results, at) = axes_or_new(ax), picked(results, at)
     moved = _moved(results, where(table(results, "layout"), at, ["variant", *results.keys]))
     axes = [_XYZ[axis] for axis in sorted(widest_axes(moved[_XYZ].to_numpy(float)))]
     draw_places(ax, moved.assign(**{axis: 100 * moved[axis] for axis in axes}), axes, "0.15")
@@ -145,55 +145,57 @@ def elements(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes
     return ax
 
 
-def _edges(centres: Array) -> tuple[float, float]:
-    half = (centres[1] - centres[0]) / 2
-    return centres[0] - half, centres[-1] + half
-
-
 def _image(results: Results, ax: Axes, frame: pd.DataFrame, value: str, **limits: Any) -> AxesImage:
+    is_polar = "angle" in frame and frame["angle"].notna().all()
     across, up = (_XYZ[axis] for axis in _across_and_up(frame[_XYZ].to_numpy()))
+    across, up = ("angle", "distance") if is_polar else (across, up)
     grid = frame.pivot_table(index=up, columns=across, values=value)
-    extent = (*_edges(grid.columns.to_numpy()), *_edges(grid.index.to_numpy()))
-    image = ax.imshow(grid, origin="lower", extent=extent, aspect="auto", cmap="inferno", **limits)
-    users = _same_case(results, "layout", frame)
+    image = draw_map(ax, (across, up), (grid.columns, grid.index), grid.to_numpy(), **limits)
     if frame["drop"].iloc[0] == 0:
+        users = _same_case(results, "power_map_users" if is_polar else "layout", frame)
+        users = users[users["drop"] == 0]
         own = users["user"] == (frame["user"].iloc[0] if "user" in frame else -1)
-        marks: Any = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
-        marks["path_effects"] = [withStroke(linewidth=1.5, foreground="black")]  # on a bright beam
-        ax.plot(users[across][~own], users[up][~own], marker="x", color="white", **marks)
-        ax.plot(users[across][own], users[up][own], marker="o", ms=6, color="cyan", **marks)
-        draw_places(ax, _places(results, frame), [across, up], "lightgreen")
-    ax.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", xlim=extent[:2], ylim=extent[2:])
+        mark_users(ax, (across, up), users[[across, up]].to_numpy(), own.to_numpy())
+        if not is_polar:
+            draw_places(ax, _places(results, frame), [across, up], "lightgreen")
     return image
 
 
 @styled
 def power_map(
-    results: "Results | Solution", ax: Axes | None = None, *, at: At = None, colorbar: bool = True
+    results: "Results | Solution",
+    ax: Axes | None = None,
+    *,
+    at: At = None,
+    colorbar: bool = True,
+    decibels: bool | None = None,
 ) -> Axes:
     """Draw one beam's normalised power. A ring marks its user, and crosses the others.
 
     `at` picks the beam, such as `{"variant": "dma", "user": 1}`; by default the first.
     In place of results it takes a `Solution`, and then draws what `Solution.plot` does: all the
-    beams, unless `at` names a user.
+    beams, unless `at` names a user. `decibels` shows 40 dB, by default as the observer says.
     """
     if not isinstance(results, Results):
         from simnf.report.focus import map_at  # which loads the engine, and a report needs none
 
-        return map_at(results, ax, at or {}, colorbar)
-    ax = axes_or_new(ax)
+        return map_at(results, ax, at or {}, colorbar, bool(decibels))
+    ax, (results, at) = axes_or_new(ax), picked(results, at)
     first = ["variant", *results.keys, "drop", "user", "subcarrier_frequency"]
     maps = table(results, "power_map")
-    image = _image(results, ax, where(maps, at, first), "power", vmin=0, vmax=maps["power"].max())
+    decibels = "power_db" in maps if decibels is None else decibels
+    frame = where(maps, at, first)
+    values, limits = power_scale(frame["power"].to_numpy(), maps["power"].max(), decibels)
+    image = _image(results, ax, frame.assign(power=values), "power", **limits)
     if colorbar:
-        ax.figure.colorbar(image, ax=ax, label=POWER_LABEL)
+        ax.figure.colorbar(image, ax=ax, label=POWER_LABEL + " (dB)" * decibels)
     return ax
 
 
 @styled
 def coverage(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw the rate that a newcomer could get at each point, with the users as crosses."""
-    ax = axes_or_new(ax)
+    ax, (results, at) = axes_or_new(ax), picked(results, at)
     frame = where(table(results, "coverage"), at, ["variant", *results.keys, "drop"])
     rates = table(results, "coverage")["rate"]
     low, high = rates.quantile([0.01, 0.99])

@@ -10,7 +10,7 @@ from simnf.results import Results
 from simnf.results.columns import OBJECTIVE_COLUMNS
 
 _BIT_RATES = ((1e12, "Tbit/s"), (1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"))
-_SI_UNITS = OBJECTIVE_COLUMNS | {"energy_efficiency": "bit/J"}
+_SI_UNITS = OBJECTIVE_COLUMNS | {"energy_efficiency": "bit/J", "seconds": "s", "cpu_seconds": "s"}
 _PREFIXED = ("m", "W", "s", "Hz", "J", "bit/J")
 _PREFIXES = dict(zip(range(-4, 5), ("p", "n", "µ", "m", "", "k", "M", "G", "T"), strict=True))
 

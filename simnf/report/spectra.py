@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from simnf.report.curves import At, table
-from simnf.report.style import axes_or_new, styled, where
+from simnf.report.curves import table
+from simnf.report.style import At, axes_or_new, picked, styled, where
 from simnf.results import Results
 
 _LABEL = "Spectrum (dB)"
@@ -20,6 +20,7 @@ def spectrum(results: Results, ax: Axes | None = None, *, at: At = None) -> Axes
 
     Rings mark the true places, and diamonds those found. `at` picks the case; by default the first.
     """
+    results, at = picked(results, at)
     ax, case = axes_or_new(ax), ["variant", *results.keys]
     frame = where(table(results, "spectrum"), at, case)
     places = where(table(results, "located"), {key: frame[key].iloc[0] for key in case}, [])

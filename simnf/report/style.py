@@ -1,7 +1,9 @@
 """How figures look: one IEEE column wide, and readable in greyscale."""
 
 import functools
+import re
 import textwrap
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -14,12 +16,14 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.mathtext import MathTextParser
 
-from simnf.core.errors import InputError, suggestion
+from simnf.core.errors import InputError, SimnfWarning, suggestion
+from simnf.formats.tables import is_typeset
 from simnf.report.names import metric_quantity, short_phrase, split_unit, unit_symbol
 from simnf.results import Results
+from simnf.results.results import of_sweep
 
+At = dict[str, Any] | None
 Plot = TypeVar("Plot", bound=Callable[..., Any])
 
 COLUMN_INCHES = 3.5
@@ -27,13 +31,18 @@ POWER_LABEL = "Normalised power"
 _TRUE_TYPE = {"pdf.fonttype": 42, "ps.fonttype": 42}  # IEEE's check rejects the default, Type 3
 _STYLE = {
     "font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "xtick.labelsize": 7,
-    "ytick.labelsize": 7, "font.family": ["STIXGeneral", "DejaVu Serif"],
+    "ytick.labelsize": 7,
     "mathtext.fontset": "stix", "axes.linewidth": 0.6, "lines.linewidth": 1.1,
     "lines.markersize": 3.5, "grid.linewidth": 0.3, "legend.framealpha": 0.85,
     "legend.edgecolor": "0.8", "legend.handlelength": 2.6, **_TRUE_TYPE,
     "savefig.dpi": 300, "text.usetex": False, "figure.autolayout": False,
     "figure.constrained_layout.use": False,
 }  # fmt: skip
+_FONTS = ["STIXGeneral", "DejaVu Serif"]
+_NO_GLYPH = (
+    "a name in a figure has letters that no font in use has; add a font that has them to "
+    "font.family, in matplotlib's settings or its matplotlibrc file"
+)
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^vDPX"
@@ -57,21 +66,35 @@ def _using(settings: dict[str, Any]) -> Iterator[None]:
         current.update(before)
 
 
+@contextmanager
+def _one_font_warning() -> Iterator[None]:
+    """Matplotlib warns of each missing letter, each time that it measures or draws it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        yield
+    others = [own for own in caught if not str(own.message).startswith("Glyph ")]
+    for own in others:
+        warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+    if len(others) < len(caught):
+        warnings.warn(_NO_GLYPH, SimnfWarning, stacklevel=3)
+
+
 class _PrintableFigure(Figure):
     """A figure that embeds its fonts as the report's do, wherever it is saved from."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
         # `PdfPages` embeds its fonts later, and their type must be that of its pages.
-        with _using({} if isinstance(fname, PdfPages) else _TRUE_TYPE):
+        with _using({} if isinstance(fname, PdfPages) else _TRUE_TYPE), _one_font_warning():
             super().savefig(fname, **options)
 
 
 def styled(plot: Plot) -> Plot:
-    """Draw under simnf's style, without changing the user's own settings."""
+    """Draw under simnf's style, without changing the user's settings. Their fonts follow ours."""
 
     @functools.wraps(plot)
     def drawing(*args: Any, **options: Any) -> Any:
-        with _using(_STYLE):
+        fonts = list(dict.fromkeys([*_FONTS, *mpl.rcParams["font.family"]]))
+        with _using(_STYLE | {"font.family": fonts}), _one_font_warning():
             return plot(*args, **options)
 
     return cast(Plot, drawing)
@@ -121,6 +144,17 @@ def literal(text: object, most: int = 48) -> str:
     return (line if len(line) <= most else line[: most - 1] + "…").replace("$", r"\$")
 
 
+def typeset(label: str) -> str:
+    """Return a user's label, which may hold mathematics between dollar signs."""
+    return line if is_typeset(line := " ".join(label.split())) else literal(line, 90)
+
+
+def variant_text(results: Results, variant: object) -> str:
+    """Return what a figure calls a variant: its label, or else its name as plain text."""
+    label = results.findings.label(str(variant))
+    return literal(variant, 60) if label is None else typeset(label)
+
+
 def with_unit(name: str, unit: str) -> str:
     """Return the label of an axis."""
     return literal(name, 90) + (f" ({literal(unit_symbol(unit))})" if unit else "")
@@ -133,18 +167,10 @@ def axis_label(column: str, unit: str = "") -> str:
 
 
 def relabelled(label: str, given: str | None) -> str:
-    """Put a user's name for an axis before its unit, unless the name ends in brackets itself.
-
-    This one text may hold mathematics between dollar signs.
-    """
+    """Put a user's name for an axis before its unit, unless the name ends in brackets itself."""
     if given is None:
         return label
-    name = " ".join(given.split())
-    try:
-        MathTextParser("path").parse(name)
-    except ValueError:
-        name = literal(name, 90)
-    unit = split_unit(label).unit
+    name, unit = typeset(given), split_unit(label).unit
     return f"{name} ({unit})" if unit and not name.endswith((")", "]")) else name
 
 
@@ -188,8 +214,13 @@ def add_legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, above: bool =
     handles = [handle for handle, _ in named]
     # A space keeps a name that starts with an underscore from being hidden.
     labels = [f" {label}" if label.startswith("_") else label for _, label in named]
+    for handle, label in zip(handles, labels, strict=True):  # so that `ax.legend()` finds them
+        handle.set_label(label)
+        if handle.axes is None and not ax.get_legend():
+            ax.add_artist(handle).set_in_layout(False)
     if above or len(named) > _MOST_INSIDE:
-        columns = min(max(_LETTERS_ACROSS // (max(map(len, labels)) + 6), 1), 3)
+        letters = max(len(re.sub(r"\\[a-zA-Z]+|[${}_^]", "", label)) for label in labels)
+        columns = min(max(_LETTERS_ACROSS // (letters + 6), 1), 3)
         place: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderpad": 0}
         ax.legend(handles, labels, ncols=columns, frameon=False, columnspacing=1.2, **place)
     else:
@@ -228,7 +259,21 @@ def series(
         return
     for values, part in frame.groupby(varying, sort=False):
         pairs = zip(varying, cast(Any, values), strict=True)
-        yield literal(", ".join(short_phrase(results, *pair) for pair in pairs), 60), part
+        yield case_text(results, dict(pairs)), part
+
+
+def case_text(results: Results, values: dict[str, Any]) -> str:
+    """Name some columns' values for a figure, the variant first."""
+    rest = [short_phrase(results, *pair) for pair in values.items() if pair[0] != "variant"]
+    first = variant_text(results, values["variant"]) if "variant" in values else ""
+    return ", ".join(filter(None, [first, literal(", ".join(rest), 60)]))
+
+
+def picked(results: Results, at: At, sweep: str | None = None) -> tuple[Results, dict[str, Any]]:
+    """Return the one sweep that a plot draws, and the rest of its choice of rows."""
+    rest = dict(at or {})
+    name = rest.pop("sweep", sweep) if results.findings.sweeps else sweep
+    return of_sweep(results, name, rest), rest
 
 
 def where(frame: pd.DataFrame, chosen: dict[str, Any] | None, first: Sequence[str]) -> pd.DataFrame:

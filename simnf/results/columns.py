@@ -25,6 +25,10 @@ OBJECTIVE_COLUMNS = {
     "position_bound": "m",
     "transmit_power": "W",
 }
+# The precoders' time, which differs from run to run
+TIMES = ("seconds", f"{STANDARD}cpu_seconds")
+# How a plot may show an interval
+INTERVALS = ("band", "bars", "none")
 # Follows the name of a variant with failed drops, in tables and figures.
 FAILED_MARK = "‡"
 FAILED_NOTE = "Some drops failed, and are left out."
@@ -60,9 +64,10 @@ def stored_names(stored: Iterable[str]) -> dict[str, str]:
 
 
 def metric_columns(stored: Iterable[str], labels: Collection[str]) -> dict[str, Metric]:
-    """Return the columns that have an interval: the sum rate, standard ones, and the rest."""
-    others = (name for name in stored if name not in SUMMARY_COLUMNS)
-    names = stored_names(["sum_rate", *sorted(others, key=lambda n: not n.startswith(STANDARD))])
+    """Return the columns that have an interval: the sum rate, standard ones, others, and times."""
+    others = (name for name in stored if name not in SUMMARY_COLUMNS or name in TIMES)
+    order = sorted(others, key=lambda name: (name in TIMES, not name.startswith(STANDARD)))
+    names = stored_names(["sum_rate", *order])
     columns = {beside(labels, name): source for name, source in names.items()}
     taken, metrics = {*labels, *columns}, {}
     for name, source in columns.items():

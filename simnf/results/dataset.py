@@ -37,7 +37,7 @@ def export_dataset(store: Store, path: Path) -> Shapes:
     """
     if path.suffix.lower() not in (".npz", ".mat", *HDF5_SUFFIXES):
         raise InputError(f"{path}: expected a name that ends in .npz, .mat or .h5 for a data set")
-    cases = store.cases()
+    cases = store.rows()
     recorded = [
         (row, case)
         for row, case in enumerate(cases)

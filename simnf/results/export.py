@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from simnf.core.errors import InputError
-from simnf.formats.tables import latex_table, latex_text
+from simnf.formats.tables import latex_label, latex_table, latex_text
 from simnf.formats.writing import write_arrays, written_whole
 from simnf.results.columns import FAILED_NOTE, OBJECTIVE_COLUMNS
 from simnf.results.digits import with_interval
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 class Exportable(Protocol):
     """What an export reads of `Results`."""
 
-    @property
-    def keys(self) -> list[str]: ...
     @property
     def summary(self) -> "pd.DataFrame": ...
     @property
@@ -65,28 +63,33 @@ def export(results: Exportable, path: Path) -> None:
 
 def _plain(column: "pd.Series") -> np.ndarray:
     values = column.to_numpy()
-    return values.astype(str) if values.dtype == object else values
+    if values.dtype != object:
+        return values
+    return np.where(column.isna(), "", values).astype(str)
 
 
 def write_latex(results: Exportable, path: Path) -> None:
     """Write the summary's main columns as a table."""
-    labels = ["variant", *results.keys]
+    labels = ["variant", *results.findings.keys]
     aims = {name: unit for name, unit in OBJECTIVE_COLUMNS.items() if name in results.summary}
     header = [*map(latex_text, labels), "drops", "sum rate (bit/s/Hz)", "capacity", "time (ms)"]
     header += [f"{name.replace('_', ' ')} ({unit})" for name, unit in aims.items()]
     rows = []
     for row in results.findings.records(results.summary):
-        names = [latex_text(row[key]) for key in labels]
+        names = [latex_text("" if row[key] is None else row[key]) for key in labels]
+        names[0] = latex_variant(results.findings, row["variant"])
         names[0] += r"$^\ddagger$" * bool(row["failed"])
         rate = with_interval(row["sum_rate"], row["sum_rate_high"] - row["sum_rate"])
         numbers = [rate, with_interval(row["capacity"]), with_interval(row["seconds"] * 1e3)]
         numbers += ["" if math.isnan(row[name]) else f"{row[name]:.4g}" for name in aims]
         rows.append([*names, str(row["drops"]), *map(_typeset, numbers)])
-    table = latex_table(header, rows, len(labels))
-    if results.summary["failed"].any():
-        note = rf"\multicolumn{{{len(header)}}}{{l}}{{$^\ddagger${FAILED_NOTE}}} \\"
-        table = table.replace("\\bottomrule\n", f"\\bottomrule\n{note}\n")
-    path.write_text(table, encoding="utf-8")
+    notes = [rf"$^\ddagger${FAILED_NOTE}"] * bool(results.summary["failed"].any())
+    path.write_text(latex_table(header, rows, len(labels), notes), encoding="utf-8")
+
+
+def latex_variant(findings: Findings, variant: str) -> str:
+    """Return a variant's label for LaTeX, or else its name."""
+    return latex_text(variant) if (label := findings.label(variant)) is None else latex_label(label)
 
 
 def _typeset(number: str) -> str:

@@ -1,15 +1,17 @@
 """What tables, exports and the report need of a store, each computed once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.results.averages import Description
 from simnf.results.columns import (
     STANDARD,
+    TIMES,
     USER_COLUMNS,
     Metric,
     clashes,
@@ -17,7 +19,7 @@ from simnf.results.columns import (
     metric_columns,
     stored_names,
 )
-from simnf.results.convergence import LATER_TRACE, TRACED_DROPS, mean_convergence
+from simnf.results.convergence import LATER_TRACE, TRACED_DROPS, mean_convergence, mean_in_time
 from simnf.results.differences import Difference, paired_differences
 from simnf.results.notes import given_warnings, warning_notes
 from simnf.results.record import Table, read_details
@@ -30,16 +32,60 @@ if TYPE_CHECKING:
 
 
 class Findings:
-    """The inside of `Results`."""
+    """The inside of `Results`: of a whole study, or of one of its sweeps as if it stood alone."""
 
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, whole: "Findings | None" = None, sweep: str = "") -> None:
+        self.store, self.sweep = store, sweep
         self.is_withdrawn = False  # no drop succeeded, and the folder went back to earlier results
-        self.cases = store.cases()
-        self.study = store.study()
+        self.study: dict[str, Any] = whole.study if whole else store.study()
+        self.cases: list[Case] = whole.cases if whole else store.rows()
+        self._digests: dict[int, Digest] = whole._digests if whole else {}
         self._differences: dict[str, dict[Case, dict[str, Difference]]] = {}
-        self.keys = list(self.study.get("keys", []))
+        if whole:
+            self._keep_one_sweep()
+        every = whole.study["keys"] if whole else []
+        self.keys_of_other_sweeps = [key for key in every if key not in self.study["keys"]]
+        self.sweeps: dict[str, list[str]] = self.study.get("sweeps", {})
+        self.keys = ["sweep"] * bool(self.sweeps) + list(self.study.get("keys", []))
         self.variants = list(dict.fromkeys(case.variant for case in self.cases))
+
+    def _keep_one_sweep(self) -> None:
+        keys, study = self.study["sweeps"][self.sweep], self.study
+        kept = [n for n, case in enumerate(self.cases) if case.point["sweep"] == self.sweep]
+        rows = {old: new for new, old in enumerate(kept)}
+        self.cases = [
+            attrs.evolve(case, point={key: case.point[key] for key in keys})
+            for case in (self.cases[n] for n in kept)
+        ]
+        self.study = study | {"keys": keys, "sweeps": {}}
+        self.study["hardware"] = [study["hardware"][n] for n in kept]
+        for name in study.keys() & {"assumptions", "warnings", "later_warnings"}:
+            notes = study[name].items()
+            self.study[name] = {text: [rows[n] for n in own if n in rows] for text, own in notes}
+
+    @cached_property
+    def computed(self) -> list[int]:
+        """The rows that are the first of their case. The others repeat one of them."""
+        return sorted({case.id: row for row, case in reversed([*enumerate(self.cases)])}.values())
+
+    def label(self, variant: str) -> str | None:
+        """Return what figures and LaTeX call a variant, if that is not its name."""
+        return cast(str | None, self.study.get("labels", {}).get(variant))
+
+    def following(self, key: str) -> list[str]:
+        """Return the other swept keys that have one value for each of this key's."""
+        values = {case.point[key] for case in self.cases}
+        pairs = {own: {(c.point[key], c.point[own]) for c in self.cases} for own in self.keys}
+        return [own for own in self.keys if own != key and len(pairs[own]) == len(values)]
+
+    @cached_property
+    def axes(self) -> list[str]:
+        """The swept keys that it takes to tell the points apart."""
+        found, left = [], list(self.keys)
+        while left:
+            found.append(key := left.pop(0))
+            left = [own for own in left if own not in self.following(key)]
+        return found
 
     @property
     def plots(self) -> list[dict[str, Any]]:
@@ -48,7 +94,10 @@ class Findings:
 
     @cached_property
     def digests(self) -> list[Digest]:
-        return [digest_of(self.store, case) for case in self.cases]
+        for case in self.cases:
+            if case.id not in self._digests:
+                self._digests[case.id] = digest_of(self.store, case)
+        return [attrs.evolve(self._digests[case.id], case=case) for case in self.cases]
 
     @cached_property
     def stored_metrics(self) -> dict[str, None]:
@@ -109,7 +158,8 @@ class Findings:
         ]
         stored = self.study.get("warnings", {}) | self.study.get("later_warnings", {})
         given = given_warnings(self.digests, stored)
-        return given | warning_notes(self.digests) | {text: text for text in names}
+        of_drops = warning_notes([self.digests[row] for row in self.computed])
+        return given | of_drops | {text: text for text in names}
 
     @cached_property
     def numbers(self) -> dict[Case, dict[str, float]]:
@@ -129,7 +179,7 @@ class Findings:
         """Return a frame's rows, with swept values as they were typed: 1, and not pandas' 1.0."""
         typed = {k: {case.point[k]: case.point[k] for case in self.cases} for k in self.keys}
         rows = frame.to_dict("records")
-        return [row | {key: own[row[key]] for key, own in typed.items()} for row in rows]
+        return [row | {key: own.get(row[key]) for key, own in typed.items()} for row in rows]
 
     def user_rows(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         """Return the header of `users`, and its rows one at a time to save memory."""
@@ -175,7 +225,7 @@ class Findings:
         for case, found in self.differences_from(baseline).items():
             row = case.labels | {"baseline": baseline}
             for name, metric in self.metrics.items():
-                if metric.stored in found:
+                if metric.stored in found and metric.stored not in TIMES:
                     prefix = "" if name == "sum_rate" else f"{name}_"
                     row |= {prefix + k: v for k, v in found[metric.stored]._asdict().items()}
             rows |= {case: row | self.failed_beside(case, baseline)} if found else {}
@@ -200,15 +250,23 @@ class Findings:
 
     @cached_property
     def convergence(self) -> "pd.DataFrame | None":
-        """The mean of each case's traces; None without any."""
+        """The mean of each case's traces at each iteration; None without any."""
+        return self._averaged(mean_convergence)
+
+    @cached_property
+    def convergence_in_time(self) -> "pd.DataFrame | None":
+        """The same at each time."""
+        return self._averaged(mean_in_time)
+
+    def _averaged(self, mean: Callable[[list[Table]], Table | None]) -> "pd.DataFrame | None":
         parts = []
-        for digest in self.digests:
+        for case in self.cases:
             traces = (
                 read_details(packed)[0].get(LATER_TRACE if drop else "trace")
-                for drop, packed in self.store.details(digest.case, before=TRACED_DROPS)
+                for drop, packed in self.store.details(case, before=TRACED_DROPS)
             )
-            if mean := mean_convergence(filter(None, traces)):
-                parts.append((digest.case, dict[str, int](), mean))
+            if found := mean([own for own in traces if own]):
+                parts.append((case, dict[str, int](), found))
         return self.stacked(parts) if parts else None
 
     def stacked(self, tables: list[tuple[Case, dict[str, int], Table]]) -> "pd.DataFrame":

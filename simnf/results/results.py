@@ -1,11 +1,13 @@
 """The results of a run, as pandas frames."""
 
+from collections.abc import Collection
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simnf.core.arrays import Array
+from simnf.core.copies import assembled
 from simnf.core.errors import InputError, shown, suggestion
 from simnf.results.convergence import LATER_TRACE
 from simnf.results.dataset import export_dataset, is_dataset
@@ -18,7 +20,8 @@ from simnf.results.store import Case, Store, snapshot_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_MEANS_WITHOUT_INTERVAL = ("seconds", "capacity", "fairness")
+_HARDWARE = ("antenna", "elements", "aperture", "rf_chains", "fraunhofer", "stations")
+_MEANS_WITHOUT_INTERVAL = ("capacity", "fairness")
 
 
 class Results:
@@ -40,6 +43,7 @@ class Results:
     def __init__(self, store: Store) -> None:
         self.findings = Findings(store)
         """@private What the tables are made from."""
+        self._sweeps: dict[str, Results] = {}
 
     @property
     def name(self) -> str:
@@ -49,7 +53,7 @@ class Results:
     @property
     def keys(self) -> list[str]:
         """The swept keys."""
-        return list(self.findings.keys)
+        return list(self.findings.study.get("keys", []))
 
     @property
     def variants(self) -> list[str]:
@@ -77,6 +81,40 @@ class Results:
         return self.findings.of_cases(
             {own.case: own.row(self.findings.metrics) for own in self.findings.digests}
         )
+
+    def table(self, metric: str = "sum_rate", *, sweep: str | None = None) -> "pd.DataFrame":
+        """Return a column of the summary, with a row for each variant and a column for each point.
+
+        With several sweeps, `sweep` says which. Keys that move together go by the first.
+        """
+        import pandas as pd
+
+        if self.findings.sweeps and sweep is None and len(self.findings.sweeps) > 1:
+            raise InputError(f"is missing; {suggestion('', self.findings.sweeps)}", "sweep")
+        own = of_sweep(self, sweep)
+        if metric not in own.summary:
+            hint = suggestion(metric, map(str, own.summary.columns))
+            raise InputError(f"{shown(metric)} is not a column of the summary; {hint}", "metric")
+        keys = own.findings.axes
+        points = [tuple(case.point[key] for key in keys) for case in own.findings.cases]
+        columns: pd.Index = pd.Index([metric])
+        if keys:
+            columns = pd.MultiIndex.from_tuples(list(dict.fromkeys(points)), names=keys)
+            columns = columns if len(keys) > 1 else columns.get_level_values(0)
+        values = own.summary[metric].to_numpy().reshape(len(own.variants), -1)
+        return pd.DataFrame(values, pd.Index(own.variants, name="variant"), columns)
+
+    @cached_property
+    def hardware(self) -> "pd.DataFrame":
+        """Each variant's `antenna`, `elements`, `aperture`, `rf_chains` and `fraunhofer` distance.
+
+        Lengths are in metres, and `stations` counts those with that hardware. A variant has more
+        rows if its stations differ, or if a sweep changes them. Early stores have none.
+        """
+        kinds = zip(self.findings.cases, self.findings.study.get("hardware", []), strict=False)
+        rows = [{"variant": case.variant, **own} for case, each in kinds for own in each]
+        rows.sort(key=lambda row: self.findings.variants.index(row["variant"]))
+        return frame_of(rows, ["variant", *_HARDWARE]).drop_duplicates(ignore_index=True)
 
     @cached_property
     def users(self) -> "pd.DataFrame":
@@ -129,10 +167,12 @@ class Results:
         """A row for each drop that raised: its `error`, `traceback`, and how to `replay` it."""
         rows = [
             case.labels | {"drop": drop} | failure
-            for case in self.findings.cases
+            for case in (self.findings.cases[row] for row in self.findings.computed)
             for drop, failure in self.findings.store.failures(case)
         ]
-        return frame_of(rows, ["variant", *self.keys, "drop", "error", "traceback", "replay"])
+        return frame_of(
+            rows, ["variant", *self.findings.keys, "drop", "error", "traceback", "replay"]
+        )
 
     @cached_property
     def tables(self) -> dict[str, "pd.DataFrame"]:
@@ -153,11 +193,9 @@ class Results:
     @cached_property
     def arrays(self) -> dict[tuple[int, int], dict[str, Array]]:
         """The observers' arrays, such as channels and settings, by (row of `summary`, drop)."""
-        rows = {case.id: row for row, case in enumerate(self.findings.cases)}
+        rows = {case: row for row, case in enumerate(self.findings.cases)}
         return {
-            (rows[case.id], drop): found
-            for case, drop, _, found in self.findings.details()
-            if found
+            (rows[case], drop): found for case, drop, _, found in self.findings.details() if found
         }
 
     def export(self, path: str | PathLike[str], *, stacked: bool = False) -> None:
@@ -185,6 +223,27 @@ class Results:
         return self.summary.to_html(
             index=False, max_rows=60, na_rep="", float_format="{:.5g}".format
         )
+
+
+def of_sweep(results: Results, name: str | None = None, keys: Collection[str] = ()) -> Results:
+    """Return one sweep's results, as if it stood alone: by default the first with these keys."""
+    whole = results.findings
+    if name is not None and name not in list(whole.sweeps):
+        raise InputError(f"{shown(name)} is not a sweep; {suggestion(name, whole.sweeps)}", "sweep")
+    if not whole.sweeps:
+        return results
+    if name is None:
+        having = {n: sum(k.startswith(tuple(own)) for k in keys) for n, own in whole.sweeps.items()}
+        name = max(having, key=having.__getitem__)
+    if name not in results._sweeps:
+        findings = Findings(whole.store, whole, name)
+        results._sweeps[name] = assembled(Results, findings=findings, _sweeps={})
+    return results._sweeps[name]
+
+
+def each_sweep(results: Results) -> list[Results]:
+    """Return the results of each sweep, or those of a study without named ones."""
+    return [of_sweep(results, name) for name in results.findings.sweeps] or [results]
 
 
 def load(folder: str | PathLike[str]) -> Results:

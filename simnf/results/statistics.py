@@ -18,9 +18,14 @@ def mean_with_interval(values: Array) -> tuple[float, float, float]:
     mean = float(values.mean()) if values.size else math.nan
     if values.size < 2 or not math.isfinite(mean):
         return mean, math.nan, math.nan
-    error = float(values.std(ddof=1)) / math.sqrt(values.size)
-    half = float(scipy.special.stdtrit(values.size - 1, 0.975)) * error
+    half = float(half_interval(values))
     return mean, mean - half, mean + half
+
+
+def half_interval(values: Array) -> Array:
+    """Return half of the 95% Student-t interval of the mean along the first axis."""
+    error = values.std(axis=0, ddof=1) / math.sqrt(len(values))
+    return np.asarray(scipy.special.stdtrit(len(values) - 1, 0.975) * error)
 
 
 def jain_fairness(rates: Array) -> float:

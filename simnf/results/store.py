@@ -21,7 +21,7 @@ from simnf.core.errors import InputError, RunError, from_source
 from simnf.results.averages import Description
 from simnf.results.record import Row
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 STORE_NAME = "results.sqlite"
 _APPLICATION_ID = int.from_bytes(b"SMNF", "big")
 # Begins the variant of a case whose outdated drops wait for a new one to succeed
@@ -50,6 +50,7 @@ COMMIT;
 _MIGRATIONS = {
     1: "ALTER TABLE drops ADD COLUMN warnings TEXT",
     2: "ALTER TABLE drops ADD COLUMN descriptions TEXT",
+    3: "SELECT 1",  # the study may now have `rows`, without which a reader would misread the cases
 }
 
 
@@ -191,6 +192,20 @@ class Store:
             ordered = {key: values[key] for key in keys if key in values} | values
             cases.append(Case(variant, ordered, json.loads(scenario), *rest))
         return cases
+
+    def rows(self) -> list[Case]:
+        """Return a case for each row of the summary. Those that were computed once share an `id`.
+
+        With several sweeps, a point has the sweep's name, and None for the other sweeps' keys.
+        """
+        study, cases = self.study(), self.cases()
+        if "rows" not in study:
+            return cases
+        unset = dict.fromkeys(study["keys"])
+        return [
+            attrs.evolve(cases[case], point=({"sweep": sweep} | unset if sweep else {}) | point)
+            for case, sweep, point in study["rows"]
+        ]
 
     def begin(
         self, study: dict[str, Any], cases: Sequence[Case], discard: Iterable[int] = ()

@@ -53,11 +53,10 @@ def number_columns(points: Sequence[dict[str, Any]]) -> list[dict[str, float]]:
     """Return each sweep point's quantities as numbers, by names such as `station.power_dBm`."""
     columns: list[dict[str, float]] = [{} for _ in points]
     for key in points[0] if points else ():
-        values = list(dict.fromkeys(point[key] for point in points))
+        values = list(dict.fromkeys(point[key] for point in points if point[key] is not None))
         if (found := as_numbers(values)) and found[1]:
             numbers = dict(zip(values, found[0].tolist(), strict=True))
+            name = f"{key}_{found[1].replace('/', '_per_').replace('%', 'percent')}"
             for own, point in zip(columns, points, strict=True):
-                own[f"{key}_{found[1].replace('/', '_per_').replace('%', 'percent')}"] = numbers[
-                    point[key]
-                ]
+                own[name] = numbers.get(point[key], np.nan)
     return columns

@@ -1,27 +1,30 @@
 """From a scenario's table, variants and a sweep to the list of scenarios to run."""
 
-import itertools
-import json
 import math
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from typing import Any, cast
 
 import attrs
-import numpy as np
 
 from simnf.antennas import Antenna
 from simnf.core import fields, limits
-from simnf.core.errors import InputError, SimnfWarning, from_source, shown, under_key
-from simnf.core.options import Options, build, check_keys, in_metres, keys_of
-from simnf.core.registry import name_of
+from simnf.core.errors import (
+    InputError,
+    SimnfWarning,
+    UnknownKeyError,
+    shown,
+    under_key,
+)
+from simnf.core.options import build, check_keys, in_metres, keys_of
 from simnf.strategies.placement import as_placement
-from simnf.study.overrides import flattened, overridden, unfolded
+from simnf.study.overrides import SIZE_KEYS, flattened, overridden, places_of, unfolded
+from simnf.study.sweeps import Sweep, keys_of_sweep, label, points
 from simnf.system import BaseStation, Scenario
-from simnf.system.describe import describe
 from simnf.system.noise import Noise, as_noise
 from simnf.system.scenario import DEFAULT_VARIANT
 from simnf.system.setup import check_station_count, power_sent, settled
@@ -35,16 +38,27 @@ class Plan:
     """One variant at one sweep point, with its scenario."""
 
     variant: str
+    sweep: str
+    """The sweep's name; empty if the study has only one."""
     point: dict[str, Any]
+    in_use: dict[str, Any]
+    """The part of the point that the variant has keys for. Plans that agree in it are one case."""
     scenario: Scenario
+    note: str = ""
 
 
 def plan_cases(
-    base: Mapping[str, Any], compare: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
+    base: Mapping[str, Any], compare: Mapping[str, Any], sweeps: Mapping[str, Sweep]
 ) -> list[Plan]:
     """Build and check every case. A variant and a sweep point apply together."""
+    size = sum(math.prod(map(len, sweep.values())) for sweep in sweeps.values())
+    limits.check_count(max(len(compare), 1) * size, "cases", "sweep")
     with _each_warning_once():
-        return _on_the_same_drops(_plans(base, compare, sweep))
+        return [
+            plan
+            for name, sweep in sweeps.items()
+            for plan in _on_the_same_drops(_Planner(base, compare, name, sweep).plans())
+        ]
 
 
 @contextmanager
@@ -80,44 +94,123 @@ def _on_the_same_drops(plans: list[Plan]) -> list[Plan]:
     return paired
 
 
-def _plans(
-    base: Mapping[str, Any], compare: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
-) -> list[Plan]:
-    size = max(len(compare), 1) * math.prod(len(values) for values in sweep.values())
-    limits.check_count(size, "cases", "sweep")
-    try:
-        reference: Antenna | None = _stations(base)[0].antenna
-    except InputError:  # the variants or the sweep complete it; the first case then stands in
-        reference = None
-    plans = []
-    powers: dict[object, float | None] = {}
-    for variant, overrides in (compare or {DEFAULT_VARIANT: {}}).items():
-        for key in flattened(overrides).keys() & sweep.keys():
+class _Planner:
+    """Builds the cases of one sweep, just as a study of that sweep alone would."""
+
+    def __init__(
+        self, base: Mapping[str, Any], compare: Mapping[str, Any], name: str, sweep: Sweep
+    ) -> None:
+        self._base, self._compare, self._name, self._sweep = base, compare, name, sweep
+        self._powers: dict[object, float | None] = {}
+        self._lacking: dict[str, InputError] = {}
+        self._reference: Antenna | None = None
+        with suppress(InputError):  # the variants or the sweep complete it; a case stands in
+            self._reference = _stations(base)[0].antenna
+
+    def plans(self) -> list[Plan]:
+        variants = (self._compare or {DEFAULT_VARIANT: {}}).items()
+        plans = [plan for name, own in variants for plan in self._of_variant(name, changes(own))]
+        for key, error in self._lacking.items():
+            if not any(key in plan.in_use for plan in plans):
+                raise error
+        return plans
+
+    def _of_variant(self, variant: str, own: dict[str, Any]) -> Iterator[Plan]:
+        for key in own.keys() & keys_of_sweep(self._sweep):
             is_size = re.fullmatch(r"surfaces\.(\d+\.)?(cells|rows|columns)", key)
             hint = "; for a curve without the surface, set its amplitude to 0" if is_size else ""
             raise InputError(
                 f"is swept too, which would undo the variant{hint}", f"compare.{variant}.{key}"
             )
-        for values in itertools.product(*sweep.values()):
-            point = dict(zip(sweep, values, strict=True))
+        built: dict[str, Scenario] = {}
+        for point in points(self._sweep):
             labels = {key: label(value) for key, value in point.items()}
+            place = partial(self._placed, variant, labels)
             try:
-                table = overridden(base, flattened(overrides) | point)
-                stations = _stations(table)
-                reference = reference or stations[0].antenna
-                if isinstance(table.get("noise"), Mapping | Noise):
-                    table["noise"] = _noise(table, base, reference, powers)
-                plans.append(Plan(variant, labels, _scenario(table, stations, reference)))
+                scenario, used = self._case(own, point, place)
             except InputError as error:
-                is_the_bases = str(error) == _error_in(base)
-                _point_to_its_place(error)
-                where = [f"variant {shown(variant)}"] * bool(compare)
-                where += [f"{key} = {shown(value)}" for key, value in labels.items()]
-                if not where or is_the_bases:
+                raise place(error) from None
+            in_use = {key: labels[key] for key in used}
+            scenario = built.setdefault(repr(in_use), scenario)
+            note = self._aperture_note(own, used, scenario)
+            yield Plan(variant, self._name, labels, in_use, scenario, note)
+
+    def _case(
+        self, own: dict[str, Any], point: dict[str, Any], place: Callable[[InputError], InputError]
+    ) -> tuple[Scenario, dict[str, Any]]:
+        """Return a case, and the swept keys that it has. Parts that lack one do not get it."""
+        table = overridden(self._base, own | point)
+        while True:
+            for key in (key for key in point if not _is_set(table, key)):
+                nowhere = InputError("is swept, but no variant has such a part", key)
+                self._lacking.setdefault(key, nowhere)
+                return self._case(own, {k: v for k, v in point.items() if k != key}, place)
+            try:
+                return self._built(dict(table)), point
+            except UnknownKeyError as error:
+                owners = [key for key in point if error.key in places_of(table, key)]
+                if not owners:
                     raise
-                with from_source(", ".join(where)):
-                    raise
-    return plans
+                part, name = places_of(table, owners[0])[error.key]
+                del part[name]
+                self._lacking = dict.fromkeys(owners, place(error)) | self._lacking
+
+    def _built(self, table: dict[str, Any]) -> Scenario:
+        stations = _stations(table)
+        self._reference = reference = self._reference or stations[0].antenna
+        if isinstance(table.get("noise"), Mapping | Noise):
+            table["noise"] = _noise(table, self._base, reference, self._powers)
+        return _scenario(table, stations, reference)
+
+    def _placed(self, variant: str, labels: dict[str, Any], error: InputError) -> InputError:
+        """Return an error with the case that it comes from, unless the base has it too."""
+        is_the_bases = str(error) == self._base_error
+        _point_to_its_place(error)
+        where = [f"sweep {shown(self._name)}"] * bool(self._name)
+        where += [f"variant {shown(variant)}"] * bool(self._compare)
+        where += [f"{key} = {shown(value)}" for key, value in labels.items()]
+        if where and not is_the_bases:
+            error.source = ": ".join(filter(None, [", ".join(where), error.source]))
+        return error
+
+    @cached_property
+    def _base_error(self) -> str | None:
+        """What is wrong before any override, for which no variant is to blame."""
+        try:
+            stations = _stations(self._base)
+            _scenario(self._base, stations, stations[0].antenna)
+        except InputError as error:
+            return str(error)
+        return None
+
+    def _aperture_note(self, own: dict[str, Any], point: dict[str, Any], case: Scenario) -> str:
+        """Say so if a new antenna has kept a size that gives it another aperture."""
+        named = {key.rpartition("antenna.")[2] for key in own if "antenna." in key}
+        tables = [unfolded(new) for key, new in own.items() if re.match(r"station.*antenna$", key)]
+        if not tables or named.union(*tables) & {*SIZE_KEYS, "spacing", "row_spacing"}:
+            return ""
+        with suppress(InputError):
+            before = _stations(overridden(self._base, point))[0].antenna
+            now = case.stations[0].antenna
+            is_kept = before.elements == now.elements and before.aperture > 0
+            if is_kept and not 0.9 < (ratio := now.aperture / before.aperture) < 1.1:
+                return (
+                    "The antenna keeps the rows and columns of the one that it replaces, at its "
+                    f"own spacing, which gives it a {'larger' if ratio > 1 else 'smaller'} aperture"
+                )
+        return ""
+
+
+def changes(variant: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a variant changes, by dotted key."""
+    return flattened({key: value for key, value in variant.items() if key != "label"})
+
+
+def _is_set(table: Mapping[str, Any], key: str) -> bool:
+    """Tell whether any part holds a key. A whole part, or one of a list, always counts."""
+    last = key.rpartition(".")[2]
+    is_whole = last == key or last.isdecimal()
+    return is_whole or any(name == last for _, name in places_of(table, key).values())
 
 
 def _noise(
@@ -141,16 +234,6 @@ def _noise(
     return in_metres(noise, {"dF": reference.fraunhofer}.get)
 
 
-def _error_in(base: Mapping[str, Any]) -> str | None:
-    """Return what is wrong before any override, for which no variant is to blame."""
-    try:
-        stations = _stations(base)
-        _scenario(base, stations, stations[0].antenna)
-    except InputError as error:
-        return str(error)
-    return None
-
-
 def _point_to_its_place(error: InputError) -> None:
     """Say where a key belongs, if it is known but stands in the wrong table."""
     key = error.key.rpartition(".")[2]
@@ -162,21 +245,6 @@ def _point_to_its_place(error: InputError) -> None:
         error.message = "is not a key here; it belongs at the top of the file, above every [table]"
     elif key in keys_of(BaseStation) and "." not in error.key:
         error.message = f'is not a key here; did you mean "station.{key}"?'
-
-
-def label(value: object) -> Any:
-    """Return a swept value as tables show it: numbers and text as typed, the rest spelt out."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, bool | int | float | str):
-        return value
-    if not isinstance(value, Mapping | Options):
-        return json.dumps(describe(value), ensure_ascii=False)
-    table = unfolded(value)
-    kind = table.pop("type", "")
-    options = ", ".join(f"{key}={label(item)}" for key, item in table.items())
-    name = name_of(kind) if isinstance(kind, type) else kind
-    return f"{name}({options})" if options else name
 
 
 def _stations(table: Mapping[str, Any]) -> list[BaseStation]:

@@ -1,7 +1,6 @@
 """The extra figures that a study asks for, and whether its summary will have their columns."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import attrs
 from attrs.converters import optional
@@ -11,8 +10,9 @@ from simnf.core.errors import InputError, shown, suggestion
 from simnf.core.options import Options
 from simnf.core.registry import REGISTERED
 from simnf.objectives.base import has_constraints
-from simnf.results.columns import SUMMARY_COLUMNS, metric_columns
+from simnf.results.columns import INTERVALS, SUMMARY_COLUMNS, metric_columns
 from simnf.results.swept import number_columns
+from simnf.study.cases import Plan
 from simnf.system import Scenario
 
 # The metrics that built-in parts give: their names, what they need, and whether a case has that.
@@ -61,18 +61,35 @@ class Curve(Options):
     """Replaces the name of x on its axis. The unit is added, unless it ends in brackets."""
     ylabel: str | None = attrs.field(default=None, converter=optional(_label))
     """The same for y."""
+    intervals: str | None = attrs.field(
+        default=None, validator=attrs.validators.optional(fields.one_of(*INTERVALS))
+    )
+    """By default bands for up to three curves, and bars for more."""
+    baseline: str | None = None
+    """A variant, from which the paired differences are drawn."""
+    sweep: str | None = None
+    """One of several sweeps; by default each that has `x`."""
 
 
-def check_curves(
-    curves: Sequence[Curve], scenarios: Sequence[Scenario], points: Sequence[dict[str, Any]]
-) -> None:
-    """Refuse a column that the summary will not have, unless a plugin's observer could add it."""
+def check_curves(curves: Sequence[Curve], plans: Sequence[Plan]) -> None:
+    """Refuse a name that the summary will not have, unless a plugin's observer could add it."""
+    for index, curve in enumerate(curves):
+        for key, known in (("baseline", "variant"), ("sweep", "sweep")):
+            names = {getattr(plan, known) for plan in plans} - {""}
+            if (name := getattr(curve, key)) is not None and name not in list(names):
+                message = f"{shown(name)} is not a {known}; {suggestion(name, names)}"
+                raise InputError(message, f"plots.{index}.{key}")
+    for index, curve in enumerate(curves):
+        if curve.baseline is not None and len({plan.variant for plan in plans}) == 1:
+            raise InputError("needs another variant to differ from it", f"plots.{index}.baseline")
+    scenarios = [plan.scenario for plan in plans]
     if not curves or any(o._metrics is None for s in scenarios for o in s.observers):
         return
     given = [name for names, _, has in _METRICS if any(map(has, scenarios)) for name in names]
     given += [column for scenario in scenarios for column in sorted(scenario.metrics)]
-    given = list(dict.fromkeys(given))
-    keys = list(points[0])
+    given = list(dict.fromkeys([*given, "seconds", "cpu_seconds"]))
+    keys = list(dict.fromkeys(key for plan in plans for key in plan.point))
+    points = [dict.fromkeys(keys) | plan.point for plan in plans]
     columns = {"variant", *keys, *SUMMARY_COLUMNS, *number_columns(points)[0]}
     for name, metric in metric_columns(given, keys).items():
         columns |= {name, metric.low, metric.high}

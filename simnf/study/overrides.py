@@ -1,15 +1,16 @@
 """Dotted keys, such as "station.antenna.length", applied to a scenario's table of keys."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 from simnf.antennas import Antenna
 from simnf.core.defaults import is_default
 from simnf.core.errors import InputError, shown, under_key
-from simnf.core.options import Options, values_of
-from simnf.core.registry import Plugin
+from simnf.core.options import Options, keys_of, values_of
+from simnf.core.registry import BuiltInName, Plugin
 from simnf.strategies.placement import implied_type
+from simnf.system import BaseStation, Scenario
 from simnf.system.station import STATION_OVER_ANTENNA
 
 _CONDITIONS = (
@@ -22,7 +23,7 @@ _CONDITIONS = (
     "power_limit",
     *STATION_OVER_ANTENNA,
 )
-_SIZE_KEYS = ("length", "rows", "columns", "layout")
+SIZE_KEYS = ("length", "rows", "columns", "layout")
 
 
 def unfolded(node: object) -> dict[str, Any]:
@@ -121,6 +122,7 @@ def _set(node: Any, path: list[str], value: Any, name: str = "") -> Any:
         with under_key(head):
             return [_set(x, rest, value) if n == int(head) else x for n, x in enumerate(node)]
     is_power = name == "noise" and not isinstance(node, Mapping | Options)
+    node = _default_part(name) if node is None else node
     table = {} if is_power else unfolded(node)  # a noise figure takes the power's place
     if name == "noise" and head in ("figure", "snr") and head not in table:
         table = {key: own for key, own in table.items() if head == "snr" and key != "figure"}
@@ -131,6 +133,36 @@ def _set(node: Any, path: list[str], value: Any, name: str = "") -> Any:
     if (name, head) == ("antenna", "type") and value != unfolded(node).get("type"):
         table = {key: own for key, own in table.items() if key not in _uninherited(value)}
     return table
+
+
+def _default_part(name: str) -> Mapping[str, Any] | None:
+    """Return the table of a part that is left out, such as the precoder, to take an option."""
+    known = (keys_of(BaseStation) | keys_of(Scenario)).get(name)
+    is_named = known is not None and isinstance(known.default, BuiltInName)
+    return unfolded(known.default) if known and is_named else None
+
+
+def places_of(table: Any, key: str) -> dict[str, tuple[dict[str, Any], str]]:
+    """Return the tables in which `overridden` has just set a key, or a part on the way to it.
+
+    Each is under the whole key that an error would name, and comes with its own name for it.
+    """
+    head, *rest = key.split(".")
+    if head in ("station", "stations"):
+        head = "stations" if "stations" in table else "station"
+        rest = rest[head == "station" and rest[:1] == ["0"] :]
+    return dict(_places(table, [head, *rest], ""))
+
+
+def _places(node: Any, path: list[str], above: str) -> Iterator[tuple[str, Any]]:
+    if path and isinstance(node, list):
+        is_picked = path[0].isdecimal()
+        for n in [int(path[0])] if is_picked else range(len(node)):
+            only = (above, len(node)) == ("stations.", 1)
+            yield from _places(node[n], path[is_picked:], "station." if only else f"{above}{n}.")
+    elif path and isinstance(node, dict) and path[0] in node:
+        yield above + path[0], (node, path[0])
+        yield from _places(node[path[0]], path[1:], f"{above}{path[0]}.")
 
 
 def _outdated_sizes(antenna: Mapping[str, Any], changed: str) -> tuple[str, ...]:
@@ -147,7 +179,7 @@ def _combined(old: Any, new: Any, name: str) -> Any:
     if name == "antenna" and (isinstance(new, str) or (isinstance(new, Mapping) and "type" in new)):
         # Another architecture takes the place of the old one: under the same conditions.
         table, before = unfolded(new), unfolded(old)
-        sizes = () if any(key in table for key in _SIZE_KEYS) else _SIZE_KEYS
+        sizes = () if any(key in table for key in SIZE_KEYS) else SIZE_KEYS
         kept = {*_CONDITIONS, *sizes} - _uninherited(new) - _uninherited(old)
         return {key: before[key] for key in kept if key in before} | table
     if name != "users" or not isinstance(new, Mapping) or "type" in new:

@@ -14,7 +14,7 @@ import numpy as np
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, SimnfWarning
 from simnf.core.registry import is_built_in
-from simnf.results.columns import PEAK_SINR, STANDARD
+from simnf.results.columns import PEAK_SINR, STANDARD, TIMES
 from simnf.results.convergence import LATER_TRACE
 from simnf.results.record import Row, read_details
 from simnf.results.store import Case, Store
@@ -30,7 +30,7 @@ _SAMPLED_DROPS = 6
 _TRIES = 3  # two throws of a coin agree too often
 _MOST_VALUES = 1000
 # The time, the solver's path, and decibels, which magnify the rounding of a rate near zero
-_IGNORED = ("seconds", "trace", LATER_TRACE, "sinr_db", PEAK_SINR)
+_IGNORED = (*TIMES, "trace", LATER_TRACE, "sinr_db", PEAK_SINR)
 _DEPENDENT = (
     "a drop comes out differently when it is computed alone, so a plugin's drops depend on each "
     "other, by state that it keeps, or it is unseeded"

@@ -1,6 +1,7 @@
 """The Study: a scenario's variants over a sweep, stored, resumed and spread over workers."""
 
 import copy
+import math
 import multiprocessing
 import warnings
 from collections.abc import Callable, Mapping
@@ -21,9 +22,10 @@ from simnf.results import Results
 from simnf.results.columns import stored_names
 from simnf.results.folder import OUTPUTS, open_folder
 from simnf.results.notes import warn_once
-from simnf.results.store import Case, Store
+from simnf.results.store import Store
 from simnf.results.tables import write_tables
-from simnf.study.cases import Plan, label, plan_cases
+from simnf.study.about import parameters
+from simnf.study.cases import Plan, changes, plan_cases
 from simnf.study.cluster import ClusterPool
 from simnf.study.curves import Curve, check_curves
 from simnf.study.fingerprint import Fingerprint
@@ -34,13 +36,15 @@ from simnf.study.privacy import without_folders
 from simnf.study.recheck import Witnesses
 from simnf.study.resuming import Resumption
 from simnf.study.runner import Runner, Workers
+from simnf.study.sharing import shared_cases
+from simnf.study.sweeps import Sweep, as_sweep, as_sweeps, as_table, keys_of_sweep, label
 from simnf.study.tasks import Task
 from simnf.study.work import Job, Member
 from simnf.system import Scenario
 from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import memory_needed
 from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
-from simnf.system.describe import library_versions
+from simnf.system.describe import hardware_of, library_versions
 from simnf.system.episode import run_drop
 from simnf.system.work import sharing_scenes
 
@@ -49,36 +53,18 @@ _OVERVIEW_VARIANTS = 6
 _OVERVIEW_ENTRIES = 1e6
 
 
-def _table(value: object) -> dict[str, Any]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"expected a table of keys, got {shown(value)}")
-    return {str(key): item for key, item in value.items()}
-
-
 def _variants(value: object) -> dict[str, dict[str, Any]]:
     variants = {}
-    for name, overrides in _table(value).items():
+    for name, overrides in as_table(value).items():
         with under_key(name):
-            variants[name] = _table(overrides)
+            variants[name] = as_table(overrides)
             for key in variants[name].keys() & {"drops", "seed"}:
                 raise InputError("must be the same for all variants, to keep them paired", key)
+            if not isinstance(text := variants[name].get("label", name), str) or (
+                "label" in variants[name] and not text.strip()
+            ):
+                raise InputError(f"expected a text for legends, got {shown(text)}", "label")
     return variants
-
-
-def _sweep(value: object) -> dict[str, tuple[Any, ...]]:
-    sweep: dict[str, tuple[Any, ...]] = {}
-    for key, values in _table(value).items():
-        with under_key(key):
-            if isinstance(values, Mapping):  # TOML reads a dotted key without quotes as tables
-                sweep |= {f"{key}.{inner}": found for inner, found in _sweep(values).items()}
-                continue
-            if key == "drops":
-                raise InputError("cannot be swept")
-            limits.check_count(len(values) if hasattr(values, "__len__") else 0, "cases")
-            sweep[key] = fields.listed(values, lambda item: item, "a list of values")
-            if not sweep[key] or len(set(map(label, sweep[key]))) < len(sweep[key]):
-                raise InputError(f"expected one or more values, all different, got {shown(values)}")
-    return sweep
 
 
 def _curves(value: object) -> tuple[Curve, ...]:
@@ -105,11 +91,21 @@ class Study(Options):
     compare: dict[str, dict[str, Any]] = attrs.field(
         factory=dict, converter=_variants, kw_only=True
     )
-    """Named variants, each a set of overrides such as `{"station.precoder": "zf"}`."""
-    sweep: dict[str, tuple[Any, ...]] = attrs.field(factory=dict, converter=_sweep, kw_only=True)
-    """Lists of values by dotted key. Their product is run."""
+    """Named variants, each a set of overrides such as `{"station.precoder": "zf"}`.
+
+    A `label` among them stands for the name in figures and LaTeX, and may hold mathematics.
+    """
+    sweep: dict[str, tuple[Any, ...]] = attrs.field(factory=dict, converter=as_sweep, kw_only=True)
+    """Values by dotted key, as a list or as a range such as `{"from": 2, "to": 8, "step": 2}`.
+
+    Their product is run. Keys that are joined by commas move together.
+    """
+    sweeps: dict[str, dict[str, tuple[Any, ...]]] = attrs.field(
+        factory=dict, converter=as_sweeps, kw_only=True
+    )
+    """In place of `sweep`: several by name, over the same variants."""
     plots: tuple[Curve, ...] = attrs.field(default=(), converter=_curves, kw_only=True)
-    """Extra figures for the report, as tables of `y`, `x`, `log`, `xlabel` and `ylabel`."""
+    """Extra figures for the report, as tables of `y` and the other keys of a plot."""
     name: str = attrs.field(default="study", kw_only=True)
     """The title of the results and of the report."""
     _command: str = attrs.field(default="", init=False, repr=False)
@@ -119,20 +115,26 @@ class Study(Options):
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.scenario, Scenario | Mapping):
             raise InputError(f"expected a Scenario, got {shown(self.scenario)}", "scenario")
-        plans = plan_cases(unfolded(self.scenario), self.compare, self.sweep)
+        if self.sweep and self.sweeps:
+            raise InputError("cannot stand beside sweeps; give it a name among them", "sweep")
+        plans = plan_cases(unfolded(self.scenario), self.compare, self._sweeps)
         object.__setattr__(self, "_plans", plans)
         require_needed_keys(self.scenarios)
-        check_curves(self.plots, self.scenarios, [plan.point for plan in plans])
+        check_curves(self.plots, plans)
+
+    @property
+    def _sweeps(self) -> dict[str, Sweep]:
+        return self.sweeps or {"": self.sweep}
 
     def __repr__(self) -> str:
         scenarios = self.scenarios
         cases = summaries.counted(len(scenarios), "case")
         drops = summaries.counted(sum(scenario.drops for scenario in scenarios), "drop")
         rows = [("variants", summaries.first_few([*map(repr, self.compare)]))] * bool(self.compare)
-        for key, values in self.sweep.items():
-            rows.append(
-                ("sweep", f"{key} = {summaries.first_few([str(label(v)) for v in values])}")
-            )
+        for name, sweep in self._sweeps.items():
+            for key, values in sweep.items():
+                listed = summaries.first_few([str(label(value)) for value in values])
+                rows.append((f"sweep {name}".strip(), f"{key} = {listed}"))
         heading = f"Study {self.name!r}: {cases}, {drops} in all"
         return f"{summaries.lines(heading, rows)}\nFirst case, {scenarios[0]!r}"
 
@@ -169,8 +171,9 @@ class Study(Options):
             results, warned = self._run(
                 stack, out, Workers(local, jobs is None, pool), overwrite, fresh, progress
             )
-        for observer in (own for scenario in self.scenarios for own in scenario.observers):
-            observer.on_run_end(results)
+        for row in results.findings.computed:
+            for observer in self._plans[row].scenario.observers:
+                observer.on_run_end(results)
         warn_once(results.findings.cautions, warned)  # such as those of an earlier run's drops
         if results.findings.failed and not self._command:
             failures = results.failures
@@ -191,23 +194,24 @@ class Study(Options):
         """Return the results, and the topics that have been warned of."""
         with listening() as heard:
             warn_of_unused_keys(self.scenarios)
-            prints = [Fingerprint(scenario, self._folder) for scenario in self.scenarios]
+            scenarios = {id(own): own for own in self.scenarios}
+            printed = {key: Fingerprint(own, self._folder) for key, own in scenarios.items()}
             folder = None if out is None else stack.enter_context(open_folder(Path(out)))
             if folder is not None:
                 folder.refuse_foreign(OUTPUTS)
             store = Store() if folder is None else folder.store
-            cases = [
-                Case(plan.variant, plan.point, fingerprint.data, plan.scenario.drops)
-                for plan, fingerprint in zip(self._plans, prints, strict=True)
-            ]
-            work = [self._member(n, fingerprint) for n, fingerprint in enumerate(prints)]
+            data = [printed[id(own)].data for own in self.scenarios]
+            cases, rows = shared_cases(self._plans, data, store.cases(retired=True))
+            scenarios_run = [self._plans[own[0]].scenario for own in rows]
+            prints = [printed[id(own)] for own in scenarios_run]
+            work = [self._member(own[0], each) for own, each in zip(rows, prints, strict=True)]
             resumption = Resumption(store, folder, overwrite=overwrite, fresh=fresh)
             resumption.compare(cases)
-            for fingerprint, scenario in zip(prints, self.scenarios, strict=True):
+            for fingerprint, scenario in zip(prints, scenarios_run, strict=True):
                 stack.callback(fingerprint.forgive_own_changes, scenario)
                 for observer in scenario.observers:
                     observer.on_run_start(scenario)
-            about = self._about(heard)
+            about = self._about(heard, rows)
         witnesses = Witnesses(cases, work, prints)
         checked = zip(cases, work, prints, strict=True)
         resumption.recheck([own for own in checked if own[2].has_plugin], workers)
@@ -219,13 +223,14 @@ class Study(Options):
                 [cases[n].id for n in own],
                 [~store.succeeded(cases[n]) for n in own],
             )
-            for own in sharing_scenes(self.scenarios)
+            for own in sharing_scenes(scenarios_run)
         ]
         total, tell = sum(case.drops for case in cases), progress or (lambda done, total: None)
         runner = Runner(tasks, resumption.keep, lambda left: tell(total - left, total))
         runner.run(workers)
         if found := witnesses.warnings(store, cases, workers.cluster):
-            store.note("later_warnings", found)
+            by_row = {text: [row for n in own for row in rows[n]] for text, own in found.items()}
+            store.note("later_warnings", by_row)
         results = Results(store if folder is None else store.snapshot())
         results.findings.is_withdrawn = resumption.is_pending
         if folder is not None and not resumption.is_pending:
@@ -261,16 +266,27 @@ class Study(Options):
             limits.check_memory(needed * workers * (workers > 1), f"{workers} jobs")
         return workers
 
-    def _about(self, heard: list[str]) -> dict[str, Any]:
+    def _about(self, heard: list[str], shared: list[list[int]]) -> dict[str, Any]:
         """Return what the store says of the study, with the warnings `heard` as it starts."""
         notes = assumptions(self.scenarios)
         rows: dict[str, list[int]] = {text: [] for text in (*warnings_of(self), *heard)}
         for row, scenario in enumerate(self.scenarios):
             for text in warnings_of(scenario):
                 rows.setdefault(text, []).append(row)
+        for row, plan in enumerate(self._plans):
+            if plan.note:
+                notes.setdefault(plan.note, []).append(row)
+        case_of = {row: case for case, own in enumerate(shared) for row in own}
+        sweeps = {name: keys_of_sweep(sweep) for name, sweep in self._sweeps.items()}
         return {
             "name": self.name,
-            "keys": list(self.sweep),
+            "keys": list(dict.fromkeys(key for keys in sweeps.values() for key in keys)),
+            "sweeps": sweeps if self.sweeps else {},
+            "rows": [[case_of[n], own.sweep, own.point] for n, own in enumerate(self._plans)],
+            "labels": {name: own["label"] for name, own in self.compare.items() if "label" in own},
+            "varied": sorted({key for own in self.compare.values() for key in changes(own)}),
+            "parameters": parameters(unfolded(self.scenario)),
+            "hardware": [hardware_of([s.antenna for s in own.stations]) for own in self.scenarios],
             "plots": [attrs.asdict(curve) for curve in self.plots],
             "assumptions": {without_folders(text): own for text, own in notes.items()},
             "warnings": {without_folders(text): own for text, own in rows.items()},
@@ -286,9 +302,10 @@ class Study(Options):
 
     def _overview(self, case: int) -> tuple[Observer, ...]:
         """Return what a case's first drop records unasked: the first sweep point shows more."""
-        variant, point = divmod(case, len(self._plans) // max(len(self.compare), 1))
+        first = next(iter(self._sweeps.values()))
+        variant, point = divmod(case, math.prod(map(len, first.values())))
         scenario = self._plans[case].scenario
-        if point or variant >= _OVERVIEW_VARIANTS:
+        if point or variant >= min(max(len(self.compare), 1), _OVERVIEW_VARIANTS):
             return ()
         elements = sum(station.antenna.elements for station in scenario.stations)
         is_small = elements * scenario.placement.size * scenario.subcarriers < _OVERVIEW_ENTRIES

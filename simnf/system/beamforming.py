@@ -1,6 +1,7 @@
 """From what the stations learn to their beams: scheduling, solving, and answering each other."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import cast
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array, read_only
-from simnf.core.compiling import solver_clock
+from simnf.core.compiling import processor_clock, solver_clock
 from simnf.core.copies import assembled
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
@@ -18,9 +19,10 @@ from simnf.observers.drop import Drop
 from simnf.observers.state import Transmission, user_rows
 from simnf.precoders import Problem
 from simnf.precoders.base import Precoder, rebuilt, solve_checked
-from simnf.precoders.problem import unheard
+from simnf.precoders.iterations import following, report
 from simnf.precoders.solution import Solution, alone
 from simnf.results.columns import NOTE
+from simnf.results.convergence import TRACED_DROPS
 from simnf.strategies.scheduling import Cell, Everyone, Scheduler
 from simnf.system.answers import checked
 from simnf.system.csi import CsiAcquisition
@@ -135,7 +137,7 @@ class Beamforming:
             previous=next((alone(sent.solution) for sent in earlier), None),
             plausible=sampler and partial(sampler, rows),
             neighbours=_Neighbours(csi, np.sort(np.concatenate(others))) if others else None,
-            progress=partial(_tell_of_iteration, self._view, s) if scenario.observers else unheard,
+            progress=partial(_tell_of_iteration, self._view, s) if scenario.observers else report,
             evm=scenario.evm,
             variance=variance if each == 1 else variance.reshape(-1, each).sum(axis=1) / each,
             interference=np.zeros(shape[:2]),
@@ -186,9 +188,17 @@ class Beamforming:
         self._is_answered = True
 
     def _solve(self, s: int) -> None:
-        start, precoder = solver_clock(), self._scenario.stations[s].precoder
-        solution = solve_checked(precoder, self.problems[s])
-        self._drop.seconds += solver_clock() - start
+        drop, problem, precoder = self._drop, self.problems[s], self._scenario.stations[s].precoder
+        is_traced = not drop.slot and drop.index < TRACED_DROPS
+        # What a precoder reports of the reciprocal downlink is not the objective.
+        is_traced = is_traced and problem.posed.direction.needs <= precoder.handles
+        start, used = solver_clock(), processor_clock()
+        with following(precoder) if is_traced else nullcontext() as iterations:
+            solution = solve_checked(precoder, problem)
+        drop.seconds += solver_clock() - start
+        drop.cpu_seconds += max(processor_clock() - used, 0)
+        if iterations is not None:
+            drop.curves[s] = iterations.curve(solution.trace)
         for part in solution.left_alone:
             note = f"The {title(precoder)} leaves {_LEFT[part]}"
             self._drop.record.warn(NOTE + note, note)
@@ -242,5 +252,6 @@ def _agree(one: Solution, other: Solution) -> bool:
 
 
 def _tell_of_iteration(drop: Drop, station: int, value: float) -> None:
+    report(value)
     for observer in drop.scenario.observers:
         observer.on_iteration(drop, station, value)

@@ -2,14 +2,17 @@
 
 import hashlib
 import platform
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from simnf.antennas import Antenna
 from simnf.core.errors import InputError, PluginError
 from simnf.core.options import Options, locate, values_of
 from simnf.core.registry import Plugin, name_of, title
@@ -105,3 +108,13 @@ def library_versions() -> dict[str, str]:
 def engine_version() -> str:
     """Return simnf's version with a digest of the code that computes results."""
     return f"{__version__}+{own_digest()}"
+
+
+def hardware_of(antennas: Sequence[Antenna]) -> list[dict[str, Any]]:
+    """Return the different kinds among the stations' antennas, with how many stations have each."""
+    keys = ("elements", "aperture", "rf_chains", "fraunhofer")
+    kinds = Counter((name_of(type(own)), *attrgetter(*keys)(own)) for own in antennas)
+    return [
+        dict(zip(("antenna", *keys), map(describe, kind), strict=True), stations=count)
+        for kind, count in kinds.items()
+    ]

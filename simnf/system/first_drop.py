@@ -8,7 +8,7 @@ from simnf.core.arrays import Array
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
 from simnf.observers.state import Transmission
-from simnf.results.convergence import LATER_TRACE, TRACED_DROPS
+from simnf.results.convergence import LATER_TRACE
 from simnf.system.layout_links import add_links
 
 
@@ -16,14 +16,15 @@ class FirstDrop(Observer):
     """The first drop's tables: "trace", "layout", "layout_links", "places" and "timeline"."""
 
     def on_solution(self, drop: Drop, transmission: Transmission) -> None:
-        trace = transmission.solution.trace
-        if drop.slot or not trace.size or drop.index >= TRACED_DROPS:
+        station = transmission.station
+        if (curve := drop.state.curves.pop(station, None)) is None or not curve[0].size:
             return
+        columns = {"objective": curve[0], "seconds": curve[1]}
         if drop.index:  # for the mean convergence
-            drop.add_rows(LATER_TRACE, station=transmission.station, objective=trace)
+            drop.add_rows(LATER_TRACE, station=station, **columns)
         else:
-            steps = np.arange(1, trace.size + 1)
-            drop.add_rows("trace", station=transmission.station, iteration=steps, objective=trace)
+            steps = np.arange(1, curve[0].size + 1)
+            drop.add_rows("trace", station=station, iteration=steps, **columns)
 
     def on_drop(self, drop: Drop) -> None:
         if drop.index:

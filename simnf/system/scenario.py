@@ -20,7 +20,7 @@ from simnf.system import summary
 from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import check_scenario
 from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
-from simnf.system.describe import describe, library_versions
+from simnf.system.describe import describe, hardware_of, library_versions
 from simnf.system.episode import Episode, run_drop
 from simnf.system.scene import Scene
 from simnf.system.setup import Setup
@@ -108,6 +108,7 @@ class Scenario(Setup):
         with listening() as heard:
             warn_of_unused_keys([self])
             about: dict[str, Any] = {"name": "scenario", "versions": library_versions()}
+            about["hardware"] = [hardware_of([own.antenna for own in self.stations])]
             about["assumptions"] = assumptions([self])
             for observer in self.observers:
                 observer.on_run_start(self)

@@ -89,6 +89,7 @@ class Scoring:
         ]
         record.users |= {"rate": rates.tolist(), "station": drop.usual_stations().tolist()}
         record.metrics |= {"sum_rate": (total := float(rates.sum())), "seconds": drop.seconds}
+        record.add_standard_metric("cpu_seconds", drop.cpu_seconds)
         if total:
             record.metrics["fairness"] = jain_fairness(rates)
         if total and scenario.slots > 1:  # `sinr_db` hides the peaks of those who wait

@@ -109,6 +109,8 @@ def test_a_stack_can_precode_in_the_wave_domain_alone():
     solution = solution_of(reference_users(4), STACK, at={"digital": "diagonal"})
     assert np.count_nonzero(solution.digital) == np.count_nonzero(solution.digital.diagonal()) == 4
     assert solution.rates.min() > 10
+    for seed in (2, 5):  # at which no start kept all four beams on
+        assert nf.precoder("auto").solve(attrs.evolve(solution.problem, seed=seed)).rates.min() > 10
     with pytest.raises(nf.InputError, match="expected a diagonal"):
         solution.problem.solution(np.ones((4, 4)), solution.settings)
     with pytest.raises(nf.InputError, match="needs a full digital matrix"):

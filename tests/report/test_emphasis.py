@@ -120,7 +120,7 @@ def test_a_share_keeps_its_range_and_marks_what_missed_the_limits(sweep):
     if sweep:
         assert np.array_equal(ax.collections[-1].get_offsets(), ax.lines[1].get_xydata())
     else:
-        assert [bool(bar.get_hatch()) for bar in ax.patches] == [False, True]
+        assert [bool(bar.get_hatch()) for bar in ax.containers[-1]] == [False, True]
 
 
 def test_different_objectives_are_listed_but_never_subtracted_or_drawn_together():

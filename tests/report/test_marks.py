@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import simnf as nf
-from simnf.report.curves import _bar_labels
+from simnf.report.comparisons import _bar_labels
 from simnf.report.footnotes import power_constraint_note
 from tests.report.test_emphasis import giving
 from tests.report.test_figures import drawn

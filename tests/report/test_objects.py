@@ -89,7 +89,7 @@ def test_users_without_positions_cannot_be_drawn(ax, here):
 def test_a_solutions_map_peaks_at_the_user(ax, user, positions):
     nf.plots.power_map(solved(positions=positions), ax, at={"user": user})
     assert peak(ax) == pytest.approx({"x": USERS[user][0], "z": USERS[user][2]}, abs=0.03)
-    assert 0.97 < ax.images[0].get_array().max() <= 1
+    assert 0.97 < ax.images[0].get_array().max() < 1 + 1e-9
 
 
 def test_the_map_is_in_the_worlds_coordinates(ax):

@@ -142,10 +142,10 @@ def test_the_first_figure_answers_the_studys_question(observers, options, stem):
     assert stems.count("power_map") == stems.count("sum_rate") == 1
 
 
-def test_the_page_opens_with_the_assumptions_and_the_first_figure(here):
+def test_the_assumptions_follow_the_first_figure_and_the_summary(here):
     nf.Study(scenario(bandwidth=1e8)).run("out")
     tags = Page(nf.write_report("out")).tags
-    assert tags.index("aside") < tags.index("img") < tags.index("table")
+    assert tags.index("img") < tags.index("table") < tags.index("aside")
 
 
 def test_beam_maps_carry_their_rates_and_show_who_has_no_beam():

@@ -113,10 +113,10 @@ def test_a_column_named_like_a_swept_key_is_kept_beside_it():
 
 def test_a_newer_format_is_refused_and_left_alone(results, here):
     with closing(sqlite3.connect("out/results.sqlite")) as db:
-        db.execute("PRAGMA user_version = 4")
+        db.execute("PRAGMA user_version = 99")
     before = (here / "out/results.sqlite").read_bytes()
     for use in (nf.load, nf.Study(scenario()).run):
-        with pytest.raises(nf.InputError, match=r"format 4, newer .* upgrade simnf"):
+        with pytest.raises(nf.InputError, match=r"format 99, newer .* upgrade simnf"):
             use("out")
     assert (here / "out/results.sqlite").read_bytes() == before
 

@@ -79,7 +79,7 @@ def test_format_2_keeps_its_warnings_assumptions_and_metrics(here):
     results = nf.load(here)
     assert results.findings.cautions == {"luck": 'this was lucky (4 drops, in "auto", "paper")'}
     assert any("losses free" in text for text in results.assumptions)
-    assert list(results.findings.metrics) == ["sum_rate", "throughput", "slot_number"]
+    assert list(results.findings.metrics) == ["sum_rate", "throughput", "slot_number", "seconds"]
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,8 @@ def test_no_cells_are_no_surface():
         scenario(USERS, stations, observers=["energy"], surfaces=surfaces).run().summary
         for surfaces in ([], [WALL | {"cells": 0}])
     )
-    assert empty.drop(columns="seconds").equals(without.drop(columns="seconds"))
+    times = empty.filter(like="seconds").columns
+    assert empty.drop(columns=times).equals(without.drop(columns=times))
     assert summary_of(USERS, surfaces=[{"cells": 0}], direct_path=False)["sum_rate"] == 0
 
 

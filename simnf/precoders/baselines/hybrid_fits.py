@@ -41,13 +41,13 @@ class HybridFit(Precoder):
             raise InputError(f"{title(self)} {reason}")
         ideal = solve_checked(self.digital, problem.fully_digital())
         digital, phases, stopped = self.fit(problem, np.hstack(list(ideal.digitals)))
-        left = ideal.left_alone
+        tuned = self.digital.handles
         return problem.solution(
             np.stack(np.hsplit(digital, problem.subcarriers)),
             phases,
             stopped=stopped,
-            surfaces=None if "surfaces" in left else ideal.surfaces,
-            user_settings=None if "user-networks" in left else ideal.user_settings,
+            surfaces=ideal.surfaces if "surfaces" in tuned else None,
+            user_settings=ideal.user_settings if "user-networks" in tuned else None,
         )
 
     @abstractmethod

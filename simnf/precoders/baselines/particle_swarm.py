@@ -7,12 +7,16 @@ import numpy as np
 
 from simnf.antennas.base import Antenna
 from simnf.core.fields import quantity
-from simnf.precoders.base import Precoder, as_precoder
+from simnf.precoders.base import Precoder
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
 
 _PULL = 1.4  # towards a particle's own best, and towards the swarm's
 _INERTIAS = 0.9, 0.4  # the first and the last
+
+
+def _precoder(given: object) -> Precoder:
+    return Precoder.create(given)
 
 
 @attrs.frozen(kw_only=True)
@@ -30,7 +34,7 @@ class ParticleSwarm(Precoder, name="particle-swarm"):
 
     particles: int = quantity("count", 30, at_most=100_000)
     iterations: int = quantity("count", 50, at_most=1_000_000_000)
-    digital: Precoder = attrs.field(default=cast(Any, "rzf"), converter=as_precoder)
+    digital: Precoder = attrs.field(default=cast(Any, "rzf"), converter=_precoder)
     """The precoder that designs the digital part."""
 
     def declines(self, antenna: Antenna, users: int, subcarriers: int) -> str | None:

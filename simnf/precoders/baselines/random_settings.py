@@ -7,9 +7,13 @@ import attrs
 import numpy as np
 
 from simnf.antennas.base import Antenna
-from simnf.precoders.base import Precoder, as_precoder
+from simnf.precoders.base import Precoder
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
+
+
+def _precoder(given: object) -> Precoder:
+    return Precoder.create(given)
 
 
 @attrs.frozen(kw_only=True)
@@ -23,7 +27,7 @@ class RandomSettings(Precoder, name="random"):
 
     handles: ClassVar[frozenset[str]] = frozenset({"surfaces", "motion", "user-networks"})
 
-    digital: Precoder = attrs.field(default=cast(Any, "wmmse"), converter=as_precoder)
+    digital: Precoder = attrs.field(default=cast(Any, "wmmse"), converter=_precoder)
     """The precoder that designs the digital part."""
 
     def declines(self, antenna: Antenna, users: int, subcarriers: int) -> str | None:

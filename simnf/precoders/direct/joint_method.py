@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from simnf.antennas.base import circuit_of
@@ -19,7 +20,7 @@ from simnf.precoders.direct.joint_starts import DiagonalStarts, DualStarts, Fiel
 from simnf.precoders.direct.leakage import Leakage
 from simnf.precoders.direct.race import Rank
 from simnf.precoders.direct.tuning import Tries
-from simnf.precoders.problem import Problem
+from simnf.precoders.problem import Problem, unheard
 from simnf.precoders.solution import Solution
 
 
@@ -40,7 +41,7 @@ class JointMethod:
     """
 
     def __init__(self, problem: Problem, scales: Array, leakage: Leakage | None) -> None:
-        self._problem, self._leakage = problem, leakage
+        self._problem, self._scales, self._leakage = problem, scales, leakage
         self._objective, self._trace = problem.objective, Trace(problem)
         self._slopes = SurrogateSlopes(problem.objective, tuning.MOST_NUMERICAL_VALUES)
         self._rng = np.random.default_rng([problem.seed, 4])
@@ -71,6 +72,14 @@ class JointMethod:
             (runner := self._runner(self._starts.from_solution(earlier))).is_trusted = True
             yield runner
         yield from map(self._runner, self._starts.informed())
+        if self._problem.diagonal and self._starts.is_sum and self.link.is_tunable:
+            # The sum rate turns a beam off before the network has learnt to null. Fairness cannot.
+            fair = attrs.evolve(self._problem, objective="proportional-fair", progress=unheard)
+            runner = next(JointMethod(fair, self._scales, self._leakage).informed())
+            runner.advance(3 * self.heat)
+            yield self._runner(
+                DiagonalStarts(*self._parts).at(runner.state.settings, runner.best.design.digital())
+            )
 
     def random(self, turn: int) -> JointAscent:
         return self._runner(self._starts.random(turn))

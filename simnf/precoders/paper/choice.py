@@ -33,7 +33,8 @@ class Paper(Precoder, name="paper"):
         self._check(*shape)
         algorithm = _algorithm(*shape)
         assert algorithm is not None
-        return algorithm.solve(problem)
+        found = algorithm.solve(problem)
+        return attrs.evolve(found, trace=found.trace.copy())  # those iterations are its own
 
 
 def _algorithm(antenna: Antenna, users: int, subcarriers: int) -> Precoder | None:
