@@ -7,6 +7,7 @@ import pytest
 
 import simnf as nf
 from simnf.report.figures import drawings
+from simnf.study.sweeps import as_sweep
 from tests.support import ROOT
 
 FILES = sorted(path for path in (ROOT / "scenarios").rglob("*") if path.suffix in (".toml", ".py"))
@@ -22,7 +23,9 @@ def test_the_scenario_runs_and_has_its_figures(path):
         for key in ("drops", "slots", "subcarriers")
         if key in table
     }
-    smaller |= {f"sweep.{key}": values[:2] for key, values in table.get("sweep", {}).items()}
+    smaller |= {
+        f"sweep.{key}": values[:2] for key, values in as_sweep(table.get("sweep", {})).items()
+    }
     if "sites" in table:
         smaller |= {"sites.rings": 0, "users.count": 6}
     for index, observer in enumerate(table.get("observers", [])):

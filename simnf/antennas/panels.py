@@ -247,10 +247,6 @@ class Panels(Antenna, name="panels"):
         counts = [panel.components() for panel in self._own]
         return {name: sum(own.get(name, 0) for own in counts) for own in counts for name in own}
 
-
-def fully_digital(antenna: Antenna) -> Antenna:
-    """Return an antenna's elements with an RF chain for each, on the same panels."""
-    if not isinstance(antenna, Panels):
-        return with_a_chain_each(antenna)
-    budget = "coupled" if antenna.budget == "coupled" else "uncoupled"
-    return attrs.evolve(antenna, panels=list(map(with_a_chain_each, antenna._own)), budget=budget)
+    def _fully_digital(self) -> Antenna:
+        budget = "coupled" if self.budget == "coupled" else "uncoupled"
+        return attrs.evolve(self, panels=list(map(with_a_chain_each, self._own)), budget=budget)

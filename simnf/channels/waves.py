@@ -10,11 +10,11 @@ from simnf.antennas import Antenna
 from simnf.channels.base import Channel, traits_of
 from simnf.channels.near_field import on_elements
 from simnf.channels.receivers import Receivers
-from simnf.core.arrays import Array, adjoint, squared_size
+from simnf.core.arrays import Array, squared_size
 from simnf.patterns import Isotropic
 from simnf.patterns.element import Element, slants_of
 
-_BLOCK_ENTRIES = 2**18
+_BLOCK_ENTRIES = 2**16
 
 
 _BOTH = Element(Isotropic(), slants_of("VH"), 0)
@@ -60,8 +60,10 @@ class PolarisedWaves(Waves):
         for some in (free[first : first + block] for first in range(0, free.size, block)):
             ends = self.heard_whole(Receivers.isotropic(points[some]))
             rows = model.reaching(antenna, ends, np.array([frequency])).reshape(some.size, 2, -1)
-            gains = np.linalg.eigvalsh(rows @ adjoint(rows))[:, 1:]
-            powers[some] = _shares(squared_size(rows @ weights).sum(axis=1), gains, weights)
+            (v, h), overlap = np.vecdot(rows, rows).real.T, np.vecdot(rows[:, 0], rows[:, 1])
+            gains = (v + h) / 2 + np.hypot((v - h) / 2, np.abs(overlap))  # H·Hᴴ's larger eigenvalue
+            heard = squared_size(rows.reshape(2 * some.size, -1) @ weights)
+            powers[some] = _shares(heard[::2] + heard[1::2], gains[:, None], weights)
         return powers
 
 

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -15,6 +15,7 @@ from simnf.core import limits, units
 from simnf.core.errors import InputError, shown, suggestion, under_key
 from simnf.core.geometry import Point
 from simnf.core.options import NEEDS_UNIT, locate
+from simnf.core.point_list import PointList
 
 T = TypeVar("T")
 
@@ -231,6 +232,8 @@ def direction(value: object) -> Point:
 
 def points(value: object) -> tuple[Point, ...]:
     """A list of one or more points."""
+    if isinstance(value, PointList) and None not in value[0]:
+        return cast(Any, value)  # type: ignore[no-any-return]
     result = listed(value, point, "a list of points [x, y, z]")
     if not result:
         raise InputError("expected at least one point [x, y, z], got none")

@@ -11,6 +11,7 @@ import numpy as np
 
 from simnf.core import adapter, limits
 from simnf.core.options import Options, values_of
+from simnf.core.point_list import PointList
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -23,6 +24,7 @@ def by_value(value: Any) -> Any:
     kind = type(value)
     if kind in _PLAIN:
         return kind, value
+    value = value.array if kind is PointList else value
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.dtype, value.shape, value.tobytes()
     if isinstance(value, Mapping):

@@ -5,23 +5,31 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from simnf.core import limits
 from simnf.core.errors import InputError, shown, suggestion
 from simnf.formats import matlab, netcdf, nodes
 from simnf.formats.files import DataFile
 from simnf.formats.nodes import CellArray, Group, Node, Numbers, Other
 from simnf.formats.number_text import read_matrix
 from simnf.formats.numpy_files import open_npy, open_npz
-from simnf.formats.text import decoded
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nc")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+CHANNELS = "a channel in a .npy, .npz, .mat, .h5, .nc or .csv file"
+PATTERNS = (
+    "a pattern as an .ffd, .ffs, .ffe, .msi, .cut or .qdant, CST's ASCII export, an HFSS report, "
+    "or a table with the columns theta, phi, and either gain (dBi) or re_theta, im_theta, re_phi "
+    "and im_phi"
+)
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NOT_DATA = {
     rb"\Z": "is empty",
     rb"version https://git-lfs": 'is a Git LFS pointer, not the data; run "git lfs pull"',
     rb"(\.\./|\.git|/)*annex/objects/": 'is a git-annex pointer, not the data; run "git annex get"',
     rb"# Created by Octave|# name: .*\n# type: ": "is in Octave's text format; save it with -v7",
+    rb"(?is)(\s*![^\n]*\n|\[Version\][^\n]*\n)*\s*# *[kmg]?hz +[syzhg] ": (
+        "is a Touchstone file, and S-parameters are not read; export the elements' far fields as a "
+        "pattern, or the transmissions as a channel matrix"
+    ),
     rb"Octave-1-": "is in Octave's binary format; save it with -v7",
     rb"(?i)\s*<(!doctype html|html)": "is a web page, not the data; download the file itself",
     rb"\x80[\x02-\x05]": "is a pickle, which could run code; save its arrays with numpy.savez",
@@ -36,7 +44,7 @@ _MOST_LISTED = 12
 def refuse_impostor(head: bytes) -> None:
     """Name what a file is, if its first bytes show that it is not the data."""
     for pattern, message in _NOT_DATA.items():
-        if re.match(pattern, head[:200]):
+        if re.match(pattern, head[:2000]):
             raise InputError(message)
 
 
@@ -61,11 +69,10 @@ def open_file(file: DataFile) -> Node:
         return matlab.open_v4(file)
     is_ascii_mat = suffix == ".mat" and re.fullmatch(rb"[-+\d\s.eE]+", head)
     if suffix in _TEXT_SUFFIXES or is_ascii_mat:
-        limits.check_count(file.size, "bytes in a table")
-        return nodes.in_memory(read_matrix(decoded(file.read(0, file.size))[0]))
+        return nodes.in_memory(read_matrix(file))
     if suffix in ARRAY_SUFFIXES:
         raise InputError(f"cannot be read: it does not begin as a {suffix} file does")
-    raise InputError("expected a .npy, .npz, .mat, .h5, .nc or .csv file")
+    raise InputError(f"is in no format that simnf reads; expected {CHANNELS}; or {PATTERNS}")
 
 
 def side_by_side(items: Sequence[Node], shape: nodes.Shape, labels: Sequence[str]) -> Node:

@@ -1,15 +1,24 @@
 """Tables as spreadsheets save them: their lines, cells, headers, units and decimal marks."""
 
 import io
+import itertools
+import math
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Collection, Iterable
+from contextlib import AbstractContextManager, suppress
+from typing import Any, TypeVar, cast
 
 import attrs
+import numpy as np
 
 from simnf.core import limits, units
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError
+from simnf.core.errors import InputError, from_source
+from simnf.formats.files import DataFile
+from simnf.formats.text import decoded
 
+T = TypeVar("T")
 Line = tuple[int, str]  # with its number
 Row = tuple[int, list[str]]
 Columns = dict[str, tuple[int, str]]  # name: index, unit
@@ -28,7 +37,13 @@ _SPACED_NAME = re.compile(r"<[^<>\n]*>|(?:(?<=[^\s)\]]) +)?[(\[][^)\]\n]*[)\]]")
 _QUOTED = re.compile(r'(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])')
 _QUOTED_OR_COMMENT = re.compile(rf"^ *(?:# |%|//).*|{_QUOTED.pattern}", re.MULTILINE)
 SPREADSHEET_ERROR = re.compile(r"#[^\s#,;|]+[!?](?=[\s,;|]|$)|#N/?[AV]\b|#{3,}[,;|\t]")
+_RULE = re.compile(r'[\s"]*-{8,}[\s",;]*')
 _SAMPLED_WIDTH = 400
+_SAMPLE = 2.0**-20  # which divides exactly
+_SMALL, _MOST_HEAD = 2048, 2**20  # bytes
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_PLAIN_LINES = re.compile(rb"(?m)(?:^[^\n#%]*[\d.][ij)\"]*[ \t,;|]*\r?\n){6}")
+_SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 _NO_COMMA = re.compile(r"[\t;|].|[\dij] +[-+\d]")  # a sign of another separator
 _DECIMAL_COMMA = re.compile(r"(?<![^\s;|+-])(\d+),(?=\d+(?![\d,.]))")
 _DITTOS = re.compile(r'"[\n,;\t|].*[,;\t|]"', re.DOTALL)  # two lone quotes, typed by hand
@@ -44,15 +59,34 @@ class Table:
     rows: list[Row]
     delimiter: str
     header: tuple[str, ...] = ()
+    bulk: Array | None = None
+    """If more rows follow, written as plainly: a field for each column, with room for `rows`."""
 
-    def records(self, *texts: str) -> list[tuple[int, dict[str, str]]]:
-        """Return each row's line and its cells by name, with points as decimal marks.
+    def with_bulk(self, lines: Iterable[bytes], *texts: str) -> "Table":
+        """Return the table with its further lines. Raise `ValueError` unless they are plain."""
+        named = [i for name, (i, _) in self.columns.items() if name not in texts]
+        labels = [self.columns[name][0] for name in texts if name in self.columns]
+        bulk = plain_rows(
+            lines, self.rows, self.delimiter, self._decimal_mark(named), named, labels
+        )
+        is_numeric = [bulk[name].dtype == float for name in bulk.dtype.names or ()]
+        self.cells(*texts)  # a fault above the rest is found again among all the lines
+        if any(is_numeric[self.width :]):
+            raise ValueError
+        for index, name in enumerate(bulk.dtype.names or ()):
+            if is_numeric[index] and not (bulk[name] < math.inf).all():
+                raise ValueError
+            if not is_numeric[index] and any(map(_SUMMARY.fullmatch, set(bulk[name]))):
+                raise ValueError
+        return attrs.evolve(self, bulk=bulk)
+
+    def cells(self, *texts: str) -> dict[str, list[str]]:
+        """Return each named column's cells in `rows`, with points as decimal marks.
 
         The columns in `texts` are not numbers.
         """
         mark = self._decimal_mark([i for name, (i, _) in self.columns.items() if name not in texts])
         last = max(index for index, _ in self.columns.values())
-        records = []
         for number, cells in self.rows:
             if any(cells[self.width :]) or len(cells) <= last:
                 *most, final = self.columns
@@ -63,10 +97,45 @@ class Table:
                 )
             if any(_SUMMARY.fullmatch(cell) for cell in cells):
                 raise InputError(f"line {number}: looks like a total or a mean; remove it")
-            named = {name: cells[index] for name, (index, _) in self.columns.items()}
-            named |= {n: _as_python(cell, mark) for n, cell in named.items() if n not in texts}
-            records.append((number, named))
-        return records
+        return {
+            name: [row[i] if name in texts else _as_python(row[i], mark) for _, row in self.rows]
+            for name, (i, _) in self.columns.items()
+        }
+
+    def values(self, convert: Callable[[str, str, str], Any], *texts: str) -> dict[str, Array]:
+        """Return the named columns whole, once. Those in `texts` stay text.
+
+        `convert` takes a column's name, a cell and the column's unit. It must be linear, since of
+        the bulk it is asked only what a small number stands for.
+        """
+        found, cells = {}, self.cells(*texts)
+        for name, (index, unit) in self.columns.items():
+            own: list[Any] = cells[name]
+            for row, cell in enumerate(own if name not in texts else ()):
+                try:
+                    own[row] = convert(name, cell, unit)
+                except InputError:
+                    with self.at(row, name):
+                        raise
+            found[name] = np.array(own, dtype=object if name in texts else None)
+            if self.bulk is not None:
+                rest = self.bulk[f"f{index}"]
+                with self.at(len(own), name):
+                    size = _SAMPLE if name in texts else convert(name, repr(_SAMPLE), unit)
+                if name in texts:
+                    rest = _stripped(rest)
+                elif isinstance(size, units.RelativeLength):
+                    rest = np.array([units.RelativeLength(n, size.unit) for n in rest.tolist()])
+                else:
+                    rest = rest.astype(np.result_type(found[name], float), copy=False)
+                    rest *= size / _SAMPLE
+                rest[: len(own)], found[name] = found[name], rest
+        return found
+
+    def at(self, row: int, name: str) -> AbstractContextManager[None]:
+        """Name a cell in an error that is raised inside."""
+        last = min(row, len(self.rows) - 1)
+        return from_source(f"line {self.rows[last][0] + row - last}, column {name}")
 
     def _decimal_mark(self, indices: list[int]) -> str:
         """Return the table's decimal mark, or "" where 1,234 could be read in two ways."""
@@ -82,6 +151,69 @@ class Table:
             return "."
         certain = any("," in cell and not _GROUPED.match(cell) for cell in cells)
         return "," if certain or self.delimiter == ";" else ""
+
+
+def _stripped(cells: Array) -> Array:
+    known = {cell: _plain(cell) for cell in set(cells)}
+    return np.array([*map(known.__getitem__, cells)], dtype=object)
+
+
+def plain_rows(
+    lines: Iterable[bytes],
+    above: list[Row],
+    delimiter: str,
+    mark: str,
+    numeric: Collection[int],
+    texts: Collection[int] = (),
+) -> Array:
+    """Return lines like those `above`, with a field for each column; `ValueError` if they differ.
+
+    Columns are numbers if they are among `numeric`, or hold only numbers above and are no `texts`.
+    """
+    if not mark or not above:
+        raise ValueError
+    rows = [cells for _, cells in above]
+    kinds = [
+        float if i in numeric or (i not in texts and all(map(_PLAIN.fullmatch, column))) else object
+        for i, column in enumerate(zip(*rows, strict=True))
+    ]
+    lines = iter(lines)  # the first stands in for those above, so that no column must be copied
+    lines = itertools.chain([next(filter(bytes.strip, lines), b"")] * (len(above) + 1), lines)
+    if mark == ",":
+        lines = (line.translate(_SWAPPED_MARKS) for line in lines)
+        delimiter = delimiter.replace(",", ".")
+    fields = np.dtype([(f"f{n}", kind) for n, kind in enumerate(kinds)])
+    keys: Any = {"comments": None, "quotechar": '"', "encoding": "ascii", "ndmin": 1}
+    with warnings.catch_warnings(action="ignore"):  # of no lines
+        found = np.loadtxt(lines, fields, delimiter=delimiter.strip(" ") or None, **keys)
+    if not found.size:
+        raise ValueError
+    return found
+
+
+def read(file: DataFile, whole: Callable[[list[Line], Iterable[bytes] | None], T]) -> T:
+    """Return what `whole` makes of a table's first lines and the rest.
+
+    The first lines tell how the table is written, and are read cell by cell. If the rest is not
+    written just so, `whole` raises `ValueError` and then gets all the lines as first ones.
+    """
+    limits.check_count(file.size, "bytes in a table")
+    head = file.read(0, _MOST_HEAD)
+    start = _PLAIN_LINES.search(head) if file.size > _SMALL and b"\0" not in head else None
+    if start:
+        with suppress(ValueError), io.BufferedReader(cast(Any, file.open())) as rest:
+            rest.seek(start.end())
+            return whole(lines_of(decoded(head[: start.end()])[0]), rest)
+    return whole(lines_of(decoded(file.read(0, file.size))[0]), None)
+
+
+def read_table(file: DataFile, find: Callable[[list[Line]], Table], *texts: str) -> Table:
+    """Return the table that `find` sees in a file. The columns in `texts` are not numbers."""
+
+    def whole(lines: list[Line], rest: Iterable[bytes] | None) -> Table:
+        return find(lines) if rest is None else find(lines).with_bulk(rest, *texts)
+
+    return read(file, whole)
 
 
 def _as_python(cell: str, mark: str) -> str:
@@ -101,7 +233,7 @@ def lines_of(text: str) -> list[Line]:
 
     lines, number = [], 1
     for line in _QUOTED_OR_COMMENT.sub(on_one_line, text).split("\n"):
-        if line.strip(' \t,;|"\xa0\0') and not line.startswith("```"):
+        if line.strip(' \t,;|"\xa0\0') and not line.startswith("```") and not _RULE.fullmatch(line):
             lines.append((number, line.replace("\0", " ")))
         number += 1 + line.count("\0")
     return lines
@@ -129,16 +261,16 @@ def delimiter_of(lines: list[Line]) -> str:
     return (found and found.delimiter) or " "
 
 
-def split(text: str, delimiter: str, kind: type, width: int | None = None) -> Array:
-    """Return the cells as floats, or as strings for `object`, which may be padded to a width."""
+def _split(text: str, delimiter: str, width: int) -> Array:
+    """Return the cells as strings, padded to a width."""
     import pandas as pd
 
     frame = pd.read_csv(
         io.StringIO(text),
         sep=r"\s+" if delimiter == " " else delimiter,
         header=None,
-        names=range(width) if width else None,
-        dtype=kind,
+        names=range(width),
+        dtype=object,
         na_filter=False,
         skipinitialspace=True,
         skip_blank_lines=False,
@@ -157,7 +289,7 @@ def rows_of(lines: list[Line], delimiter: str) -> list[Row]:
     most = 1 + max((text.count(delimiter) for text in texts), default=0)
     limits.check_memory(32 * most * len(texts), "this table")
     try:
-        cells = split("\n".join([*texts, ""]), delimiter, object, most).tolist() if texts else []
+        cells = _split("\n".join([*texts, ""]), delimiter, most).tolist() if texts else []
         rows = list(zip(lines, cells, widths, strict=True))
     except ValueError:
         raise InputError("is not a table: it has a quote that is never closed") from None

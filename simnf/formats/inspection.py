@@ -15,6 +15,13 @@ from simnf.formats.paths.table import looks_like_paths
 from simnf.formats.positions import read_positions
 
 _MOST_SHOWN = 200
+_OF_A_REAL_TABLE = (
+    "Nothing says what these real numbers are. A header would:",
+    "  positions  x, y, z",
+    "  a pattern  theta, phi, gain (dBi)",
+    "  paths      user, delay, azimuth, elevation, gain (dB), phase (deg)",
+    "  a channel  re0, im0, re1, im1, ...",
+)
 
 
 def inspection(path: Path) -> list[str]:
@@ -38,8 +45,16 @@ def inspection(path: Path) -> list[str]:
     lines[_MOST_SHOWN + 1 :] = ["  and more"] * (len(found) > _MOST_SHOWN)
     if set(sionna.NEEDED) <= found.keys():
         return [*lines, "", *_of_trace(path, open_trace(files[0].path, axes.Selection()))]
+    if path.suffix.lower() not in containers.ARRAY_SUFFIXES and not all(
+        map(_is_complex, found.values())
+    ):
+        return [*lines, "", *_OF_A_REAL_TABLE]
     arrays = {name: node for name, node in found.items() if isinstance(node, Numbers)}
     return [*lines, *_of_arrays(path, arrays, len(files))] if arrays else lines
+
+
+def _is_complex(node: object) -> bool:
+    return isinstance(node, Numbers) and node.is_complex
 
 
 def _head(kind: str, path: Path) -> list[str]:

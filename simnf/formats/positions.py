@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -16,12 +16,13 @@ from simnf.core import fields, limits, units
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, SimnfWarning, from_source, shown
 from simnf.core.geometry import Point
+from simnf.core.keeping import kept
 from simnf.core.options import Options
+from simnf.core.point_list import PointList
 from simnf.formats import containers, delimited
 from simnf.formats.delimited import Columns, Line, Table
-from simnf.formats.files import data_files
+from simnf.formats.files import DataFile, data_files
 from simnf.formats.nodes import Node, Numbers
-from simnf.formats.text import decoded
 
 PlanPoint = tuple[float | None, float | None, float | None]
 """A point that may lack one coordinate, its height."""
@@ -45,6 +46,7 @@ _OF_TRACKS = {
     "frame": re.compile(r"(?:frame|slot|step)(?:[ _]?(?:id|no|number|index))?", re.I),
     "id": re.compile(r"id|(?:user|ue|track|person|pedestrian|vehicle|agent)(?:[ _]?id)?", re.I),
 }
+_FEW = 100
 _WITH_VARIABLE = re.compile(rf"(.*(?:{'|'.join(containers.ARRAY_SUFFIXES)})):(.+)", re.IGNORECASE)
 
 
@@ -69,7 +71,7 @@ def as_positions(value: object) -> tuple[Point, ...]:
     """One or more points: a list, or the path of a table with columns x, y and z."""
     if not isinstance(value, str | os.PathLike):
         return fields.points(value)
-    rows = read_positions(path := fields.path(value))
+    rows = _read(path := fields.path(value))[0].rows
     if None in rows[0]:
         with from_source(path):
             raise InputError(f"expected columns x, y and z, found no {'xyz'[rows[0].index(None)]}")
@@ -90,7 +92,7 @@ def as_layout(value: object) -> tuple[Point, ...]:
             )
     advice = 'all elements face the array\'s +z; type = "panels" gives each part its own facing'
     _warn_of_unread(path, names, _ORIENTATION, advice)
-    return fields.points([(x, y, 0.0 if z is None else z) for x, y, z in rows])
+    return fields.points(at_height(rows, 0.0 if rows[0][2] is None else None))
 
 
 def as_user_positions(value: object) -> Plan:
@@ -125,6 +127,8 @@ def table_of(plan: Plan) -> PositionTable:
 
 
 def _plan_points(value: object) -> tuple[PlanPoint, ...]:
+    if isinstance(value, PointList):
+        return cast(Any, value)  # type: ignore[no-any-return]
     points = fields.listed(value, _plan_point, "a list of points [x, y, z]")
     return points or fields.points(points)
 
@@ -136,13 +140,23 @@ def _plan_point(value: Any) -> PlanPoint:
     return x, y, z
 
 
+def lacking_axis(points: Sequence[PlanPoint]) -> int | None:
+    """Return the first coordinate that any point lacks."""
+    some = points[:1] if isinstance(points, PointList) else points
+    return next((point.index(None) for point in some if None in point), None)
+
+
 def at_height(points: Sequence[PlanPoint], height: float | None) -> tuple[Point, ...]:
     """Give the points the coordinate that they lack."""
-    lacking = next(("xyz"[point.index(None)] for point in points if None in point), None)
+    lacking = None if (axis := lacking_axis(points)) is None else "xyz"[axis]
     if lacking and height is None:
         raise InputError(f"is missing; the positions have no {lacking}", "height")
     if not lacking and height is not None:
         raise InputError("cannot be given beside positions that have x, y and z", "height")
+    if not lacking:
+        return cast(tuple[Point, ...], points)
+    if isinstance(points, PointList) and isinstance(height, float):
+        return cast(tuple[Point, ...], PointList(np.nan_to_num(points.array, nan=height)))
     filled: Any = tuple(tuple(height if x is None else x for x in point) for point in points)
     return filled  # type: ignore[no-any-return]
 
@@ -163,6 +177,14 @@ def _read(
     """Return the table with any of the `further` columns, and the names of all that it has."""
     named = None if path.exists() else _WITH_VARIABLE.fullmatch(path.name)
     (file,) = data_files([path.with_name(named[1]) if named else path], "bytes in a table")
+    return _read_file(file, named and named[2], further is not None)
+
+
+@kept
+def _read_file(
+    file: DataFile, variable: str | None, has_tracks: bool
+) -> tuple[PositionTable, Sequence[str]]:
+    further, named = _OF_TRACKS if has_tracks else {}, variable is not None
     with file.reading():
         head = file.read(0, 200)
         is_binary = b"\0" in head and file.path.suffix.lower() in containers.ARRAY_SUFFIXES
@@ -170,27 +192,30 @@ def _read(
             root = containers.open_file(file)
             leaves = itertools.islice(containers.leaves(root), 0 if named else 1000)
             nodes = {name.rpartition(".")[2]: node for name, node in leaves}
-            rows = _from_arrays(root, named and named[2], file.path)
+            rows = _from_arrays(root, variable, file.path)
             vectors = {
                 kind: _real(node).ravel().tolist()
                 for name, node in nodes.items()
-                for kind, pattern in (further or {}).items()
+                for kind, pattern in further.items()
                 if pattern.fullmatch(name) and isinstance(node, Numbers) and node.size == len(rows)
             }
             return _with_tracks(rows, vectors), list(nodes)
         if head:
             containers.refuse_impostor(head)
-        table = _table(delimited.lines_of(decoded(file.read(0, file.size))[0]))
-        if not table.rows:
-            raise InputError("expected rows of x, y and z, found none")
-        others = _further_columns(table.header, further or {})
-        records = attrs.evolve(table, columns=table.columns | others).records("id")
-        rows = [_position(number, cells, table.columns) for number, cells in records]
-        vectors = {
-            kind: [_of_track(number, kind, cells[kind], unit) for number, cells in records]
-            for kind, (_, unit) in others.items()
-        }
-        names = [table.header[n].lower() for n, _ in table.columns.values() if table.header]
+
+        def find(lines: list[Line]) -> Table:
+            if not (found := _table(lines)).rows:
+                raise InputError("expected rows of x, y and z, found none")
+            others = _further_columns(found.header, further)
+            return attrs.evolve(found, columns=found.columns | others)
+
+        table = delimited.read_table(file, find, "id")
+        columns = table.values(_value, "id")
+        vectors = {kind: columns.pop(kind).tolist() for kind in further if kind in columns}
+        if "frame" in vectors:
+            vectors["frame"] = _frames(table, vectors["frame"])
+        rows = _rows(columns)
+        names = [table.header[table.columns[axis][0]].lower() for axis in columns if table.header]
         heights = (axis for axis, name in enumerate(names) if "height" in name)
         return _with_tracks(rows, vectors, next(heights, None)), table.header
 
@@ -206,22 +231,39 @@ def _further_columns(header: Sequence[str], kinds: Mapping[str, re.Pattern[str]]
     return found if found.keys() - {"id"} else {}
 
 
-def _of_track(number: int, kind: str, cell: str, unit: str) -> float | str:
-    if kind == "id":
-        return cell
-    with from_source(f"line {number}, column {kind}"):
-        size, own = units.split_quantity(cell) or (None, "")
-        if kind == "time":
-            return units.parse(cell if own or size is None else f"{cell} {unit}", "time")
-        return fields.whole(cell if own or size is None else size)
+def _value(name: str, cell: str, unit: str) -> float:
+    size, own = units.split_quantity(cell) or (None, "")
+    if name == "frame":
+        return fields.amount(cell if own or size is None else size)
+    typed = cell if own or size is None else f"{cell} {unit}"
+    return units.parse(typed, "time" if name == "time" else "length")
+
+
+def _frames(table: Table, frames: list[float]) -> list[int]:
+    for row in np.flatnonzero(np.mod(frames, 1) + np.less(frames, 0))[:1]:
+        with table.at(row, "frame"):
+            fields.whole(frames[row])
+    return [round(frame) for frame in frames]
+
+
+def _rows(columns: Mapping[str, Array]) -> Any:
+    """Return the points, as an array if they are many and plain."""
+    count = len(next(iter(columns.values())))
+    if count > _FEW and all(own.dtype == float for own in columns.values()):
+        array = np.stack(np.broadcast_arrays(*(columns.get(axis, np.nan) for axis in "xyz")), 1)
+        for end in (np.fmin.reduce(array, None), np.fmax.reduce(array, None)):
+            fields.coordinate(float(end))
+        return PointList(array)
+    each = (columns[axis].tolist() if axis in columns else [None] * count for axis in "xyz")
+    return list(zip(*each, strict=True))
 
 
 def _with_tracks(
-    rows: list[Any], vectors: Mapping[str, list[Any]], height_axis: int | None = None
+    rows: Any, vectors: Mapping[str, list[Any]], height_axis: int | None = None
 ) -> PositionTable:
     times = vectors.get("time") or vectors.get("frame") or []
     return PositionTable(
-        rows=tuple(map(tuple, rows)),
+        rows=cast(Any, rows) if isinstance(rows, PointList) else tuple(map(tuple, rows)),
         height_axis=height_axis,
         times=tuple(times),
         in_frames="time" not in vectors,
@@ -267,18 +309,6 @@ def _named_columns(least: int, cells: list[str], number: int) -> Columns | None:
         if len(candidates) != 1:
             raise InputError(f"line {number}: expected one column {axis}, found several")
     return {axis: found[axis][0] for axis in "xyz" if axis in found}
-
-
-def _position(number: int, cells: dict[str, str], columns: Columns) -> list[float | None]:
-    position: dict[str, float] = {}
-    for axis in columns:
-        cell = cells[axis]
-        with from_source(f"line {number}, column {axis}"):
-            has_unit = (units.split_quantity(cell) or (0, "unreadable"))[1]
-            position[axis] = units.parse(
-                cell if has_unit else f"{cell} {columns[axis][1]}", "length"
-            )
-    return [position.get(axis) for axis in "xyz"]
 
 
 def _from_arrays(root: Node, variable: str | None, path: Path) -> list[list[float | None]]:

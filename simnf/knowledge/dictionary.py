@@ -16,7 +16,7 @@ from simnf.core.options import in_metres
 from simnf.knowledge.estimator import Belief
 from simnf.knowledge.fitting import Fitter
 from simnf.knowledge.measurements import Measurements
-from simnf.knowledge.scan import Scan
+from simnf.knowledge.scan import LineScan, Scan, scan_of
 from simnf.knowledge.waves import by_slant, waves
 
 _RINGS = 12
@@ -200,8 +200,8 @@ class Dictionary:
         return np.asarray(np.hypot(u[:, None], v) <= 1 + 1e-9).repeat(inverse.size)
 
     @cached_property
-    def _scan(self) -> Scan:
-        return Scan(self._antenna, self._frequencies, self._axes)
+    def _scan(self) -> Scan | LineScan:
+        return scan_of(self._antenna, self._frequencies, self._axes)
 
 
 def default_nearest(antenna: Antenna) -> float:

@@ -6,8 +6,10 @@ times a plane wave that all tiles share. On a grid, that plane wave splits into 
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy  # loads its parts on first use
 
 from simnf.analog.radiators import radiators, without_slants
 from simnf.antennas import Antenna
@@ -16,6 +18,8 @@ from simnf.knowledge.waves import by_slant, rays, wavenumbers
 
 _PHASE_ERROR = 1.0  # radians, at the array's edge, from a tile's centre to its side
 _WIDEST_TILE = 32
+_LONG_LINE = 512  # elements
+_PIECE_ERROR, _FINER = 0.3, 8  # radians at a piece's ends, and samples across its beam
 _BLOCK_ENTRIES = 2**18
 _KEPT_ENTRIES = 2**24
 
@@ -94,6 +98,74 @@ class Scan:
                 sums = up.T @ sums.reshape(len(centres), antenna.rows, -1)
             total += (sums.real**2 + sums.imag**2).reshape(total.shape)
         return total
+
+
+class LineScan:
+    """The same for a long line along x, from the spectra of pieces whose far field holds."""
+
+    def __init__(self, antenna: Antenna, frequencies: Array, axes: list[Array]) -> None:
+        self._antenna, self._wavenumbers = without_slants(antenna), wavenumbers(frequencies).ravel()
+        self._shape = [axis.size for axis in axes]
+        self._u, self._inverse = (
+            own.ravel() for own in np.meshgrid(axes[0], axes[2], indexing="ij")
+        )
+        self._length, x = (
+            self.piece(antenna, frequencies, axes),
+            self._antenna.local_positions[:, 0],
+        )
+        self._pieces = math.ceil(x.size / self._length)
+        self._offsets = (np.arange(self._length) - (self._length - 1) / 2) * antenna.spacing
+        self._centres = x[:: self._length] - self._offsets[0]
+        widths = self._wavenumbers.max() * self._length * antenna.spacing / np.pi
+        self._sines = np.linspace(-1, 1, math.ceil(_FINER * widths) | 1)
+        fits = frequencies.size * self._u.size * self._pieces <= _KEPT_ENTRIES
+        self._kept: dict[int, Any] | None = {} if fits else None
+
+    @staticmethod
+    def piece(antenna: Antenna, frequencies: Array, axes: list[Array]) -> int:
+        """Return the elements of a piece, or 0 if the array gains nothing by this scan."""
+        own = without_slants(antenna)
+        if not (radiators(own).is_grid and own.rows == 1 and own.columns >= _LONG_LINE):
+            return 0
+        bend = wavenumbers(frequencies).max() * axes[2][-1] * own.spacing**2
+        length = min(int(math.sqrt(8 * _PIECE_ERROR / (bend + 1e-300))), _LONG_LINE // 2)
+        return length if length >= 16 else 0
+
+    def powers(self, vectors: Array) -> Array:
+        """Return what `Scan.powers` does."""
+        vectors = vectors.reshape(len(vectors), -1, self._antenna.elements)
+        padded = np.zeros((*vectors.shape[:2], self._pieces * self._length), np.complex64)
+        padded[..., : vectors.shape[2]] = vectors / (np.abs(vectors).max() or 1.0)
+        found = np.zeros(self._u.size, np.float32)
+        for k, own in enumerate(padded):
+            plane = _turned(-self._wavenumbers[k] * np.outer(self._sines, self._offsets))
+            spectra = plane @ own.reshape(len(own), self._pieces, -1).transpose(1, 2, 0)
+            sums = self._joining(k) @ spectra.reshape(-1, len(own))
+            found += np.vecdot(sums, sums).real
+        return found.reshape(self._shape)
+
+    def _joining(self, k: int) -> Any:
+        """Return the sparse matrix that sums, for each source, its direction in each spectrum."""
+        if self._kept and k in self._kept:
+            return self._kept[k]
+        u, inverse, x = self._u[:, None], self._inverse[:, None], self._centres
+        rest = inverse * x * x - 2 * u * x
+        relative = np.sqrt(np.maximum(1 + inverse * rest, 1e-12))  # a piece's distance over r
+        bins = np.rint(((u - inverse * x) / relative + 1) / 2 * (self._sines.size - 1))
+        columns = bins.clip(0, self._sines.size - 1) + np.arange(x.size) * self._sines.size
+        entries = _turned(self._wavenumbers[k] * rest / (1 + relative)).ravel()
+        places = columns.astype(np.int32).ravel(), np.arange(0, entries.size + 1, x.size)
+        matrix = scipy.sparse.csr_array((entries, *places), (len(u), x.size * self._sines.size))
+        if self._kept is not None:
+            self._kept[k] = matrix
+        return matrix
+
+
+def scan_of(antenna: Antenna, frequencies: Array, axes: list[Array]) -> Scan | LineScan:
+    """Return the quicker scan for an array."""
+    return (LineScan if LineScan.piece(antenna, frequencies, axes) else Scan)(
+        antenna, frequencies, axes
+    )
 
 
 def _turned(angles: Array) -> Array:

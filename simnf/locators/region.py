@@ -100,10 +100,9 @@ def _grid(
         local = (towards / np.maximum(inverse, least)[:, None])[towards[:, 2] > 1e-3]
         return read_only(pose.to_world(local))
     widths = np.where(steps > 0, steps, np.inf)
-    found = np.zeros((0, 3))
-    for samples in _samples(pose, axes, np.array(foot), widths, (1 / least, nearest, farthest)):
-        found = _one_a_cell(np.vstack([found, samples]), pose, widths)
-    return read_only(found)
+    batches = _samples(pose, axes, np.array(foot), widths, (1 / least, nearest, farthest))
+    found = np.vstack([_one_a_cell(samples, pose, widths) for samples in batches])
+    return read_only(_one_a_cell(found, pose, widths))
 
 
 def _samples(
@@ -136,5 +135,11 @@ def _one_a_cell(points: Array, pose: Pose, widths: Array) -> Array:
     local[:, 2], distances = 1, np.linalg.norm(local, axis=1, keepdims=True)
     places = local / distances / widths
     cells = places.round()
-    order = np.lexsort((np.square(places - cells).sum(axis=1), *cells.T))
-    return np.asarray(points[order[np.diff(cells[order], axis=0, prepend=np.inf).any(axis=1)]])
+    whole = (cells - cells.min(axis=0, initial=0)).astype(np.int64)
+    keys = np.ravel_multi_index(whole.T[::-1], whole.max(axis=0, initial=0)[::-1] + 1)
+    order = np.argsort(keys, kind="stable")
+    keys, gaps = keys[order], np.square(places - cells).sum(axis=1)[order]
+    is_first = np.diff(keys, prepend=-1) > 0
+    least = np.minimum.reduceat(gaps, np.flatnonzero(is_first)) if keys.size else gaps
+    nearest = np.flatnonzero(gaps == least[np.cumsum(is_first) - 1])
+    return np.asarray(points[order[nearest[np.diff(keys[nearest], prepend=-1) > 0]]])

@@ -16,7 +16,7 @@ from simnf.core.errors import InputError, from_source
 from simnf.core.geometry import Point
 from simnf.core.units import SPEED_OF_LIGHT
 from simnf.formats.files import DataFile, data_files
-from simnf.formats.patterns import read_pattern
+from simnf.formats.patterns import read_patterns
 from simnf.formats.patterns.samples import Samples
 from simnf.patterns.base import Pattern, field_of
 from simnf.patterns.element import UPRIGHT
@@ -32,7 +32,7 @@ _FILE_AXES = {"z": [0, 1, 2], "x": [2, 0, 1]}  # which of the array's axes the f
 
 @attrs.frozen(kw_only=True, slots=False)
 class FilePattern(Pattern, name="file"):
-    """A pattern from HFSS (.ffd), CST (ASCII or .ffs), FEKO (.ffe), an MSI file or a table.
+    """A pattern from HFSS, CST, FEKO, GRASP or QuaDRiGa, an MSI file or a table.
 
     Fields are interpolated as Cartesian vectors, over the angles and over the frequencies. They are
     scaled to gain where the file states it or the power, and else to directivity. Scalar waves take
@@ -43,17 +43,23 @@ class FilePattern(Pattern, name="file"):
     broadside: str | None = attrs.field(
         default=None, validator=attrs.validators.optional(fields.one_of(*_FILE_AXES))
     )
-    """The file's axis that the array faces along: "z", or by default for MSI "x", with z up."""
+    """The file's axis that the array faces along: "z", or for MSI and QuaDRiGa "x", with z up."""
     origin: Point = attrs.field(default=(0, 0, 0), converter=fields.point)
     """Where the element sits in the file's frame. The phase of that offset is taken out."""
     frequency: float | None = attrs.field(default=None, converter=optional(fields.carrier))
     """The one frequency at which the pattern is taken. By default it follows the band."""
+    index: int | None = attrs.field(default=None, converter=optional(fields.whole))
+    """Which of several patterns, from 0: GRASP's sets of cuts, or QuaDRiGa's elements."""
 
     _file: DataFile = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "_file", data_files([self.path], "bytes in a table")[0])
-        found = read_pattern(self._file)
+        if (count := len(read_patterns(self._file))) <= (self.index or 0):
+            raise InputError(f"expected 0 to {count - 1}, got {self.index}", "index")
+        if count > 1 and self.index is None:
+            raise InputError(f"is missing; {self.path.name} has {count} patterns, from 0", "index")
+        found = self._samples
         if any(self.origin) and not found.has_phase:
             raise InputError(f"corrects a phase, and {self.path.name} has none", "origin")
         if found.own_frame and not self.broadside:
@@ -63,6 +69,10 @@ class FilePattern(Pattern, name="file"):
                 "broadside",
             )
 
+    @property
+    def _samples(self) -> Samples:
+        return read_patterns(self._file)[self.index or 0]
+
     def contents(self) -> dict[str, object]:
         return {"path": self.path.name, "data": self._file.digest[:16]}
 
@@ -70,15 +80,15 @@ class FilePattern(Pattern, name="file"):
         return field_of(self._radiator(frequency), directions)
 
     def _fitted(self, carrier: float) -> Self:
-        if self.frequency or not any(self.origin) or read_pattern(self._file).frequencies:
+        if self.frequency or not any(self.origin) or self._samples.frequencies:
             return self
         return attrs.evolve(self, frequency=carrier)
 
     def _radiator(self, frequency: float) -> Radiator:
-        held = read_pattern(self._file).frequencies
+        held = self._samples.frequencies
         if not held:
             return _table(
-                self._file,
+                self._samples,
                 self.broadside,
                 self.origin,
                 0,
@@ -87,7 +97,7 @@ class FilePattern(Pattern, name="file"):
         frequency = self.frequency or frequency
         below, share = divmod(float(np.interp(frequency, held, np.arange(len(held)))), 1)
         low, *others = (
-            _table(self._file, self.broadside, self.origin, index, held[index])
+            _table(self._samples, self.broadside, self.origin, index, held[index])
             for index in range(int(below), int(below) + 1 + (share > 0))
         )
         if not others:
@@ -98,7 +108,7 @@ class FilePattern(Pattern, name="file"):
         return Blend((low, others[0]), weights)
 
     def _check(self, carrier: float, slants: Slants) -> list[str]:
-        found, wanted = read_pattern(self._file), self.frequency or carrier
+        found, wanted = self._samples, self.frequency or carrier
         held = found.frequencies or (wanted,)
         if abs((nearest := np.clip(wanted, held[0], held[-1])) / wanted - 1) > _OTHER_CARRIER:
             raise InputError(
@@ -123,7 +133,7 @@ class FilePattern(Pattern, name="file"):
 
     def _polarisation(self, frequency: float) -> str:
         """Name the field at broadside, if the file has one there."""
-        spheres = read_pattern(self._file).spheres
+        spheres = self._samples.spheres
         x, y, _ = self.field(np.array([0, 0, 1.0]), frequency)
         gain = abs(x) ** 2 + abs(y) ** 2
         if spheres[0].values.shape[2] == 1 or gain < _NULL * min(s.gains.max() for s in spheres):
@@ -133,11 +143,11 @@ class FilePattern(Pattern, name="file"):
         return ("vertical", "slanted", "horizontal")[min(int(3 * abs(x) ** 2 / gain), 2)]
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str]:
-        is_read = read_pattern(self._file).frequencies or any(self.origin)
+        is_read = self._samples.frequencies or any(self.origin)
         return {} if is_read else {"frequency": "the file has one pattern, and no origin is given"}
 
     def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
-        notes = read_pattern(self._file).notes
+        notes = self._samples.notes
         return (f"The pattern in {self.path.name} {note}" for note in notes)
 
 
@@ -151,10 +161,9 @@ def likely_broadside(found: Samples) -> str:
 
 @lru_cache(maxsize=_KEPT_TABLES)
 def _table(
-    file: DataFile, broadside: str | None, origin: Point, index: int, frequency: float
+    found: Samples, broadside: str | None, origin: Point, index: int, frequency: float
 ) -> AmplitudeTable | FieldTable:
     """Return one of a file's frequencies on a lattice in the array's frame."""
-    found = read_pattern(file)
     sphere, axes = found.spheres[index], _FILE_AXES[broadside or found.broadside]
     steps = min(180 * math.ceil(math.radians(1) / sphere.step - 1e-6), _FINEST_STEPS)
     lead = 2 * np.pi * frequency / SPEED_OF_LIGHT * np.array(origin, dtype=float)

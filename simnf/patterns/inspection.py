@@ -8,7 +8,7 @@ import numpy as np
 
 from simnf.core.arrays import Array
 from simnf.formats.files import data_files
-from simnf.formats.patterns import read_pattern
+from simnf.formats.patterns import read_patterns
 from simnf.formats.patterns.samples import Sphere, unit_vectors
 from simnf.patterns.file import FilePattern, likely_broadside
 
@@ -18,7 +18,7 @@ _MOST_SHOWN = 12
 
 def inspection(path: Path) -> Iterator[str]:
     """Yield the lines that describe a pattern file."""
-    found = read_pattern(data_files([path], "bytes in a table")[0])
+    found, *others = read_patterns(data_files([path], "bytes in a table")[0])
     broadside = likely_broadside(found)
     yield f"{path} holds an element's pattern, as {found.layout}:"
     every = -(-len(found.spheres) // _MOST_SHOWN)
@@ -34,16 +34,19 @@ def inspection(path: Path) -> Iterator[str]:
         )
     if every > 1:
         yield f"  and more, of {len(found.spheres):,} frequencies"
-    pattern = FilePattern(path=path, broadside=broadside)
+    pattern = FilePattern(path=path, broadside=broadside, index=0)
     if polarisation := pattern._polarisation(min(found.frequencies, default=1.0)):
         advice = '; polarization = "H" makes it vertical' * (polarisation == "horizontal")
         yield f"  polarisation along its {broadside}: {polarisation}{advice}"
     if found.own_frame:
         yield f"  note: it is read in its own frame ({found.own_frame}), and not in its model's"
     yield from (f"  note: it {note}" for note in (*found.notes, *found.warnings))
+    if others:
+        yield f"  note: this is the first of {len(others) + 1} patterns, and index picks one"
     spelt = json.dumps(path.as_posix(), ensure_ascii=False)
+    choice = ", index = 0" * bool(others)
     yield from ("", "[station.antenna]")
-    yield f'pattern = {{ type = "file", path = {spelt}, broadside = "{broadside}" }}'
+    yield f'pattern = {{ type = "file", path = {spelt}, broadside = "{broadside}"{choice} }}'
 
 
 def _beamwidth(sphere: Sphere, side: Array) -> str:

@@ -15,7 +15,8 @@ from simnf.analog.band import subcarrier_frequencies
 from simnf.analog.network import Network
 from simnf.antennas import Antenna, FullyDigital
 from simnf.antennas.base import as_antenna, tried_out
-from simnf.antennas.panels import fully_digital
+from simnf.antennas.digital import with_a_chain_each
+from simnf.antennas.panels import Panels
 from simnf.core import fields
 from simnf.core.arrays import Array, block_diagonal, read_only
 from simnf.core.copies import assembled, changed
@@ -440,7 +441,10 @@ class Problem(Options):
         antenna = self.antenna
         if not antenna.is_tunable or (antenna.moves and antenna.rf_chains == antenna.elements):
             return attrs.evolve(self, progress=unheard, diagonal=False)
-        return attrs.evolve(with_antenna(self, fully_digital(antenna)), diagonal=False)
+        own = (
+            antenna._fully_digital() if isinstance(antenna, Panels) else with_a_chain_each(antenna)
+        )
+        return attrs.evolve(with_antenna(self, own), diagonal=False)
 
     def by_streams(self) -> "Problem":
         """Return the downlink in which each stream is a user, behind its singular vector.

@@ -23,6 +23,7 @@ from simnf.results.record import Row
 
 FORMAT_VERSION = 4
 STORE_NAME = "results.sqlite"
+_COPIED_BYTES = 2**24
 _APPLICATION_ID = int.from_bytes(b"SMNF", "big")
 # Begins the variant of a case whose outdated drops wait for a new one to succeed
 _ASIDE = "simnf:outdated:"
@@ -109,7 +110,8 @@ class Store:
     """
 
     def __init__(self, path: Path | None = None, *, create: bool = False) -> None:
-        self._name = str(path or "temporary results")
+        self._name, self._path = str(path or "temporary results"), path
+        self._origin: Store | None = None  # which holds the details
         mode = "rwc" if create else "rw"
         if path is not None and not create and lacks_locks(path.parent):
             mode = "ro&nolock=1"  # no run can be writing there
@@ -151,7 +153,8 @@ class Store:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            raise RunError(f"{self._name}: {error}") from None
+            where = f" in {tempfile.gettempdir()}; TMPDIR names another folder for them"
+            raise RunError(f"{self._name}: {error}{where * (self._path is None)}") from None
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -167,12 +170,30 @@ class Store:
         return self._db.execute(query).fetchone()[0]
 
     def snapshot(self) -> "Store":
-        """Return a private copy, which later runs in the folder cannot change."""
-        copy = Store()
+        """Return a private copy, which later runs in the folder cannot change.
+
+        Many tables and arrays stay in the folder's file until they are asked for. Windows could not
+        delete that file meanwhile, so there they are copied too.
+        """
+        copy, is_large = Store(), self._path and self._path.stat().st_size > _COPIED_BYTES
         with copy._reporting_failures():
-            self._db.backup(copy._db)
+            if is_large and self._value("PRAGMA user_version") >= 3 and sys.platform != "win32":
+                copy._origin = Store(self._path)
+                self._copy_without_details(copy)
+            else:
+                self._db.backup(copy._db)
         copy._migrate()
         return copy
+
+    def _copy_without_details(self, copy: "Store") -> None:
+        mark = "CASE WHEN length(details) THEN x'' END"
+        drops = f"case_id, number, metrics, users, failure, {mark}, warnings, descriptions"
+        with self._transaction() as source, copy._transaction() as target:
+            source.execute("BEGIN")  # so that a run that is still going cannot come between
+            for table, columns in (("study", "*"), ("cases", "*"), ("drops", drops)):
+                rows = source.execute(f"SELECT {columns} FROM {table}")
+                marks = ", ".join("?" * len(rows.description))
+                target.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
 
     def study(self) -> dict[str, Any]:
         """Return the study's name, swept keys, plots, assumptions and library versions."""
@@ -304,7 +325,18 @@ class Store:
     def details(self, case: Case, before: int | None = None) -> Iterator[tuple[int, bytes]]:
         """Yield the number and the packed tables and arrays of each drop that has any."""
         first = attrs.evolve(case, drops=min(case.drops, before or case.drops))
-        return self._drops(first, "number, details", "details IS NOT NULL")
+        query = "SELECT details FROM drops WHERE case_id = ? AND number = ? AND metrics = ?"
+        for n, metrics, own in self._drops(
+            first, "number, metrics, details", "details IS NOT NULL"
+        ):
+            if self._origin is None:
+                yield n, own
+            elif found := list(self._origin._select(query, case.id, n, metrics)):
+                yield n, found[0][0]
+            else:
+                raise RunError(
+                    f"{self._origin._name}: a later run has replaced these drops' arrays"
+                )
 
     def count_details(self, case: Case) -> int:
         """Return how many drops `details` yields."""

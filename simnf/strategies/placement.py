@@ -25,6 +25,7 @@ from simnf.formats.positions import (
     as_plan_positions,
     as_user_positions,
     at_height,
+    lacking_axis,
     table_of,
 )
 from simnf.strategies.sites import along
@@ -173,7 +174,7 @@ class Fixed(Placement, name="fixed"):
 
 def _check_heights(table: PositionTable, around: Surroundings) -> None:
     """Refuse a plan whose heights would not go up."""
-    axis = next((row.index(None) for row in table.rows if None in row), table.height_axis)
+    axis = table.height_axis if (lacking := lacking_axis(table.rows)) is None else lacking
     if axis is not None and around.has_heights and ground_axes(around.vertical)[2, axis] < 0.999:
         wanted = np.eye(3, dtype=int)[axis].tolist()
         raise InputError(

@@ -10,11 +10,14 @@ from attrs.converters import optional
 
 from simnf.antennas import Antenna
 from simnf.core import fields
-from simnf.core.arrays import Array, adjoint
+from simnf.core.arrays import Array, adjoint, squared_size
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 from simnf.links.dual import rates_of
 from simnf.precoders.direct.selection import select_users
+
+_SHORT_LIST, _LISTS = 96, 4
+_BLOCK_ENTRIES = 2**18
 
 
 @attrs.frozen(kw_only=True, slots=False, eq=False)
@@ -185,11 +188,13 @@ class ProportionalFair(Grouping, name="proportional-fair"):
     _weighs_users: ClassVar[bool] = True
 
     def schedule(self, cell: Cell) -> Array:
-        quiet = np.atleast_1d((1 + cell.interference) ** -0.5)
-        gram = cell.gram * np.outer(quiet, quiet) * (1 + cell.evm)
-        alone = rates_of(np.maximum(gram.diagonal().real, 0), cell.evm) / np.log(2)
-        totals = [cell.memory.setdefault(user, [0.0, 0]) for user in cell.users.tolist()]
-        predicted, turns = np.transpose(totals)
+        rows = cell.channels[len(cell.channels) // 2]
+        scales = np.sqrt(cell.snr * (1 + cell.evm) / (1 + np.atleast_1d(cell.interference)))
+        alone = rates_of(np.vecdot(rows, rows).real * scales**2, cell.evm) / np.log(2)
+        totals = cell.memory.get("totals", np.zeros((2, 0)))
+        missing = max(cell.users.max() + 1 - totals.shape[1], 0)
+        cell.memory["totals"] = totals = np.hstack([totals, np.zeros((2, missing))])
+        predicted, turns = totals[:, cell.users]
 
         # This stands in for the rate of a user who has had nothing yet. It lets the stronger go
         # first, where rounding would otherwise choose.
@@ -199,28 +204,58 @@ class ProportionalFair(Grouping, name="proportional-fair"):
             so_far = mean_rates + head_start / (1 + turns)
             return np.asarray(cell.priorities / np.where(alone > 0, so_far, np.inf))
 
-        powers = self._powers(cell, gram, weights(predicted / np.maximum(turns, 1)), alone)
-        for total, rate in zip(totals, _mmse_rates(gram, powers, cell.evm).tolist(), strict=True):
-            total[:] = total[0] + rate, total[1] + 1
+        expected = weights(predicted / np.maximum(turns, 1))
+        powers = self._powers(cell, rows * scales[:, None], expected, alone)
+        sent = (rows[powers > 0].T * (scales * np.sqrt(powers))[powers > 0]).T
+        totals[0, cell.users[powers > 0]] += _mmse_rates(sent @ adjoint(sent), cell.evm)
+        totals[1, cell.users] += 1
         chosen = weights(cell.mean_rates) * (powers > 0)
         return np.asarray(chosen / (chosen.max() or 1))
 
-    def _powers(self, cell: Cell, gram: Array, weights: Array, alone: Array) -> Array:
+    def _powers(self, cell: Cell, rows: Array, weights: Array, alone: Array) -> Array:
         """Return the share of `cell.snr` that each user sends, in the real or the dual uplink."""
-        most = self._most_served(cell.antenna, cell.streams)
+        most, powers = self._most_served(cell.antenna, cell.streams), np.zeros(len(rows))
         if cell.receiver is None:
-            return select_users(gram, weights, cell.evm, most)
-        ranked = np.argsort(-weights * alone, kind="stable")[: np.count_nonzero(weights)]
-        return _senders(gram, weights, ranked[: 2 * most], most, cell).astype(float)
+            return _selected(rows, weights, alone, most, cell.evm)
+        ranked = np.argsort(-weights * alone, kind="stable")[: np.count_nonzero(weights)][
+            : 2 * most
+        ]
+        gram = rows[ranked] @ adjoint(rows[ranked])
+        powers[ranked] = _senders(gram, weights[ranked], np.arange(ranked.size), most, cell)
+        return powers
 
 
-def _mmse_rates(gram: Array, powers: Array, evm: float) -> Array:
-    rates, on = np.zeros(powers.size), np.flatnonzero(powers)
-    heard = gram[np.ix_(on, on)] * np.sqrt(np.outer(powers[on], powers[on]))
-    errors = np.linalg.inv(np.eye(on.size) + heard)
+def _selected(rows: Array, weights: Array, alone: Array, most: int, evm: float) -> Array:
+    """Return `select_users`' powers. Among many users, it sees a short list that is renewed.
+
+    The list takes those who would gain most beside the users chosen so far, so the cost grows with
+    the users times the group.
+    """
+    size, best, best_value = max(_SHORT_LIST, 3 * most), np.zeros(len(rows)), 0.0
+    promise = weights * alone
+    for _ in range(_LISTS if len(rows) > size else 1):
+        listed = np.sort(np.argsort(-np.where(best > 0, np.inf, promise), kind="stable")[:size])
+        gram = rows[listed] @ adjoint(rows[listed])
+        powers = select_users(gram, weights[listed], evm, most)
+        on = listed[powers > 0]
+        sent = rows[on] * np.sqrt(powers[powers > 0])[:, None]
+        heard = sent @ adjoint(sent)
+        if (value := float(weights[on] @ _mmse_rates(heard, evm))) <= best_value:
+            break
+        best[:], best[listed], best_value = 0, powers, value
+        if len(rows) > size:
+            whitened = np.linalg.solve(np.linalg.cholesky(np.eye(on.size) + heard), sent)
+            shared = rows @ adjoint(whitened)
+            left = np.maximum(np.vecdot(rows, rows).real - np.vecdot(shared, shared).real, 0)
+            promise = weights * rates_of(left / on.size, evm)
+    return best
+
+
+def _mmse_rates(heard: Array, evm: float) -> Array:
+    errors = np.linalg.inv(np.eye(len(heard)) + heard)
     # The diagonal of E·G is 1 − E_mm, without the subtraction that loses a weak user's digits.
-    rates[on] = rates_of((errors @ heard).diagonal().real / errors.diagonal().real, evm)
-    return np.asarray(rates.clip(0) / np.log(2))
+    ratios = (errors @ heard).diagonal().real / errors.diagonal().real
+    return np.asarray(rates_of(ratios, evm).clip(0) / np.log(2))
 
 
 def _senders(gram: Array, weights: Array, users: Array, most: int, cell: Cell) -> Array:
@@ -254,19 +289,45 @@ class Colouring(Grouping, name="colouring"):
     """Two users conflict if |h₁·h₂ᴴ|/(‖h₁‖·‖h₂‖) is above this."""
 
     def schedule(self, cell: Cell) -> Array:
-        import networkx as nx
-
-        lengths = np.sqrt(np.maximum(cell.gram.diagonal().real, 0))
-        conflicts = np.abs(cell.gram) > self.threshold * np.outer(lengths, lengths)
-        np.fill_diagonal(conflicts, False)
-        waiting = np.flatnonzero(cell.priorities * lengths).tolist()
-        colours = nx.greedy_color(nx.from_numpy_array(conflicts), "largest_first")
-        size, groups = self._most_served(cell.antenna, cell.streams), []
-        for colour in sorted({colours[m] for m in waiting}):
-            alike = [m for m in waiting if colours[m] == colour]
-            groups += [alike[first : first + size] for first in range(0, len(alike), size)]
-        served = groups[cell.turn % len(groups)] if groups else []
-        for m in sorted(waiting, key=lambda m: cell.mean_rates[m]):
-            if len(served) < size and m not in served and not conflicts[m, served].any():
-                served.append(m)
+        rows = cell.channels[len(cell.channels) // 2]
+        lengths = np.linalg.norm(rows, axis=1)
+        units, waiting = (
+            rows / (lengths[:, None] + 1e-300),
+            np.flatnonzero(cell.priorities * lengths),
+        )
+        if not np.array_equal(cell.memory.get("rows", ()), rows):
+            cell.memory.update(rows=rows, colours=self._colours(units))
+        colours, size = (
+            cell.memory["colours"][waiting],
+            self._most_served(cell.antenna, cell.streams),
+        )
+        ranked, counts = waiting[np.argsort(colours, kind="stable")], np.bincount(colours)
+        places = np.arange(ranked.size) - np.repeat(np.cumsum(counts) - counts, counts)
+        groups = np.cumsum(places % size == 0) - 1
+        served = ranked[groups == cell.turn % (groups[-1] + 1)].tolist() if ranked.size else []
+        others = waiting[np.argsort(cell.mean_rates[waiting], kind="stable")]
+        others, new = others[~np.isin(others, served)], served
+        while len(served) < size:
+            others = others[~self._conflicts(units[others], units[new]).any(axis=1)]
+            if not others.size:
+                break
+            served, new, others = [*served, others[0]], [others[0]], others[1:]
         return _only(cell, served)
+
+    def _conflicts(self, some: Array, others: Array) -> Array:
+        return np.asarray(squared_size(some @ adjoint(others)) > self.threshold**2)
+
+    def _colours(self, units: Array) -> Array:
+        """Give each user the first colour that no conflict has; those with the most go first."""
+        count, graph, degrees = len(units), [], []
+        for first in range(0, count, step := max(_BLOCK_ENTRIES // count, 1)):
+            block = self._conflicts(units[first : first + step], units)
+            np.fill_diagonal(block[:, first:], False)
+            graph += list(np.packbits(block, axis=1))
+            degrees += block.sum(axis=1).tolist()
+        colours = np.full(count, count)
+        for m in np.argsort(np.negative(degrees), kind="stable"):
+            is_free = np.ones(count + 1, dtype=bool)
+            is_free[colours[np.unpackbits(graph[m], count=count).view(bool)]] = False
+            colours[m] = is_free.argmax()
+        return colours

@@ -15,9 +15,12 @@ import numpy as np
 from simnf.antennas import Antenna
 from simnf.core.errors import InputError, PluginError
 from simnf.core.options import Options, locate, values_of
+from simnf.core.point_list import PointList
 from simnf.core.registry import Plugin, name_of, title
 from simnf.core.sources import own_digest
 from simnf.core.version import __version__
+
+_MOST_LISTED = 1000  # points; of more, a digest is kept
 
 
 def describe(
@@ -40,6 +43,8 @@ def describe(
         return str(value)
     if isinstance(value, bytes | bytearray | memoryview):
         return f"bytes {hashlib.sha256(bytes(value)).hexdigest()[:16]}"
+    if isinstance(value, PointList):
+        value = value.array if len(value) > _MOST_LISTED else tuple(value)
     if isinstance(value, np.ndarray):
         content = repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
         return f"array {value.shape} {hashlib.sha256(content).hexdigest()[:16]}"

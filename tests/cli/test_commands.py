@@ -93,7 +93,7 @@ def test_the_terminal_shows_assumptions_and_stored_warnings_in_narrow_tables(her
     run = simnf("run", write("s.toml", text), **narrow)
     assert run.stderr.count("Fresnel") == run.stderr.count("slot_symbols: has no effect") == 1
     for shown in (run.stdout, simnf("report", "results/s", **narrow).stdout):
-        assert shown.startswith("\nAssumptions\n")
+        assert shown.index("Summary") < shown.index("\nAssumptions\n")
         assert max(map(len, shown.splitlines())) <= 80
         for words in ("(Gbit/s)", "energy_efficiency", "fresnel", '(6 drops, in "a", "b")'):
             assert words in " ".join(shown.split())

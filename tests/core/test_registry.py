@@ -79,7 +79,7 @@ def test_a_bad_value_names_its_key_in_python_too():
 def test_installed_plugins_are_found_but_files_that_merely_lie_there_are_not(here):
     write("extra.py", 'import simnf\nclass Extra(simnf.Precoder, name="extra"): "Installed."\n')
     environment = {**os.environ, "PYTHONPATH": str(here)}
-    assert "extra" not in simnf("list", "precoder", env=environment).stdout
+    assert "Installed" not in simnf("list", "precoder", env=environment).stdout
     (here / "extra-1.dist-info").mkdir()
     write("extra-1.dist-info/METADATA", "Name: extra\nVersion: 1\n")
     write("extra-1.dist-info/entry_points.txt", "[simnf.plugins]\nextra = extra\n")

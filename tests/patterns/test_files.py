@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simnf as nf
-from simnf.formats.patterns import looks_like_pattern, read_pattern
+from simnf.formats.patterns import looks_like_pattern, read_patterns
 from simnf.patterns import Dipole, FilePattern, ThreeGPP
 from simnf.patterns.inspection import inspection
 from tests.patterns import layouts
@@ -303,7 +303,7 @@ def test_a_frame_other_than_the_models_must_be_meant(tmp_path, line):
 
 def test_a_cst_export_over_azimuth_and_elevation_is_told_which_axes_to_use(tmp_path):
     text = layouts.cst(samples(sector, 30)).replace("Theta", "Elev.").replace("Phi  ", "Azim.")
-    with pytest.raises(nf.InputError, match="export with spherical axes"):
+    with pytest.raises(nf.InputError, match="export with spherical or Ludwig 3 axes"):
         saved(tmp_path / "a.txt", text)
 
 
@@ -343,7 +343,7 @@ def test_a_file_from_a_spreadsheet_reads_as_a_clean_one(tmp_path, name, saving):
 
 
 def read(pattern):
-    return read_pattern(pattern._file)
+    return read_patterns(pattern._file)[0]
 
 
 @pytest.mark.parametrize("name", ["a.ffd", "cst.txt", "fields.csv"])
@@ -351,7 +351,7 @@ def read(pattern):
 def test_a_bad_number_is_named_with_its_line(tmp_path, name, junk):
     rows = WRITERS[name](samples(sector, 30)).split("\n")
     rows[40] = re.sub(r"[^ ,]+$", junk, rows[40])
-    with pytest.raises(nf.InputError, match=f"{name}: line 41: expected"):
+    with pytest.raises(nf.InputError, match=f"{name}: line 41.*: expected"):
         saved(tmp_path / name, "\n".join(rows))
 
 

@@ -27,7 +27,9 @@ def test_links_go_by_way_of_a_star_ris_and_show_each_users_side(facing):
     star = WALL | {"type": "star", "facing": facing}
     ax = plan(scenario([FRONT, BEHIND], surfaces=[star], direct_path=False).run())
     assert segments(ax) == [[[[0, 0], [1, 1]]], [[[1, 1], [0.3, 1.8]]], [[[1, 1], [1.6, 1.7]]]]
-    (half_filled,) = (line for line in ax.lines if line.get_fillstyle() == "left")
+    (half_filled,) = (
+        line for line in ax.lines if line.get_fillstyle() == "left" and len(line.get_xdata())
+    )
     assert sorted(half_filled.get_xydata().ravel()) == [1.6, 1.7]
     assert legend(ax) == ["base station", "user", "reflected", "transmitted"]
 

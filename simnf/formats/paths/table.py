@@ -1,24 +1,24 @@
 """A table with a row for each path."""
 
-import cmath
 import hashlib
 import math
 import re
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from simnf.core import limits, units
-from simnf.core.errors import InputError, from_source, shown
+from simnf.core.arrays import Array
+from simnf.core.errors import InputError, shown
 from simnf.formats import containers, delimited
 from simnf.formats.axes import Selection
-from simnf.formats.delimited import Columns
+from simnf.formats.delimited import Columns, Line, Table
 from simnf.formats.files import DataFile, natural_order, shared
 from simnf.formats.nodes import Picks
 from simnf.formats.number_text import complex_number
 from simnf.formats.paths.base import Paths, RayTrace
-from simnf.formats.text import decoded
 
 _LABELS = ("drop", "station", "user", "user_antenna")
 _SPELLINGS = {
@@ -52,21 +52,23 @@ class PathTable:
     def __init__(self, file: DataFile) -> None:
         self._file = file
         containers.refuse_impostor(file.read(0, 200))
-        limits.check_count(file.size, "bytes in a table")
-        lines = delimited.lines_of(decoded(file.read(0, file.size))[0])
-        table = delimited.under_header(lines, _named_columns)
-        if table is None or not table.rows:
-            raise InputError(_EXPECTED if table is None else "expected a row for each path")
-        records = table.records(*_LABELS)
-        numbers = {name: _numbered(name, records) for name in _LABELS if name in table.columns}
-        self.sizes = {name: max(found) + 1 for name, found in numbers.items()}
-        self.values = np.array([_path(line, cells, table.columns) for line, cells in records])
-        self.rows: dict[tuple[int, ...], list[int]] = defaultdict(list)
-        places = zip(*(numbers.get(name, [0] * len(records)) for name in _LABELS), strict=True)
-        for row, place in enumerate(places):
-            self.rows[place].append(row)
-        content = self.values.tobytes() + repr(dict(self.rows)).encode()
-        self.digest = hashlib.sha256(content).hexdigest()[:16]
+        table = delimited.read_table(file, _table, *_LABELS)
+        found = table.values(partial(_value, "phase" in table.columns), *_LABELS)
+        numbers = {name: _numbered(table, name, found[name]) for name in _LABELS if name in found}
+        self.sizes = {name: int(own.max()) + 1 for name, own in numbers.items()}
+        self._shape = [self.sizes.get(name, 1) for name in _LABELS]
+        places = np.ravel_multi_index([numbers.get(name, 0) for name in _LABELS], self._shape)
+        order = np.argsort(places, kind="stable")
+        self._places, self._values = places[order], _paths(table, found)[order]
+        content = hashlib.sha256(self._values.data)
+        content.update(self._places.data)
+        self.digest = content.hexdigest()[:16]
+
+    def of(self, *place: int) -> Array:
+        """Return the paths, (P, 5), of a drop, a station, a user and an antenna."""
+        key = np.ravel_multi_index(place, self._shape)
+        first, end = np.searchsorted(self._places, [key, key + 1])
+        return self._values[first:end]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _table_in, (self._file,)
@@ -91,12 +93,12 @@ class TableTrace(RayTrace):
     def paths(self, drop: int, station: int, users: Picks) -> Paths:
         table, antennas = self._table, self._table.sizes.get("user_antenna", 1)
         limits.check_count(len(users) * antennas, "probe points")
-        rows = [table.rows.get((drop, station, m, q), []) for m in users for q in range(antennas)]
+        rows = [table.of(drop, station, m, q) for m in users for q in range(antennas)]
         most = max(1, *map(len, rows))
         limits.check_memory(256 * len(rows) * most, "these paths")
         out = np.zeros((len(rows), most, 5))
         for values, own in zip(out, rows, strict=True):
-            values[: len(own)] = table.values[own]
+            values[: len(own)] = own
         real, imaginary, *rest = np.moveaxis(out.reshape(len(users), antennas, most, 5), 3, 0)
         return Paths(real + 1j * imaginary, *rest)
 
@@ -134,34 +136,47 @@ def _named_columns(cells: list[str], line: int) -> Columns | None:
     return {name: found[name][0] for name in kept if name in found}
 
 
-def _numbered(name: str, records: list[tuple[int, dict[str, str]]]) -> list[int]:
+def _table(lines: list[Line]) -> Table:
+    table = delimited.under_header(lines, _named_columns)
+    if table is None or not table.rows:
+        raise InputError(_EXPECTED if table is None else "expected a row for each path")
+    return table
+
+
+def _numbered(table: Table, name: str, cells: Array) -> Array:
     """Count a column's labels from 0, with user9 before user10."""
-    for line, cells in records:
-        if not cells[name]:
-            raise InputError(f"line {line}, column {name}: is empty; name the {name} in every row")
-    labels = [re.sub(r"^0*(\d+)(\.0*)?$", r"\1", cells[name]) for _, cells in records]
-    numbers = {label: n for n, label in enumerate(sorted(set(labels), key=natural_order))}
-    return [numbers[label] for label in labels]
+    labels = {cell: re.sub(r"^0*(\d+)(\.0*)?$", r"\1", cell) for cell in set(cells)}
+    if "" in labels:
+        with table.at(cells.tolist().index(""), name):
+            raise InputError(f"is empty; name the {name} in every row")
+    order = {own: n for n, own in enumerate(sorted(set(labels.values()), key=natural_order))}
+    numbers = {cell: order[own] for cell, own in labels.items()}
+    return np.fromiter(map(numbers.__getitem__, cells), int, len(cells))
 
 
-def _path(line: int, cells: dict[str, str], columns: Columns) -> tuple[float, ...]:
-    """Return the gain's two parts, the delay, the zenith angle and the azimuth."""
-    found: dict[str, Any] = {}
-    for name in cells.keys() - _LABELS:
-        try:
-            found[name] = _value(name, cells[name], columns[name][1], "phase" in columns)
-        except InputError:
-            with from_source(f"line {line}, column {name}"):
-                raise
+def _paths(table: Table, found: dict[str, Array]) -> Array:
+    """Return the gain's two parts, the delay, the zenith angle and the azimuth, (P, 5)."""
+    limit = math.inf if table.columns["delay"][1] else _LONGEST_PLAIN_DELAY
+    level = "gain" if "gain" in found else "loss"
+    for name, most in (("delay", limit), *[(level, 1000)] * ("phase" in found)):
+        if (row := int(np.abs(found[name]).argmax())) >= len(table.rows) and abs(
+            found[name][row]
+        ) > most:
+            with table.at(row, name):
+                _value(
+                    "phase" in found, name, repr(float(found[name][row])), table.columns[name][1]
+                )
+    gain: Array
     if "phase" in found:
-        gain = cmath.rect(found["gain" if "gain" in found else "loss"], found["phase"])
+        gain = 10 ** (found[level] / (20 if level == "gain" else -20)) * np.exp(1j * found["phase"])
     else:
-        gain = found["gain"] if "gain" in found else complex(found["real"], found["imag"])
+        gain = found["gain"] if "gain" in found else found["real"] + 1j * found["imag"]
     zenith = found["zenith"] if "zenith" in found else math.pi / 2 - found["elevation"]
-    return gain.real, gain.imag, found["delay"], zenith, found["azimuth"]
+    return np.column_stack([gain.real, gain.imag, found["delay"], zenith, found["azimuth"]])
 
 
-def _value(name: str, cell: str, unit: str, has_phase: bool) -> complex:
+def _value(has_phase: bool, name: str, cell: str, unit: str) -> complex:
+    """Return a cell in SI units, or a gain or a loss in dB."""
     if name == "gain" and not has_phase:
         if unit or (gain := complex_number(cell)) is None or not re.search("[ij]", cell):
             raise InputError(f"expected a complex amplitude, or a column phase; got {shown(cell)}")
@@ -180,7 +195,7 @@ def _value(name: str, cell: str, unit: str, has_phase: bool) -> complex:
                 f'expected a ratio in dB, as in the header "{name} (dB)", got {shown(cell)} in '
                 f"{shown(unit) if unit else 'no unit'}; take the transmit power off a received one"
             )
-        return float(10 ** ((size if name == "gain" else -size) / 20))
+        return size
     if not unit and (name != "delay" or size > _LONGEST_PLAIN_DELAY):
         examples = "(ns)" if name == "delay" else f'(deg)" or "{name} (rad)'
         raise InputError(f'needs a unit, as in the header "{name} {examples}"')

@@ -5,46 +5,74 @@ import re
 import numpy as np
 
 from simnf.core.errors import InputError
+from simnf.formats import delimited
+from simnf.formats.delimited import Columns, Line, Table
+from simnf.formats.files import DataFile
 from simnf.formats.patterns.samples import (
     IMPEDANCE,
     Block,
     Samples,
     Sphere,
+    from_ludwig,
     numbered,
-    numbers,
     refuse_rest,
     take,
 )
+from simnf.formats.patterns.table import plain_number
 
 _COLUMN = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
-_COMPONENTS = ["theta", "phi", "abs(theta)", "phase(theta)", "abs(phi)", "phase(phi)"]
+_PAIRS = (("theta", "phi"), ("horiz", "verti"), ("cross", "copol"))
 _GAINS = ("abs(dir", "abs(gain", "abs(grlz", "abs(realized")
 _FIELDS = ("abs(e)", "abs(v)", "abs(h)", "abs(e-pattern)")
+_EXPECTED = (
+    "expected the columns Theta and Phi, and Abs and Phase of Theta and Phi, Horiz and Verti, or "
+    "Cross and Copol; export with spherical or Ludwig 3 axes and linear polarisation, or as a "
+    "far-field source"
+)
+_SLANT = "is read with Copol along its y and Cross along its x, since it gives no slant angle"
 
 
-def read_ascii(text: str) -> Samples:
+def _columns(cells: list[str], line: int) -> Columns | None:
+    found = _COLUMN.findall("".join("".join(cells).lower().split()))
+    names = [name for name, _ in found]
+    if names[:2] != ["theta", "phi"] or len(names) != len(cells):
+        return None
+    if names[3:7] not in (
+        [f"{part}({c})" for c in pair for part in ("abs", "phase")] for pair in _PAIRS
+    ):
+        raise InputError(_EXPECTED)
+    return {name: (index, unit) for index, (name, unit) in enumerate(found)}
+
+
+def _table(lines: list[Line]) -> Table:
+    table = delimited.under_header(lines, _columns)
+    if table is None or not table.rows:
+        raise InputError(_EXPECTED)
+    return table
+
+
+def read_ascii(file: DataFile) -> Samples:
     """Read θ, φ, the total, and the magnitude and phase of each component, with units on top."""
-    (_, header), *lines = numbered(text)
-    columns = _COLUMN.findall("".join(header.lower().split()))
-    if [name for name, _ in columns[:2] + columns[3:7]] != _COMPONENTS:
-        raise InputError(
-            "expected the columns Theta, Phi, Abs(Theta), Phase(Theta), Abs(Phi) and Phase(Phi); "
-            "export with spherical axes and linear polarisation, or as a far-field source"
-        )
-    if columns[3][1] != columns[5][1]:
-        raise InputError("expected Abs(Theta) and Abs(Phi) in one unit")
-    rows = numbers(
-        [line for line in lines if line[1].strip("-")], len(columns), f"{len(columns)} numbers"
-    )
-    total, unit = columns[2][0], columns[3][1]
-    sizes = rows[:, [3, 5]]
-    if unit.startswith("db"):
+    table = delimited.read_table(file, _table)
+    names, units = list(table.columns), [unit for _, unit in table.columns.values()]
+    if units[3] != units[5]:
+        raise InputError(f"expected {names[3].title()} and {names[5].title()} in one unit")
+    theta, phi, _, first, turn, second, other_turn, *_ = table.values(plain_number).values()
+    sizes = np.column_stack([first, second])
+    if units[3].startswith("db"):
         sizes = 10 ** (sizes / 20)
-    elif total not in _FIELDS:  # a gain, or a density of power
+    elif names[2] not in _FIELDS:  # a gain, or a density of power
         sizes = np.sqrt(sizes)
-    sphere = Sphere.of(rows[:, 0], rows[:, 1], sizes * np.exp(1j * np.radians(rows[:, [4, 6]])))
-    block = Block(None, sphere, 1.0 if total.startswith(_GAINS) else None)
-    return Samples.of("a CST ASCII export", [block])
+    fields = sizes * np.exp(1j * np.radians(np.column_stack([turn, other_turn])))
+    if names[3] != "abs(theta)":
+        at_pole = fields[theta == 0]
+        if np.abs(at_pole - at_pole[:1]).max(initial=0) > 0.1 * sizes.max():
+            raise InputError(
+                f"changes with phi at theta = 0, as no Ludwig 3 field does; {_EXPECTED}"
+            )
+        fields = from_ludwig(phi, *fields.T)
+    block = Block(None, Sphere.of(theta, phi, fields), 1.0 if names[2].startswith(_GAINS) else None)
+    return Samples.of("a CST ASCII export", [block], notes=[_SLANT] * (names[5] == "abs(copol)"))
 
 
 def read_source(text: str) -> Samples:

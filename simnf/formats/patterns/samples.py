@@ -4,7 +4,8 @@
 """
 
 import contextlib
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown
-from simnf.formats.delimited import Line, split
+from simnf.formats.delimited import Line
 
 IMPEDANCE = 376.730313  # of free space, in ohms
 _GAP = 1.5  # a step in φ that is so much wider than all others is not covered
@@ -47,35 +48,31 @@ class Sphere:
     @classmethod
     def of(cls, theta: Array, phi: Array, values: Array) -> Self:
         """Sort n samples at angles in degrees: E_θ and E_φ, (n, 2), or amplitudes, (n, 1)."""
-        if not (np.abs([theta, phi]) <= 720).all():
+        if not all(np.abs(angles).max() <= 720 for angles in (theta, phi)):
             raise InputError("expected angles in degrees, within two turns")
-        if not (np.abs(values) < 1e100).all():
+        if not np.abs(values).max() < 1e100:
             raise InputError("has a field or a gain that is not finite")
-        if values.shape[1] == 2:
-            units = unit_vectors(np.radians(theta), np.radians(phi))[1:]
-            values = np.einsum("nk,knc->nc", values, units)
+        given, samples = (theta, phi), np.arange(len(theta))
         theta = np.round(theta, 4) % 360
         if (is_over := theta > 180).any():  # cuts through the poles, which then serve both halves
             poles = theta % 180 == 0
             phi = np.append(phi + 180 * is_over, phi[poles] + 180)
-            theta = np.append(np.where(is_over, 360 - theta, theta), theta[poles])
-            values = np.vstack([values, values[poles]])
-        thetas, rows = np.unique(theta, return_inverse=True)
-        phis, columns = np.unique(np.round(phi % 360, 4) % 360, return_inverse=True)
+            theta = np.append(np.where(is_over, 360 - theta, theta), theta[poles]).round(4)
+            samples = np.append(samples, samples[poles])
+        thetas, phis = np.unique(theta), np.unique(phi := np.round(phi % 360, 4) % 360)
         if min(thetas.size, phis.size) < 2:
             raise InputError("has only one cut; export the pattern over both theta and phi")
-        places, first = np.unique(rows * phis.size + columns, return_index=True)
+        cells = np.searchsorted(thetas, theta) * phis.size + np.searchsorted(phis, phi)
+        places, first, repeats = np.unique(cells, return_index=True, return_counts=True)
         if missing := thetas.size * phis.size - places.size:
             raise InputError(
                 f"lacks {missing:,} of the samples on its grid of {thetas.size:,} theta by "
                 f"{phis.size:,} phi, and may be cut or damaged"
             )
-        if (
-            len(theta) > 3 * places.size
-            or np.median(np.bincount(rows * phis.size + columns)) > 1 + is_over.any()
-        ):
+        if len(theta) > 3 * places.size or np.median(repeats) > 1 + is_over.any():
             raise InputError("has its directions several times; expected one pattern a frequency")
-        grid = values[first].reshape(thetas.size, phis.size, -1).astype(complex)
+        chosen = samples[first].reshape(thetas.size, phis.size)
+        del theta, phi, cells, places, first, repeats, samples  # which take as much as the grid
         gaps = np.diff(phis, append=phis[0] + 360)
         is_round = gaps.max() <= _GAP * np.sort(gaps)[-2]
         order = np.arange(phis.size + int(is_round)) + (0 if is_round else int(gaps.argmax()) + 1)
@@ -84,7 +81,12 @@ class Sphere:
         thetas[0] *= thetas[0] > 0.51 * (thetas[1] - thetas[0])
         if 180 - thetas[-1] <= 0.51 * (thetas[-1] - thetas[-2]):
             thetas[-1] = 180
-        return cls(np.radians(thetas), np.radians(phis), grid[:, order % gaps.size])
+        grid = np.empty((thetas.size, phis.size, 2 * values.shape[1] - 1), dtype=complex)
+        for ring, own in zip(grid, chosen[:, order % gaps.size], strict=True):
+            units = unit_vectors(*(np.radians(angles[own]) for angles in given))[1:]
+            is_field = values.shape[1] == 2
+            ring[:] = (values[own].T[..., None] * units).sum(axis=0) if is_field else values[own]
+        return cls(np.radians(thetas), np.radians(phis), grid)
 
     @cached_property
     def gains(self) -> Array:
@@ -242,16 +244,31 @@ def numbered(text: str) -> list[Line]:
 
 def numbers(lines: Sequence[Line], width: int, what: str) -> Array:
     """Return lines of `width` finite numbers each, apart by spaces, commas or semicolons."""
-    text = "".join(f"{line}\n" for _, line in lines).replace(",", " ").replace(";", " ")
-    with contextlib.suppress(ValueError):
-        out = split(text, " ", float) if lines else np.empty((0, width))
+    rows: Iterable[str] = (line for _, line in lines)
+    if lines and (len(lines) == 1 or "," in lines[0][1] or ";" in lines[0][1]):
+        rows = (_spaced(row, width) for row in rows)
+    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        out = np.loadtxt(rows, comments=None, ndmin=2) if lines else np.empty((0, width))
         if out.shape == (len(lines), width) and np.isfinite(out).all():
-            return np.ascontiguousarray(out)
+            return out
     if len(lines) > 1:  # halving finds the first bad line
         halves = lines[: len(lines) // 2], lines[len(lines) // 2 :]
         return np.vstack([numbers(half, width, what) for half in halves])
     number, line = lines[0]
     raise InputError(f"line {number}: expected {what}, got {shown(' '.join(line.split()))}")
+
+
+def _spaced(row: str, width: int) -> str:
+    """Return a line with spaces between its numbers. Commas that leave `width` are decimal ones."""
+    words = row.replace(";", " ").replace('"', " ").split()
+    is_decimal = len(words) == width and not any(word.endswith(",") for word in words)
+    return " ".join(words).replace(",", "." if is_decimal else " ")
+
+
+def from_ludwig(phi: Array, along_x: Array, along_y: Array) -> Array:
+    """Return E_θ and E_φ, (n, 2), from the components of Ludwig's third definition."""
+    cosine, sine = np.cos(np.radians(phi)), np.sin(np.radians(phi))
+    return np.column_stack([along_x * cosine + along_y * sine, along_y * cosine - along_x * sine])
 
 
 def take(lines: list[Line], count: float, width: int, what: str) -> Array:

@@ -89,12 +89,7 @@ class FractionalProgramming(Precoder, name="fractional-programming"):
         gains = problem.priorities * own / rest  # √(priority·(1 + γ))·β
         loads = (1 + problem.evm) * (gains.conj() * own).real / (rest + np.abs(own) ** 2)
         scaled = outgoing * np.sqrt(loads)[..., None]
-        bound = sum(  # of the largest eigenvalue of the quadratic form, by each subcarrier's
-            np.linalg.eigvalsh(rows @ rows.conj().T)[-1]
-            for rows in (scaled[:, :, None] * lit.swapaxes(1, 2)[:, None]).reshape(
-                len(lit), -1, cell.size
-            )
-        )
+        bound = sum(map(_largest_eigenvalue, scaled, lit))  # at least that of the whole band
         bound *= np.bincount(cell).max()
         ahead = turns
         for step in range(self.steps):
@@ -105,6 +100,14 @@ class FractionalProgramming(Precoder, name="fractional-programming"):
             turns, before = np.exp(1j * np.angle(bound * ahead + _by_cell(slope, cell))), turns
             ahead = turns + step / (step + 3) * (turns - before)
         return np.asarray(np.angle(turns))
+
+
+def _largest_eigenvalue(outgoing: np.ndarray, lit: np.ndarray) -> float:
+    """Return that of the quadratic form, by the smaller of its two Gram matrices."""
+    if len(outgoing) * lit.shape[1] < len(lit):
+        rows = (outgoing[:, None] * lit.T).reshape(-1, len(lit))
+        return float(np.linalg.eigvalsh(rows @ rows.conj().T)[-1])
+    return float(np.linalg.eigvalsh((outgoing.conj().T @ outgoing) * (lit.conj() @ lit.T))[-1])
 
 
 def _start(problem: Problem) -> np.ndarray:

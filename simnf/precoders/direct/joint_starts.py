@@ -293,12 +293,11 @@ class DownlinkStarts(JointStarts):
 
     @property
     def tries(self) -> Tries:
-        """Points make many optima."""
-        return (
-            tuning.SITE_OPTIMA
-            if self._reach.movers and self._reach.reshapes
-            else tuning.SOME_OPTIMA
-        )
+        """Points make many optima, and more if the chains cannot null at all the rows."""
+        if self._reach.movers and self._reach.reshapes:
+            return tuning.SITE_OPTIMA
+        is_crowded = self._reach.channels.shape[1] >= 2 * self._reach.chains
+        return tuning.CHOICE_OPTIMA if is_crowded else tuning.SOME_OPTIMA
 
     def _carried(self, iterate: JointIterate, settings: Array) -> Start:
         beams = self._beams()

@@ -111,5 +111,5 @@ def memory_needed(scenario: Setup) -> float:
             station.knowledge._gives_samples
         )
         beams = band * served * (rows * antenna.elements + 8 * served + 2 * users)
-        working = max(working, beams + 16 * responses + 6 * networks + 2 * load**2)
+        working = max(working, beams + 16 * responses + 6 * networks)
     return _COMPLEX_BYTES * (held + working)
