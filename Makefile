@@ -5,6 +5,8 @@ READY := $(VENV)/.ready
 # CONSTRAINTS= installs the newest versions, in place of those that are known to work.
 CONSTRAINTS ?= constraints.txt
 INSTALL := $(BIN)/pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS)) --editable
+# Give pip the index of PyTorch's CPU builds, or on Linux it takes several GB for CUDA.
+TORCH ?= 2.13.0
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
@@ -16,15 +18,17 @@ STUDIES := bandwidth beam_split bits compare_precoders density charging connecti
            training uplink two_stacks user_arrays user_chains walk \
            office rayleigh ris_cells umi star beyond_diagonal whole_paper
 BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays user_networks \
-              architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops registry
+              architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops registry learning
 
 # $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
 draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)
 
-.PHONY: constraints demo test test-slow lint paper studies figures docs benchmark
+.PHONY: learn constraints demo test test-slow lint paper studies figures docs benchmark
 
 demo: $(READY)
 	$(call draw,demo,demo)
+
+learn: $(READY)-learn
 
 test: $(READY)
 	$(PYTEST) -m "not slow"
@@ -59,7 +63,7 @@ docs: $(READY)-docs
 	$(BIN)/sphinx-build -q --fail-on-warning -c docs -d build/sphinx/doctrees . build/site
 	@echo "Open build/site/index.html"
 
-benchmark: $(READY)
+benchmark: $(READY)-learn
 	$(INSTALL) ".[benchmark]"
 	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; \
 	exit $$status
@@ -75,6 +79,12 @@ $(READY): setup.cfg setup.py $(CONSTRAINTS)
 	$(INSTALL) ".[dev]"
 	touch $@
 
-$(READY)-docs: $(READY)
+# PyTorch is large, so `make test` does without, and then skips the tests of learning.
+$(READY)-learn: $(READY)
+	$(BIN)/pip install --quiet torch==$(TORCH)
+	$(INSTALL) ".[learn]" stable-baselines3
+	touch $@
+
+$(READY)-docs: $(READY)-learn
 	$(INSTALL) ".[docs]"
 	touch $@

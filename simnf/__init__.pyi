@@ -70,5 +70,6 @@ from .surfaces import Surface as Surface
 from .surfaces import TunedSurface as TunedSurface
 from .system import BaseStation as BaseStation
 from .system import Scenario as Scenario
+from .system.batch import Batch as Batch
 
 __version__: str

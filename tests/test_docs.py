@@ -110,6 +110,8 @@ def test_shown_output_may_differ_only_in_times_and_rounding():
 @pytest.mark.filterwarnings("ignore:::distributed")
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_every_code_block_runs(page, here, monkeypatch, capsys):
+    if page.stem == "learning":
+        pytest.importorskip("stable_baselines3")
     module = types.ModuleType("__main__")  # as in a notebook
     monkeypatch.setitem(sys.modules, "__main__", module)
     monkeypatch.syspath_prepend(here)

@@ -26,6 +26,8 @@ def test_a_notebook_is_stored_without_outputs_which_would_go_stale(path):
 @each_notebook
 def test_a_notebook_runs_without_warnings_and_draws_its_figures(path, here):
     notebook = nbformat.read(path, as_version=4)
+    if path.stem.startswith("learn"):
+        pytest.importorskip("stable_baselines3")
     environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
     NotebookClient(notebook, timeout=600).execute(env=environment | {"PYTHONPATH": str(ROOT)})
     for cell in code_cells(notebook):

@@ -68,6 +68,10 @@ jobs:
         with:
           python-version: "3.11"
       - run: make docs
+        env:
+          PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
+      - name: Tests of learning, which the other job skips
+        run: .venv/bin/pytest -q tests/learning
       - uses: actions/upload-artifact@v4
         with:
           name: site

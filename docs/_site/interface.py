@@ -15,7 +15,16 @@ import simnf
 
 _log = logging.getLogger(__name__)
 # The members that are marked @private
-_INSIDES = ("state", "posed", "findings", "system", "left_alone", "hops", "in_phases")
+_INSIDES = (
+    "state",
+    "posed",
+    "findings",
+    "system",
+    "left_alone",
+    "hops",
+    "in_phases",
+    "objective_value",
+)
 
 
 def parents(name: str) -> list[str]:
@@ -53,7 +62,7 @@ def _skip_inside(app: Sphinx, what: str, name: str, *_: Any) -> bool | None:
 
 def _signature(app: Sphinx, what: str, name: str, *_: Any) -> tuple[str, None] | None:
     """A class that only simnf makes has no public constructor."""
-    is_made_by_simnf = what == "class" and not _pinned(app).get(_short(name))
+    is_made_by_simnf = what == "class" and _pinned(app).get(_short(name)) == ""
     return ("", None) if is_made_by_simnf else None
 
 
@@ -66,7 +75,11 @@ def _needs_text(app: Sphinx, doctree: nodes.document) -> None:
 
 def _compare(app: Sphinx, env: BuildEnvironment) -> None:
     objects = env.domains.python_domain.objects.items()
-    shown = {_short(name) for name, entry in objects if not entry.aliased}
+    # The modules of the extra `learn` are not pinned, since the quick tests do without it.
+    learning = ("simnf.torch.", "simnf.gym.")
+    shown = {
+        _short(name) for name, own in objects if not (own.aliased or name.startswith(learning))
+    }
     pinned = set(_pinned(app))
     for name in sorted(pinned - shown):
         _log.warning("%s is public, and missing from the API reference (docs/api.rst)", name)

@@ -19,7 +19,7 @@ from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
 from simnf.channels.statistical import UNDRAWN, Statistical
 from simnf.channels.waves import waves_of
-from simnf.core import fields
+from simnf.core import fields, limits
 from simnf.core.arrays import Array, gaussian, squared_size
 from simnf.core.errors import InputError, shown
 from simnf.core.geometry import facing_axes, ground_axes, level_axes
@@ -211,6 +211,13 @@ class Fading(Statistical, Layered, name="fading"):
         self._check_coupled(antenna, self._ends[1])
         if antenna.moves:
             self._check_plane_waves()
+        places = len(radiators(antenna).places)
+        if paths := self._paths:
+            limits.check_memory(
+                48 * paths * places, f"{paths:,} paths to {places:,} places", "paths"
+            )
+        elif not antenna.moves and self._ends[1] not in ("none", 0):
+            check_size(places)
 
     def _check_plane_waves(self) -> None:
         if set(self._ends) != {"isotropic"} and not isinstance(self.correlation, fields.LeftOut):

@@ -1,6 +1,6 @@
 """What a way to acquire CSI is given, and what it must return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,6 +13,7 @@ from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, gaussian
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
+from simnf.knowledge.measurements import Measurements
 
 
 @attrs.frozen(kw_only=True, slots=False, eq=False)
@@ -78,7 +79,7 @@ class Sounding:
         return gaussian(self.rng, *shape)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(slots=False, eq=False)
 class Estimate:
     """A station's channel state information (CSI), which a `Knowledge` returns.
 
@@ -99,6 +100,8 @@ class Estimate:
     """Of a white CSI error, in one entry of H: for all users, or for each, (M,)."""
     symbols: int | None = None
     """What this sounding took away from data, if that is not what `overhead` foresaw."""
+    measurements: Sequence[Measurements] = ()
+    """What was heard of each of the M users, for those who learn from the pilots themselves."""
 
 
 class Knowledge(Plugin):

@@ -16,6 +16,7 @@ from simnf.core.errors import InputError, PluginError, under_key
 from simnf.core.registry import built_in, title
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 from simnf.knowledge.estimator import Belief, Estimator
+from simnf.knowledge.measurements import Measurements
 from simnf.knowledge.sounder import Sounder, Turn, connected
 
 _NOISE, _CHOICES = range(2)  # a user's two random streams
@@ -70,24 +71,26 @@ class Measured(Knowledge, name="measured"):
         return users * self.symbols
 
     def estimate(self, sounding: Sounding) -> Estimate:
-        estimates, used = [], 0
+        estimates, sounders = [], []
         repeats: Counter[int] = Counter()  # a user with several elements has a row for each
         for row, user in enumerate(sounding.users.tolist()):
-            estimate, symbols = self._sound(sounding, row, (user, repeats[user]))
+            estimate, sounder = self._sound(sounding, row, (user, repeats[user]))
             repeats[user] += 1
             estimates.append(estimate)
-            used += symbols
+            sounders.append(sounder)
         channels = np.stack([estimate.channel for estimate in estimates], axis=1)
         variances = np.array([estimate.variance for estimate in estimates])
 
         def posterior_samples(users: Array, count: int) -> Array:
             return np.stack([self._sample(estimates[m], count) for m in users], axis=1)
 
-        return Estimate(
-            channels, posterior_samples if _any_samples(estimates) else None, variances, used
-        )
+        used = sum(self.symbols - own.left for own in sounders)
+        sampler = posterior_samples if _any_samples(estimates) else None
+        return Estimate(channels, sampler, variances, used, _Heard(sounders))
 
-    def _sound(self, sounding: Sounding, row: int, whose: tuple[int, int]) -> tuple[Belief, int]:
+    def _sound(
+        self, sounding: Sounding, row: int, whose: tuple[int, int]
+    ) -> tuple[Belief, Sounder]:
         noise, choices = (
             np.random.default_rng(np.random.SeedSequence(sounding.seed, spawn_key=(*whose, use)))
             for use in (_NOISE, _CHOICES)
@@ -114,7 +117,7 @@ class Measured(Knowledge, name="measured"):
         )
         if np.ndim(estimate.variance) or not 0 <= estimate.variance < math.inf:
             raise PluginError(f"{name} must give one variance of zero or more")
-        return attrs.evolve(estimate, channel=channel), self.symbols - sounder.left
+        return attrs.evolve(estimate, channel=channel), sounder
 
     def _sample(self, estimate: Belief, count: int) -> Array:
         if estimate.plausible is None:
@@ -136,3 +139,16 @@ class Measured(Knowledge, name="measured"):
 
 def _any_samples(estimates: Sequence[Belief]) -> bool:
     return any(estimate.plausible is not None for estimate in estimates)
+
+
+class _Heard(Sequence[Measurements]):
+    """Each sounder's measurements, which are modelled only if they are asked for."""
+
+    def __init__(self, sounders: Sequence[Sounder]) -> None:
+        self._sounders = sounders
+
+    def __len__(self) -> int:
+        return len(self._sounders)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._sounders[index].measurements()

@@ -42,6 +42,8 @@ class DropState:
         self.models: list[Channel] = []
         self.channels: list[Array] = []
         self.transmissions: list[Transmission] = []
+        self.acquired: dict[int, Any] = {}
+        """Each station's CSI in use, with its `users`, `estimate` and `ways`."""
         self.memory: dict[Any, Any] = {}
         self.slot_rates = np.zeros(tracks.shape[:2])
         self.slot_stations = np.zeros(tracks.shape[:2], dtype=int)

@@ -23,7 +23,6 @@ from simnf.core.copies import assembled, changed
 from simnf.core.errors import InputError, shown, under_key
 from simnf.core.geometry import as_points
 from simnf.core.options import Options
-from simnf.core.registry import built_in
 from simnf.formats.packing import pack
 from simnf.links.direction import Evaluated
 from simnf.links.link import Link
@@ -34,6 +33,7 @@ from simnf.links.user_networks import UserNetworks
 from simnf.links.ways import Propagation, Ways
 from simnf.objectives.base import Objective, as_objective, check_min_rates, for_streams
 from simnf.objectives.calls import value_and_slopes
+from simnf.objectives.sum_rate import SumRate
 from simnf.precoders.answers import digitals_of, flat_settings, given_hardware
 from simnf.precoders.posed import Posed
 from simnf.precoders.solution import Solution
@@ -153,7 +153,7 @@ class Problem(Options):
     """If the CSI has a white error: its variance in one entry of H, for each user, (M,)."""
     interference: Array = attrs.field(default=None, converter=_amounts, repr=False)
     """What each user reports hearing from other cells, (K, M), in watts; zero by default."""
-    objective: Objective = attrs.field(default=built_in("sum-rate"), converter=as_objective)
+    objective: Objective = attrs.field(default=SumRate(), converter=as_objective)
     """What the beams are for."""
     points: Mapping[str, Points] = attrs.field(factory=dict, converter=_points, repr=False)
     """The named points that the objective reads. Give each name's channels, (K, J, N)."""
@@ -177,6 +177,7 @@ class Problem(Options):
     """For the precoder to keep things in. Each station's starts empty, and lasts for one drop."""
     _given_link: Link | None = attrs.field(alias="link", default=None, repr=False)
     _plausible_at: Callable[..., Array] | None = attrs.field(default=None, repr=False)
+    _pilots: Callable[[], Sequence[Any]] | None = attrs.field(default=None, repr=False)
 
     def __attrs_post_init__(self) -> None:
         shapes = {"channel": self.arrays.shape[:2] + self.arrays.shape[3:]}
@@ -208,7 +209,8 @@ class Problem(Options):
     def __getstate__(self) -> dict[str, Any]:
         """Samplers may be closures, and go with their code. `progress` stays with its run."""
         values = vars(changed(self, progress=unheard))
-        calls = {key: values.pop(key) for key in ("plausible", "neighbours", "_plausible_at")}
+        keys = ("plausible", "neighbours", "_plausible_at", "_pilots")
+        calls = {key: values.pop(key) for key in keys}
         return values | {"calls": pack(calls).content}
 
     def __setstate__(self, values: dict[str, Any]) -> None:

@@ -16,7 +16,7 @@ from simnf.core.drawing import draw
 from simnf.links.direction import Direction
 from simnf.links.link import State
 from simnf.links.reception import Reception
-from simnf.links.signals import Amplitudes
+from simnf.links.signals import Amplitudes, add_powers, bits_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,7 +112,14 @@ class Solution:
 
     @cached_property
     def _bits(self) -> Array:
-        return self._heard(self.state.channels).bits
+        problem = self.problem
+        if problem.uplink is not None or problem.antennas > 1:
+            return self._heard(self.state.channels).bits
+        powers = np.zeros((2, problem.subcarriers, problem.users))
+        received = np.ascontiguousarray(received_of(self, self.state.channels))
+        add_powers(received, problem.posed.owners(received.shape[2]), powers)
+        noise = problem.noise / problem.subcarriers + problem.interference
+        return bits_of(powers[0], powers[1], noise, problem.evm)
 
     @cached_property
     def rates(self) -> Array:

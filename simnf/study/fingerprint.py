@@ -92,13 +92,16 @@ class Fingerprint:
         else:
             self._meet_instance(thing)
 
-    def _meet_instance(self, thing: object) -> None:
+    def _meet_instance(self, thing: Any) -> None:
         self._meet(type(thing))
         if isinstance(thing, Plugin) and not is_built_in(type(thing)):
             self._plugins.append(thing)
         wrapped = (getattr(thing, name, None) for name in _WRAPPERS)
         if functions := [function for function in wrapped if inspect.isfunction(function)]:
             self._note(type(thing).__qualname__, [functions, getattr(thing, "__self__", None)])
+        elif hasattr(thing, "__dlpack__") and hasattr(thing, "detach"):
+            # A tensor's pickle holds its address in memory.
+            self._note("tensor", thing.detach().cpu().resolve_conj().numpy())
         elif isinstance(thing, Options):
             if not attrs.has(type(thing)) or "__init__" in _written(type(thing)):
                 self._note(type(thing).__qualname__, getattr(thing, "__dict__", {}))

@@ -103,6 +103,7 @@ class Hops:
                 )
         with _about_cells("incoming"):
             self.incoming.check(antenna, len(self.band), drops, stations)
+            self.incoming._check_receivers(self.cells)
             if self.incoming.users and (held := self.incoming.user_antennas) != surface.cells:
                 fewer = f"; select = {{ cell = {{ stop = {surface.cells} }} }} takes the first"
                 advice = fewer if held > surface.cells else ""

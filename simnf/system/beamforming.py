@@ -1,6 +1,6 @@
 """From what the stations learn to their beams: scheduling, solving, and answering each other."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import cast
@@ -103,6 +103,11 @@ class Beamforming:
         self.problems = {s: self._problem(s, own, wanted[s][own]) for s, own in chosen.items()}
         self.is_posed = True
 
+    def for_everyone(self, s: int) -> Problem:
+        """Return a station's problem before any scheduling."""
+        users = self._users[s] = self._acquired[s].users
+        return self._problem(s, np.arange(users.size), self._scenario.system.priorities[users])
+
     def _scheduled(self, s: int) -> Array:
         if type(scheduler := self._scenario.scheduler) is Everyone:  # who needs no cell
             return self._scenario.system.priorities[self._acquired[s].users]
@@ -151,6 +156,7 @@ class Beamforming:
             frequencies=scenario.frequencies,
             _given_link=link,
             _plausible_at=sampler and partial(csi.samples_at, rows),
+            _pilots=partial(_picked, heard, rows) if (heard := csi.estimate.measurements) else None,
             **drop.moment(Precoder, s),
             **self._direction.problem_keys(s, users),
         )
@@ -244,6 +250,10 @@ class _Neighbours:
 
     def __call__(self) -> Array:
         return self._channels
+
+
+def _picked(items: Sequence[object], rows: Array) -> list[object]:
+    return [items[row] for row in rows.tolist()]
 
 
 def _agree(one: Solution, other: Solution) -> bool:

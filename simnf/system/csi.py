@@ -16,7 +16,7 @@ from simnf.knowledge.base import Knowledge
 from simnf.links.link import Link
 from simnf.links.points import Points
 from simnf.links.stage import Hardware
-from simnf.links.ways import Propagation
+from simnf.links.ways import Propagation, Ways
 from simnf.observers.state import DropState, user_rows
 from simnf.results.record import Record
 from simnf.surfaces.cascade import tuned_by, with_surfaces
@@ -33,11 +33,19 @@ _NEIGHBOUR_SAMPLES = 6
 
 
 class CsiAcquisition:
-    """One station's soundings in one slot."""
+    """One station's soundings in one slot, by its own knowledge unless another is given."""
 
-    def __init__(self, drop: DropState, truth: TrueChannels, s: int, users: Array) -> None:
+    def __init__(
+        self,
+        drop: DropState,
+        truth: TrueChannels,
+        s: int,
+        users: Array,
+        knowledge: Knowledge | None = None,
+    ) -> None:
         self._scenario: Setup = drop.scenario
         self._truth, self._s, self._station = truth, s, self._scenario.stations[s]
+        self._knowledge = knowledge or self._station.knowledge
         self._index, self._moment = drop.index, drop.moment(Knowledge, s)
         self._foreseen = self._counted = 0
         self._sampler: tuple[Hardware, Callable[[Array, int], Array]] | None = None
@@ -73,7 +81,7 @@ class CsiAcquisition:
         )
 
     def _estimate(self, sounding: Sounding) -> Estimate:
-        knowledge = self._station.knowledge
+        knowledge = self._knowledge
         estimate = knowledge.estimate(sounding)
         if not isinstance(estimate, Estimate):
             raise PluginError(f"{title(knowledge)} must return an Estimate")
@@ -83,7 +91,7 @@ class CsiAcquisition:
             raise PluginError(f"{title(knowledge)} must give finite variances of zero or more")
         self._foreseen += sounding.users.size * (estimate.symbols is None)
         self._counted += estimate.symbols or 0
-        return Estimate(channels, estimate.plausible, variance, estimate.symbols)
+        return changed(estimate, channels=channels, variance=variance)
 
     def _link(self, model: Propagation) -> Link | None:
         """Return the link under a model, if the station's settings change more than its network."""
@@ -97,11 +105,11 @@ class CsiAcquisition:
 
         The link is None if it is no more than their channel.
         """
-        if not self._station.knowledge.is_geometric:
+        if not self._knowledge.is_geometric:
             return None, None, None
         # A copy starts the estimate's random stream again.
         sounding = changed(self._own) if "rng" in vars(self._own) else self._own
-        model, centres = self._station.knowledge.locate(sounding)
+        model, centres = self._knowledge.locate(sounding)
         assumed = sounding.arrays.moved_to(centres)
         assumed = assumed if chosen.size == self.users.size else assumed.of_users(chosen)
         is_known = self._scenario.system.located and not self._scenario.system.traits.drawn_from
@@ -110,6 +118,14 @@ class CsiAcquisition:
             return None, None, positions
         known = Propagation(model, self._s, assumed, self._scenario.frequencies)
         return self._link(known), known, positions
+
+    def ways(self) -> tuple[Ways, Ways]:
+        """Return the true ways to all users, and the known ones to its own, at the start."""
+        truth, link = self._truth, self.geometry(np.arange(self.users.size))[0]
+        model = Propagation(truth.models[self._s], self._s, truth.receivers, self._own.frequencies)
+        return model.to(truth.antennas[self._s]), link.ways if link else Ways(
+            self.estimate.channels
+        )
 
     def samples_at(self, rows: Array, hardware: Hardware, count: int) -> Array:
         """Draw posterior samples of some rows, with the hardware at other settings."""
@@ -130,9 +146,9 @@ class CsiAcquisition:
                 receivers=arrays,
                 memory=dict(own.memory),  # nothing is really sounded there
             )
-            sampler = self._station.knowledge.estimate(there).plausible
+            sampler = self._knowledge.estimate(there).plausible
             if sampler is None:
-                raise PluginError(f"{title(self._station.knowledge)} gives samples only at times")
+                raise PluginError(f"{title(self._knowledge)} gives samples only at times")
             self._sampler = hardware, sampler
         return self._sampler[1](rows, count)
 
@@ -143,7 +159,7 @@ class CsiAcquisition:
             true, antenna = truth.named(name), self._station.antenna.placed()
             channels = truth.points(antenna, truth.models[self._s], true, False).channels
             sounding = self._sounding(true, channels, Stream.KNOWN_POINTS, point_stream(name))
-            model, centres = self._station.knowledge.locate(sounding)
+            model, centres = self._knowledge.locate(sounding)
             points = truth.points(antenna, model, true.moved_to(centres), ("slopes", name) in read)
             there = Propagation(model, self._s, true.moved_to(centres), self._scenario.frequencies)
             known[name] = attrs.evolve(points, link=self._link(there))
@@ -165,9 +181,9 @@ class CsiAcquisition:
         """Return what the soundings so far leave of the slots that the beams will really last."""
         scenario, station, overhead = self._scenario, self._station, self._counted
         if self._foreseen:
-            overhead += station.knowledge.overhead(station.antenna, self._foreseen)
+            overhead += self._knowledge.overhead(station.antenna, self._foreseen)
         if not 0 <= overhead < math.inf:
-            raise PluginError(f"{title(station.knowledge)} gave an overhead of {overhead}")
+            raise PluginError(f"{title(self._knowledge)} gave an overhead of {overhead}")
         symbols = scenario.slot_symbols * min(
             scenario.refresh, scenario.slots - self._moment["slot"]
         )

@@ -113,6 +113,10 @@ class Episode:
         warn_once(self._state.record.warnings, self._warned)
         return Outcome(self._state.slot_rates[self._state.slot].copy())
 
+    def objective_value(self) -> float:
+        """@private Return the one station's objective on the true channel, in the last slot."""
+        return self._scoring.value()
+
     def in_phases(self, solutions: Mapping[int, Solution] | None = None) -> Iterator[None]:
         """@private Do what `step` does, with pauses in which other episodes may catch up."""
         design, drop = self._design(), self.drop
@@ -197,6 +201,7 @@ class Episode:
         for s in range(len(self._scenario.stations)):
             if (users := (self._state.serving == s).nonzero()[0]).size:
                 self._acquired[s] = CsiAcquisition(self._state, self._start, s, users)
+        self._state.acquired = self._acquired
 
     def _count_errors(self, *, is_fresh: bool) -> None:
         scenario = self._scenario

@@ -14,7 +14,7 @@ from simnf.links.points import Echo, Points
 from simnf.links.reception import Conditions, Key, Reception, replaced, value_under
 from simnf.objectives import Objective
 from simnf.objectives.base import for_users, has_constraints, without_rates
-from simnf.objectives.calls import figure_of, meets_constraints
+from simnf.objectives.calls import answer, figure_of, meets_constraints
 from simnf.observers.state import DropState, Transmission
 from simnf.precoders.solution import received_of
 from simnf.system.setup import Setup
@@ -59,6 +59,11 @@ class ObjectiveScore:
                 f"the constraints of the {title(objective)} are not met in some drops; `feasible` "
                 "is the share of the others",
             )
+
+    def value(self, bits: Array) -> float:
+        """Return what the objective makes of the slot that was added last."""
+        users = self._users(self._drop.serving, bits.sum(axis=0) > 0)
+        return float(answer(self._for_users(users), "value", self._reception(users, bits))[0])
 
     def figure(self) -> float:
         """Return the drop's figure, or NaN if it has none."""

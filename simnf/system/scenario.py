@@ -17,11 +17,13 @@ from simnf.results import Results
 from simnf.results.notes import warn_once
 from simnf.results.store import Case, Store
 from simnf.system import summary
+from simnf.system.batch import Batch, Drops, sampled
 from simnf.system.checks.assumptions import assumptions
 from simnf.system.checks.feasibility import check_scenario
 from simnf.system.checks.unused_keys import require_needed_keys, warn_of_unused_keys
 from simnf.system.describe import describe, hardware_of, library_versions
 from simnf.system.episode import Episode, run_drop
+from simnf.system.items import of_one_station
 from simnf.system.scene import Scene
 from simnf.system.setup import Setup
 from simnf.system.work import Work
@@ -101,6 +103,20 @@ class Scenario(Setup):
         require_needed_keys([self])
         with one_blas_thread():
             return Episode(self, Scene(self, index))
+
+    def sample(self, size: int, *, seed: int, start: int = 0) -> Batch:
+        """Return the first slots of `size` drops from `start` on, as arrays for learning.
+
+        Item i is drop `start` + i of a study with that `seed`, before scheduling.
+        """
+        given = {"size": (fields.count, size), "seed": (fields.whole, seed)}
+        for key, (check, value) in (given | {"start": (fields.whole, start)}).items():
+            with under_key(key):
+                check(value)
+        if (held := self.system.propagation.drops) is not None and start + size > held:
+            raise InputError(f"expected to end within the file's {held:,} drops", "size")
+        require_needed_keys([self])
+        return sampled(Drops(of_one_station(self, seed), range(start, start + size)))
 
     def run(self) -> Results:
         """Run every drop here and now, raising any error. A `Study` stores, resumes and spreads."""

@@ -33,13 +33,14 @@ class Scoring:
         self._streams: Array | float = 0.0
         self._times_served: Array | int = 0
         self._capacity = 0.0
+        self._bits = np.zeros(0)
 
     def slot(self, truth: TrueChannels) -> None:
         """Fill in the present slot's rates, and judge the objectives."""
         drop = self._drop
         drop.slot_stations[drop.slot] = drop.serving
         bits, streams = self._direction.received(drop)
-        rates = band_mean(bits)
+        rates, self._bits = band_mean(bits), bits
         drop.gross_totals += rates
         drop.slot_rates[drop.slot] = net = rates * drop.data_share
         drop.totals += net
@@ -49,6 +50,10 @@ class Scoring:
             score.add_slot(bits, truth)
         for sent in drop.transmissions:
             self._capacity += self._bound(truth, sent)
+
+    def value(self) -> float:
+        """Return the first objective's value in the slot that was scored last."""
+        return self._scores[0].value(self._bits)
 
     def _bound(self, truth: TrueChannels, sent: Transmission) -> float:
         """Return the sum capacity of a cell's scheduled users, as if the others were silent."""

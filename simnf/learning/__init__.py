@@ -1,0 +1,1 @@
+"""What the interfaces for PyTorch and Gymnasium share, on numpy alone."""
