@@ -16,9 +16,10 @@ STUDIES := bandwidth beam_split bits compare_precoders density charging connecti
            patch pilot_overhead pinching polarization position_error \
            secrecy sensing stack streams surface \
            training uplink two_stacks user_arrays user_chains walk \
-           office rayleigh ris_cells umi star beyond_diagonal whole_paper
+           office rayleigh ris_cells umi star beyond_diagonal whole_paper \
+           ris_pilots tracking movable_sensing rotatable
 BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays user_networks \
-              architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops registry learning
+              architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops registry learning through_surfaces
 
 # $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
 draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)

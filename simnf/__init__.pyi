@@ -11,6 +11,7 @@ from .antennas import HybridPS as HybridPS
 from .antennas import Movable as Movable
 from .antennas import Panels as Panels
 from .antennas import Pinching as Pinching
+from .antennas import Rotatable as Rotatable
 from .antennas import Selection as Selection
 from .antennas import Stacked as Stacked
 from .channels import TR38901 as TR38901

@@ -21,6 +21,8 @@ class Radiators:
 
     def __init__(self, array: Any, *, is_regular: bool, is_displaced: bool = False) -> None:
         self._array, self._is_regular, self.is_displaced = array, is_regular, is_displaced
+        self.frames: Array | None = None
+        """If the elements turn: each one's own x, y and z as rows, (N, 3, 3)."""
 
     @cached_property
     def _parts(self) -> tuple[Any, ...]:
@@ -40,7 +42,7 @@ class Radiators:
     @cached_property
     def is_plain(self) -> bool:
         """Whether the waves are scalar, from cosine or isotropic elements."""
-        return all(radiators(part).element.is_plain for part in self._parts)
+        return self.frames is None and all(radiators(part).element.is_plain for part in self._parts)
 
     @cached_property
     def is_polarised(self) -> bool:
@@ -114,7 +116,10 @@ def radiators(array: Any) -> Radiators:
 
 
 def with_element(array: T, element: Element, places: Array | None = None) -> T:
-    """Return a copy for channel models, with another element, or at other (P, 3) places."""
+    """Return a copy for channel models, with another element, or at other (P, 3) places.
+
+    Places of the shape (P, 6) have each element's broadside too.
+    """
     whole: Any = array
     own, _ = radiators(array), (whole.pose, whole.aperture)  # these stay the whole array's
     other, slants = copy.copy(array), element.slants
@@ -135,11 +140,24 @@ def with_element(array: T, element: Element, places: Array | None = None) -> T:
         other, is_regular=own.has_grid, is_displaced=own.is_displaced or places is not None
     )
     vars(inside).update(
-        element=element, places=own.places if places is None else places, edges=own.edges
+        element=element, places=own.places if places is None else places[:, :3], edges=own.edges
     )
+    if element.pattern is own.element.pattern and places is None:
+        inside.frames = own.frames
+    elif places is not None and places.shape[1] > 3:
+        inside.frames = _tilted(places[:, 3:] / np.linalg.norm(places[:, 3:], axis=1)[:, None])
     state.update(_is_copy=True, _radiators=inside)
     state["elements"] = len(inside.places) * inside.copies
     return other
+
+
+def _tilted(facings: Array) -> Array:
+    """Return the frames, (N, 3, 3), that the shortest turns take from z to (N, 3) broadsides."""
+    halfway = facings + np.eye(3)[2]
+    lengths = np.maximum(np.vecdot(halfway, halfway), 1e-300)[:, None, None]
+    return np.asarray(
+        (np.eye(3) - 2 * halfway[:, :, None] * halfway[:, None] / lengths) * [[1], [1], [-1]]
+    )
 
 
 def at_places(array: T, places: Array) -> T:

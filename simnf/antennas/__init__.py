@@ -8,6 +8,7 @@ from simnf.antennas.hybrid import HybridPS
 from simnf.antennas.movable import Movable
 from simnf.antennas.panels import Panels
 from simnf.antennas.pinching import Pinching
+from simnf.antennas.rotatable import Rotatable
 from simnf.antennas.selection import Selection
 from simnf.antennas.stacked import Stacked
 from simnf.antennas.ttd import TTD
@@ -22,6 +23,7 @@ __all__ = [
     "Movable",
     "Panels",
     "Pinching",
+    "Rotatable",
     "Selection",
     "Stacked",
 ]

@@ -16,7 +16,7 @@ from simnf.analog.coupling import Coupling
 from simnf.analog.network import DirectNetwork, FullNetwork, Network, SplitNetwork
 from simnf.analog.radiators import at_places
 from simnf.antennas.circuit import Circuit
-from simnf.antennas.moving import Motion, Stationary
+from simnf.antennas.moving import Motion, Stationary, Turning
 from simnf.core import adapter, fields, summaries
 from simnf.core.arrays import Array
 from simnf.core.drawing import draw
@@ -81,6 +81,8 @@ class Antenna(Aperture, Plugin):
         cls._has_own_gradient = adapter.overrides(cls, Antenna, "gradient")
         if adapter.overrides(cls, Antenna, "moved_positions"):
             cls._motion_class = Motion
+        if adapter.overrides(cls, Antenna, "moved_facings"):
+            cls._motion_class = Turning
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -199,7 +201,7 @@ class Antenna(Aperture, Plugin):
 
     def quantise(self, settings: Array) -> Array:
         """Return the nearest settings that the hardware can take, in the same shape."""
-        return self.controls.nearest(np.array(settings, dtype=float))
+        return self._circuit.motion.apart(self.controls.nearest(np.array(settings, dtype=float)))
 
     def allows(self, settings: Array) -> bool:
         """Tell whether settings are in range and on their steps, with elements `min_gap` apart."""
@@ -282,9 +284,18 @@ class Antenna(Aperture, Plugin):
         """
         return None
 
+    def moved_facings(self, settings: Array) -> Array | None:
+        """For elements that turn, give their broadsides at the settings: (N, 3), in the own frame.
+
+        They tilt by the shortest turn, with no roll. Override it alone or beside `moved_positions`.
+        """
+        return None
+
     def start_settings(self) -> Array:
         """Return the settings at which moving elements start; by default their range's middle."""
-        return np.reshape((self.controls.low + self.controls.high) / 2, self.settings_shape)
+        return self.quantise(
+            np.reshape((self.controls.low + self.controls.high) / 2, self.settings_shape)
+        )
 
     @property
     def _corners(self) -> Array:

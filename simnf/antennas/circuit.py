@@ -38,6 +38,11 @@ class Circuit:
             self._is_plugin or self._antenna.apertures()[0] is not self._antenna,
         )
 
+    @cached_property
+    def at_start(self) -> Any:
+        """The antenna with its elements at their start, also if a placed copy asks."""
+        return self._antenna.placed()
+
     def matched(self, target: Array) -> Array:
         """Return settings with a large Re Σ target·response, under which every chain is in use."""
         found = [self.numerical.match(target)]

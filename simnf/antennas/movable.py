@@ -63,7 +63,7 @@ class Movable(Antenna, name="movable"):
         return grid(self.rows, self.columns, *steps).clip(*self.settings_range)
 
     def start_settings(self) -> Array:
-        return self.element_positions()[:, :2]
+        return self.quantise(self.element_positions()[:, :2])
 
     def moved_positions(self, settings: Array) -> Array:
         return np.concatenate([settings, 0 * settings[..., :1]], axis=-1)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -67,6 +68,10 @@ class Stationary:
         """Tell whether no two elements are too close."""
         return True
 
+    def apart(self, settings: Array) -> Array:
+        """Return settings on their steps, with elements that meet there on other steps."""
+        return settings
+
     def random(self, controls: Controls, rng: np.random.Generator) -> Array:
         """Draw (S,) settings that the hardware can take."""
         return controls.random_levels(rng)
@@ -81,14 +86,17 @@ class Motion(Stationary):
     """N elements, each moved by its own few settings, all within one `span`, and `gap` apart."""
 
     moves: ClassVar[bool] = True
+    width: ClassVar[int] = 3
+    """The numbers that say where one element is."""
 
     def check_keys(self) -> None:
         antenna = self._antenna
-        if antenna.bits is not None or antenna.budget == "coupled":
-            key = "budget" if antenna.bits is None else "bits"
-            raise InputError("is not supported for elements that move", key)
+        if antenna.budget == "coupled":
+            raise InputError("is not supported for elements that move", "budget")
 
     def check_start(self) -> None:
+        if not self._antenna.controls.allow(self._antenna.start_settings()):
+            raise PluginError(f"{title(self._antenna)}: start_settings() must be as quantise gives")
         if not self.allows(self._antenna.start_settings()):
             raise PluginError(
                 f"{title(self._antenna)}: two elements start closer than min_gap (λ/2 by "
@@ -135,7 +143,32 @@ class Motion(Stationary):
     def placed(self, settings: Array | None) -> Array:
         return self.positions(self._antenna.start_settings() if settings is None else settings)
 
+    def apart(self, settings: Array) -> Array:
+        """Each element in turn takes the nearest port that those before it leave free."""
+        if self._antenna.bits is None or self.allows(settings):
+            return settings
+        if not self.freedoms:
+            raise InputError("needs elements that each have their own settings", "bits")
+        rows, (tracks, own), taken = (
+            settings.reshape(self.elements, -1).copy(),
+            self.tracks,
+            list[Array](),
+        )
+        for n, row in enumerate(rows):
+            gaps = np.linalg.norm(tracks[own[n]][:, None] - np.reshape(taken, (-1, 3)), axis=2)
+            is_free = (gaps >= self.gap * (1 - 1e-9)).all(axis=1)
+            if not is_free.any():
+                raise InputError("leaves too few places for the elements, min_gap apart", "bits")
+            site = np.where(is_free, np.abs(self.sites - row).sum(axis=1), np.inf).argmin()
+            rows[n] = self.sites[site]
+            taken.append(tracks[own[n]][site])
+        return rows.reshape(settings.shape)
+
     def random(self, controls: Controls, rng: np.random.Generator) -> Array:
+        if self._antenna.bits is not None:
+            with suppress(InputError):  # the first elements may leave a dense array no room
+                return self.apart(controls.random_levels(rng))
+            return np.ravel(self._antenna.start_settings())
         for _ in range(_WHOLE_DRAWS):
             if self.allows(settings := controls.random(rng)):
                 return settings
@@ -169,7 +202,7 @@ class Motion(Stationary):
         from scipy.spatial.distance import pdist
 
         points = self.positions(settings)
-        return bool(pdist(points).min(initial=np.inf) >= self.gap * (1 - 1e-9))
+        return bool(pdist(points[:, :3]).min(initial=np.inf) >= self.gap * (1 - 1e-9))
 
     @cached_property
     def axes(self) -> Array:
@@ -181,11 +214,11 @@ class Motion(Stationary):
     @cached_property
     def shifts(self) -> Array:
         """A small step each way along each of the `axes`, (2, A, 1, 3), for central differences."""
-        return np.asarray(self._step * np.eye(3)[self.axes, None] * [[[[1]]], [[[-1]]]])
+        return np.asarray(self._step * np.eye(self.width)[self.axes, None] * [[[[1]]], [[[-1]]]])
 
     def pull_back(self, settings: Array, changes: Array) -> Array:
         """Return the gradient by flat settings, from a value's (N, A) changes over the `shifts`."""
-        by_position = np.zeros((self.elements, 3))
+        by_position = np.zeros((self.elements, self.width))
         by_position[:, self.axes] = changes / (2 * self._step)
         parts = self._flat_positions, self._antenna.controls, self._drivers
         return drivers.central_difference(*parts, settings, by_position.ravel())
@@ -209,7 +242,7 @@ class Motion(Stationary):
     @cached_property
     def corners(self) -> Array:
         ends = np.array(list(itertools.product(self.span, repeat=self.freedoms or 1)))
-        return np.vstack([self.positions(settings) for settings in self._everyone_at(ends)])
+        return np.vstack([self.positions(settings)[:, :3] for settings in self._everyone_at(ends)])
 
     @cached_property
     def radian(self) -> float:
@@ -229,6 +262,7 @@ class Motion(Stationary):
         step = 2 * np.pi * self.radian * _SITE_STEPS[self.freedoms]
         most = (_MOST_SITES / self.elements) ** (1 / self.freedoms)
         ticks = np.linspace(*self.span, int(min((self.span[1] - self.span[0]) / step, most)) + 2)
+        ticks = np.unique(Controls.alike(ticks.size, self.span, self._antenna.bits).nearest(ticks))
         return np.stack(np.meshgrid(*[ticks] * self.freedoms), axis=-1).reshape(-1, self.freedoms)
 
     def at_sites(self, function: Callable[[Array], Any]) -> Array:
@@ -256,3 +290,37 @@ class Motion(Stationary):
         firsts: dict[bytes, int] = {}
         own = [firsts.setdefault(track.tobytes(), n) for n, track in enumerate(places)]
         return [places[n] for n in firsts.values()], np.unique(own, return_inverse=True)[1].tolist()
+
+
+class Turning(Motion):
+    """Elements that turn, and may move too. Their `positions` have each one's broadside, (N, 6)."""
+
+    width: ClassVar[int] = 6
+
+    def check_keys(self) -> None:
+        super().check_keys()
+        if self._antenna.slants:
+            raise InputError("is not supported for elements that turn", "polarization")
+
+    @property
+    def freedoms(self) -> int:
+        """A pattern changes slowly, so there is no lattice to search."""
+        return 0
+
+    def positions(self, settings: Array) -> Array:
+        antenna, shaped = self._antenna, settings.reshape(self.shape)
+        is_still = antenna.moved_positions(shaped) is None
+        points = radiators(antenna).places if is_still else super().positions(settings)
+        facings = np.asarray(antenna.moved_facings(shaped), dtype=float)
+        if (
+            facings.shape != points.shape
+            or not (lengths := np.linalg.norm(facings, axis=1)).all()
+            or not np.isfinite(lengths.sum())
+        ):
+            raise PluginError(f"moved_facings() must give ({self.elements}, 3) finite directions")
+        # At this length, a turn of one radian counts as a move that turns a phase by as much.
+        return np.hstack([points, facings * (antenna.wavelength / (2 * np.pi * lengths[:, None]))])
+
+    def allows(self, settings: Array) -> bool:
+        is_still = self._antenna.moved_positions(settings.reshape(self.shape)) is None
+        return is_still or super().allows(settings)

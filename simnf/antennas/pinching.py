@@ -78,11 +78,14 @@ class Pinching(Antenna, name="pinching"):
         return 0.0, self.length
 
     def start_settings(self) -> Array:
+        return self.quantise(self._around_the_middle())
+
+    def _around_the_middle(self) -> Array:
         along = self.length / 2 + (np.arange(self.pinches) - (self.pinches - 1) / 2) * self.min_gap
         return np.tile(along.clip(0, self.length), (self.guides, 1))
 
     def element_positions(self) -> Array:
-        return self.moved_positions(self.start_settings())
+        return self.moved_positions(self._around_the_middle())
 
     def moved_positions(self, settings: Array) -> Array:
         points = np.zeros((*settings.shape, 3))

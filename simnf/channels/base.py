@@ -16,7 +16,7 @@ from simnf.channels.receivers import Receivers
 from simnf.channels.scalar_models import along_direct_path
 from simnf.core import adapter
 from simnf.core.arrays import Array, is_finite
-from simnf.core.errors import PluginError
+from simnf.core.errors import InputError, PluginError
 from simnf.core.geometry import Point, as_points
 from simnf.core.registry import Plugin, title
 
@@ -324,6 +324,15 @@ class Channel(Plugin):
 
     def _check_receivers(self, antenna: Antenna) -> None:
         """Raise `InputError` if the users may not have this antenna."""
+
+
+def refuse_turning(model: Channel, antenna: Antenna) -> None:
+    """Refuse elements that turn, for a model that gives all elements one pattern."""
+    if radiators(antenna.placed()).frames is not None:
+        raise InputError(
+            f"the {title(model)} gives all elements one pattern, and these turn; use "
+            '"near-field", "scatterers" or "reflections"'
+        )
 
 
 def traits_of(model: Channel) -> Traits:

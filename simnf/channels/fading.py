@@ -11,7 +11,7 @@ from attrs.converters import optional
 from simnf.analog.coupling import Coupling
 from simnf.analog.radiators import radiators, with_element, without_slants
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel, LargeScale, Traits
+from simnf.channels.base import Channel, LargeScale, Traits, refuse_turning
 from simnf.channels.correlation import Correlation, as_correlation, check_size, correlation_root
 from simnf.channels.hop import Hop
 from simnf.channels.layered import Layered
@@ -178,6 +178,7 @@ class Fading(Statistical, Layered, name="fading"):
         return LargeScale(np.average(gains, 0, [own.elements for own in panels]), self.rician > 0)
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        refuse_turning(self, antenna)
         super().check(antenna, subcarriers, drops, stations)
         if antenna.moves or self._paths:
             self._check_plane_waves()

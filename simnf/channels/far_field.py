@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from simnf.analog.radiators import at_places, radiators
 from simnf.antennas import Antenna
-from simnf.channels.base import Channel, by_panel
+from simnf.channels.base import Channel, by_panel, refuse_turning
 from simnf.channels.kernel import spherical_matrix
 from simnf.channels.near_field import TOUCHING, in_wavelengths
 from simnf.channels.pairs import are_plain, between
@@ -41,6 +41,9 @@ class FarField(Channel, name="far-field"):
     @property
     def is_far_field(self) -> bool:
         return True
+
+    def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        refuse_turning(self, antenna)
 
     def matrix(self, antenna: Antenna, points: ArrayLike, frequency: float | None = None) -> Array:
         if (

@@ -50,6 +50,10 @@ def between(
         for top in range(0, len(points), height):
             rows = slice(top, top + height)
             leaving, arriving, waves = _rays(points[rows], axes[rows], some)
+            if (frames := radiators(antenna).frames) is not None:
+                ways = leaving.reshape(3, -1, some.shape[1])
+                turned = np.einsum("nab,bpn->apn", frames[first : first + width], ways)
+                leaving = np.ascontiguousarray(turned).reshape(3, -1)
             if not with_wave:
                 waves[0], waves[1] = 1, 0
             heard = hear(arriving, owners[rows])

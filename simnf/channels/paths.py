@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from simnf.analog.radiators import without_slants
 from simnf.antennas import Antenna
 from simnf.channels import path_checks
-from simnf.channels.base import Traits
+from simnf.channels.base import Traits, refuse_turning
 from simnf.channels.near_field import NearField
 from simnf.channels.receivers import Receivers
 from simnf.channels.recorded import POOLS, Recorded
@@ -129,6 +129,7 @@ class PathChannel(Recorded, name="paths"):
         return self._trace.positions(self._here()[0], self._file_users())
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        refuse_turning(self, antenna)
         chosen, name = self._chosen, self.path.name
         if (held := len(chosen["station"])) != stations:
             advice = f"; select = {{ station = {list(range(stations))} }} takes the first"

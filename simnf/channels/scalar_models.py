@@ -22,8 +22,8 @@ def along_direct_path(
 ) -> Array:
     """Return a scalar model's H between the places, times e_rxᵀ·e_tx of the direct path."""
     (sender, sent), (receiver, heard) = (
-        _split(radiators(antenna).element),
-        _split(receivers._element),
+        _split(radiators(antenna).element, radiators(antenna).frames is not None),
+        _split(receivers._element, False),
     )
     scalar = model(with_element(antenna, sender), attrs.evolve(receivers._with(receiver), walls=()))
     factors = between(
@@ -34,7 +34,7 @@ def along_direct_path(
     return np.asarray(factors * copies.reshape(factors.shape))
 
 
-def _split(element: Element) -> tuple[Element, Element]:
+def _split(element: Element, turns: bool) -> tuple[Element, Element]:
     """Return what a scalar model can take of an element, and the rest."""
     scalar, bare = element._replace(slants=()), element._replace(pattern=Isotropic())
-    return (scalar, bare) if scalar.is_plain else (bare._replace(slants=()), element)
+    return (scalar, bare) if scalar.is_plain and not turns else (bare._replace(slants=()), element)

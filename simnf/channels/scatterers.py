@@ -9,6 +9,7 @@ from attrs.converters import optional
 
 from simnf.analog.radiators import at_places, radiators
 from simnf.antennas import Antenna, FullyDigital
+from simnf.antennas.base import circuit_of
 from simnf.channels.base import at_frequency
 from simnf.channels.layered import Layered
 from simnf.channels.pairs import between
@@ -99,10 +100,12 @@ class Scatterers(Layered, name="scatterers"):
             return direct
         scale, scattered = self._scattered(antenna, receivers, frequency, direct)
         clear, start = self._without_obstacles(), receivers._at_start
-        if clear is not self or start is not receivers:  # c follows neither shadows nor elements
-            assert isinstance(clear, Scatterers)
-            reference = at_frequency(clear.base, antenna, start, frequency)
-            scale = clear._scattered(antenna, start, frequency, reference)[0]
+        is_turned = radiators(antenna).frames is not None
+        if clear is not self or start is not receivers or is_turned:
+            assert isinstance(clear, Scatterers)  # c follows neither shadows nor elements
+            sender = circuit_of(antenna).at_start if is_turned else antenna
+            reference = at_frequency(clear.base, sender, start, frequency)
+            scale = clear._scattered(sender, start, frequency, reference)[0]
         return np.asarray(direct + scattered(scale.repeat(receivers.antennas)[:, None]))
 
     def _scattered(

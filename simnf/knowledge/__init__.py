@@ -1,6 +1,6 @@
 """Channel state information (CSI). Beams are designed on it, and scored on the true channel."""
 
-from simnf.knowledge import estimators, measured, perfect, pilots, positions, training
+from simnf.knowledge import estimators, measured, noisy, perfect, pilots, positions, training
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 from simnf.knowledge.dictionary import Dictionary
 from simnf.knowledge.estimator import Belief, Estimator
@@ -18,6 +18,7 @@ __all__ = [
     "Sounding",
     "estimators",
     "measured",
+    "noisy",
     "perfect",
     "pilots",
     "positions",

@@ -14,6 +14,9 @@ from simnf.core.arrays import Array, gaussian
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 from simnf.knowledge.measurements import Measurements
+from simnf.links.ways import Propagation, Ways
+from simnf.surfaces import Surface, TunedSurface
+from simnf.surfaces.cascade import tuned_by
 
 
 @attrs.frozen(kw_only=True, slots=False, eq=False)
@@ -54,6 +57,8 @@ class Sounding:
     users: Array
     """Which of the scenario's users these are, (M,)."""
     _receivers: Receivers | None = None
+    _station: int = 0
+    _others: Callable[[], tuple[Array, Array]] | None = None
     pilot_power: float = attrs.field(default=attrs.Factory(lambda own: own.power, takes_self=True))
     """What a user sends unless a key says, in watts: `power`, but no more than a handset can."""
 
@@ -68,6 +73,32 @@ class Sounding:
     def arrays(self) -> Receivers:
         """The users with their arrays, or else as isotropic points, for `model.reaching`."""
         return self._receivers or Receivers.isotropic(self.positions)
+
+    @cached_property
+    def _ways(self) -> Ways:
+        if not tuned_by(self.model, self._station)[1]:
+            return Ways(self.channels)
+        model = Propagation(self.model, self._station, self.arrays, self.frequencies)
+        return model.to(self.antenna.placed())
+
+    @property
+    def surfaces(self) -> tuple[TunedSurface, ...]:
+        """The surfaces that the station tunes, with their true hops."""
+        return self._ways.surfaces
+
+    @property
+    def apertures(self) -> tuple[Antenna, ...]:
+        """The cells of each of those as an array, for a `Dictionary`."""
+        return tuple(own.cells for own in tuned_by(self.model, self._station)[1])
+
+    @property
+    def direct(self) -> Array:
+        """All of the true H that does not pass those surfaces, (K, M, N)."""
+        return self._ways.direct
+
+    def others(self) -> tuple[Array, Array]:
+        """Return the true H to the other cells' J users, and each one's place in its own cell."""
+        return self._others() if self._others else (self.channels[:, :0], np.zeros(0, dtype=int))
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -102,6 +133,11 @@ class Estimate:
     """What this sounding took away from data, if that is not what `overhead` foresaw."""
     measurements: Sequence[Measurements] = ()
     """What was heard of each of the M users, for those who learn from the pilots themselves."""
+    hops: Sequence[tuple[Array | None, Array]] = ()
+    """For each surface that the station tunes, its incoming hop, (K, S, N), or None if that is
+    known, and its outgoing one, (K, M, S). `channels` is then all that does not pass them."""
+    at: Callable[[Antenna], Array] | None = None
+    """For elements that move: gives H, (K, M, N), for the antenna as `placed` anywhere."""
 
 
 class Knowledge(Plugin):
@@ -121,7 +157,7 @@ class Knowledge(Plugin):
 
     plugin_kind: ClassVar[str] = "knowledge"
     is_geometric: ClassVar[bool] = False
-    """Whether `locate` says all that is known, as surfaces and moving elements need."""
+    """Whether `locate` says all that is known, of surfaces and moving elements too."""
     is_perfect: ClassVar[bool] = False
     """Whether the station knows the true channel to every point, scatterers included."""
     _unknown_of_plugins: ClassVar[Mapping[str, object]] = {"_gives_samples": None}
@@ -140,6 +176,21 @@ class Knowledge(Plugin):
     def overhead(self, antenna: Antenna, users: int) -> int:
         """Return the symbols that one sounding takes away from data."""
         return 0
+
+    def declines(self, antenna: Antenna, surfaces: Sequence[Surface]) -> str | None:
+        """Give the reason why it cannot serve moving elements, or these surfaces, or None.
+
+        It is asked only where a station has such. A knowledge that is not geometric overrides it,
+        and gives an `Estimate` with `hops` or with `at`.
+        """
+        if self.is_geometric:
+            return None
+        return 'learns the channel at one setting only; use "measured", "positions" or "perfect"'
+
+    @property
+    def _knows_each_hop(self) -> bool:
+        """Else only the hops' product is known, which says nothing of other places."""
+        return True
 
     @property
     def _gives_samples(self) -> bool | None:

@@ -1,12 +1,12 @@
 """What an estimator is given, and what it must say."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import attrs
 
 from simnf.antennas import Antenna
-from simnf.core.arrays import Array
+from simnf.core.arrays import Array, squared_size
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 from simnf.knowledge.sounder import Sounder
@@ -25,11 +25,23 @@ class Belief:
     """
 
     channel: Array
-    """The estimate of h, (K, N)."""
+    """The estimate of h, (K, N), or as long as the measurements' `unknowns`."""
     plausible: Callable[[int], Array] | None = None
     """Given S, draws posterior samples of the channel, (K, S, N)."""
     variance: float = 0.0
     """Of a further, white CSI error, in one entry of h."""
+    at: Callable[[Antenna], Array] | None = None
+    """If it consists of paths: gives h for the antenna as `placed` anywhere. For moving elements,
+    simnf fits paths to a belief that has none."""
+
+
+def white_error(belief: Belief) -> float:
+    """Return the variance in one entry of all of a belief's error, as if that were white."""
+    if belief.plausible is None:
+        return belief.variance
+    return belief.variance + float(
+        squared_size(belief.plausible(4) - belief.channel[:, None]).mean()
+    )
 
 
 class Estimator(Plugin):
@@ -50,10 +62,18 @@ class Estimator(Plugin):
     """
 
     plugin_kind: ClassVar[str] = "estimator"
+    is_sparse: ClassVar[bool] = False
+    """Set to True if it needs far fewer symbols than unknowns. That lowers the default number."""
+    handles: ClassVar[frozenset[str]] = frozenset({"surfaces", "motion"})
+    """Leave one out if it cannot work through surfaces, or at moving elements."""
 
     def estimate(self, sounder: Sounder) -> Belief | Array:
         """Measure through the sounder, and return h, (K, N), or a `Belief` about it."""
         raise PluginError(f"{title(self)} must define estimate(sounder)")
+
+    def estimate_all(self, sounders: Sequence[Sounder]) -> Sequence[Belief | Array]:
+        """Override it, in place of `estimate`, to see all of a station's users together."""
+        return [self.estimate(own) for own in sounders]
 
     def declines(self, antenna: Antenna, symbols: int) -> str | None:
         """Give the reason why it cannot work with this antenna and so many symbols, or None."""

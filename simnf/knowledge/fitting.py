@@ -1,6 +1,7 @@
 """Paths fitted to measurements: their gains, their places off the grid, and their error."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import attrs
@@ -141,10 +142,11 @@ class Fitter:
             errors = weights @ self._basis(sources, steps)
             return np.asarray(channel[:, None] + errors)
 
+        at = partial(_channel_at, self.frequencies, sources, fit.gains)
         # A precoder takes `variance` for noise within the estimate, and shrinks it. This scale
         # gives the right ratio of signal to error after that, and never leaves it empty.
         power, missing = energy(channel) / channel.size, missing / self.measurements.gain
-        return Belief(channel, posterior_samples, missing * power / (power + missing))
+        return Belief(channel, posterior_samples, missing * power / (power + missing), at)
 
     def _missing(self, fit: Fit, cost: float, freedom: int) -> float:
         """Return the power in one value that the paths have missed, given the energy left."""
@@ -155,3 +157,9 @@ class Fitter:
         # The best of N waves takes more than its share of any residual, even of a white one.
         picks = np.sum(1 / np.maximum(size - np.arange(len(fit.sources)), 1)) / subcarriers
         return float((max(cost / freedom - noise, 0) + hidden) * self.antenna.elements**picks)
+
+
+def _channel_at(frequencies: Array, sources: Array, gains: Array, antenna: Antenna) -> Array:
+    return np.asarray(gains[:, None] @ by_slant(antenna, waves(antenna, frequencies, sources)))[
+        :, 0
+    ]

@@ -2,22 +2,27 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
+from contextlib import ExitStack
 from typing import Any
 
 import attrs
 import numpy as np
 from attrs.converters import optional
 
+from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
-from simnf.core import fields, limits
-from simnf.core.arrays import Array, read_only
+from simnf.core import adapter, fields, limits
+from simnf.core.arrays import Array
+from simnf.core.copies import changed
 from simnf.core.errors import InputError, PluginError, under_key
 from simnf.core.registry import built_in, title
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 from simnf.knowledge.estimator import Belief, Estimator
 from simnf.knowledge.measurements import Measurements
+from simnf.knowledge.sounded import BehindCells, Moved, Sounded, ThroughCells
 from simnf.knowledge.sounder import Sounder, Turn, connected
+from simnf.surfaces import Surface
 
 _NOISE, _CHOICES = range(2)  # a user's two random streams
 _BYTES = 64  # for each response and symbol: the settings, the response, and Φ twice
@@ -37,11 +42,33 @@ class Measured(Knowledge, name="measured"):
 
     estimator: Estimator = attrs.field(default=built_in("gridless"), converter=_estimator)
     symbols: int = attrs.field(
-        default=16, converter=fields.count, validator=fields.at_most("pilot symbols")
+        default=fields.LeftOutCount(16),
+        converter=fields.count_unless_left_out,
+        validator=fields.at_most("pilot symbols"),
     )
-    """The most that each user may take."""
+    """The most that each user may take. Left out, it is 16, or as many as surfaces need."""
     power: float | None = attrs.field(default=None, converter=optional(fields.power))
     """Each user's pilot power, over all subcarriers; by default `Sounding.pilot_power`."""
+    incoming: str = attrs.field(default="unknown", validator=fields.one_of("unknown", "known"))
+    """Whether the hops into the station's surfaces are known, and need no pilots."""
+
+    @property
+    def _knows_each_hop(self) -> bool:
+        return self.incoming == "known"
+
+    def declines(self, antenna: Antenna, surfaces: Sequence[Surface]) -> str | None:
+        if antenna.moves and surfaces:
+            return "cannot tell the hop into a surface at places that elements have not taken"
+        if radiators(antenna.placed()).frames is not None:
+            return "fits paths to elements that all face one way, and these turn"
+        if ("motion" if antenna.moves else "surfaces") not in self.estimator.handles:
+            return f'cannot use the {title(self.estimator)} with such hardware; use "gridless"'
+        is_mixing = any(
+            np.ndim(own.response(own.start_settings(), antenna.frequency)) > 1 for own in surfaces
+        )
+        if surfaces and not self._knows_each_hop and (is_mixing or radiators(antenna).is_polarised):
+            return 'needs incoming = "known" for polarised waves, or a surface that is not diagonal'
+        return None
 
     @property
     def _gives_samples(self) -> bool:
@@ -49,10 +76,13 @@ class Measured(Knowledge, name="measured"):
 
     def unused_keys(self, scenario: Any, station: Any) -> dict[str, str] | None:
         below = self.estimator.unused_keys(scenario, station)
-        return None if below is None else {f"estimator.{key}": why for key, why in below.items()}
+        own = {} if scenario.system.hops else {"incoming": "there is no surface"}
+        return None if below is None else own | {f"estimator.{k}": why for k, why in below.items()}
 
     def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
         yield from self.estimator.report_notes(scenario, station)
+        if scenario.system.hops and self.estimator.is_sparse and not self._knows_each_hop:
+            yield 'Unless incoming = "known", least squares finds the ways through a surface'
         if scenario.subcarriers > 1:
             yield (
                 "Each pilot symbol is heard on every subcarrier, so more subcarriers give an "
@@ -70,61 +100,69 @@ class Measured(Knowledge, name="measured"):
                 raise InputError(f"{title(self.estimator)} {reason}")
         return users * self.symbols
 
+    def _sounded(self, sounding: Sounding) -> Sounded:
+        if sounding.surfaces:
+            return (BehindCells if self._knows_each_hop else ThroughCells)(sounding)
+        return (Moved if sounding.antenna.moves else Sounded)(sounding)
+
     def estimate(self, sounding: Sounding) -> Estimate:
-        estimates, sounders = [], []
+        sounded, symbols, sounders, lines = self._sounded(sounding), int(self.symbols), [], []
+        if isinstance(self.symbols, fields.LeftOut):
+            symbols = max(symbols, sounded.symbols(self.estimator.is_sparse))
+        variance = sounding.noise / (self.power or sounding.pilot_power)
         repeats: Counter[int] = Counter()  # a user with several elements has a row for each
         for row, user in enumerate(sounding.users.tolist()):
-            estimate, sounder = self._sound(sounding, row, (user, repeats[user]))
-            repeats[user] += 1
-            estimates.append(estimate)
-            sounders.append(sounder)
-        channels = np.stack([estimate.channel for estimate in estimates], axis=1)
-        variances = np.array([estimate.variance for estimate in estimates])
+            whose, repeats[user] = (user, repeats[user]), repeats[user] + 1
+            noise, choices = (
+                np.random.default_rng(
+                    np.random.SeedSequence(sounding.seed, spawn_key=(*whose, use))
+                )
+                for use in (_NOISE, _CHOICES)
+            )
+            memory = sounding.memory.setdefault((Sounder, *whose), {})
+            when = user, sounding.slot, sounding.time, memory
+            turn = Turn(
+                sounded.unknowns(row), symbols, variance, choices, title(self.estimator), *when
+            )
+            sounders.append(Sounder(turn))
+            lines.append(connected(sounders[-1], sounded.truth(row), noise))
+        answers = zip(self._answers(sounders, lines), sounders, strict=True)
+        beliefs = [self._belief(answer, own) for answer, own in answers]
+        used = sum(symbols - own.left for own in sounders)
+        return changed(
+            sounded.estimate(beliefs, sounders), symbols=used, measurements=_Heard(sounders)
+        )
 
-        def posterior_samples(users: Array, count: int) -> Array:
-            return np.stack([self._sample(estimates[m], count) for m in users], axis=1)
+    def _answers(self, sounders: list[Sounder], lines: list[Any]) -> list[object]:
+        """Users take turns, unless the estimator sees them together."""
+        is_joint = adapter.overrides(type(self.estimator), Estimator, "estimate_all")
+        size, answers = len(sounders) if is_joint else 1, list[object]()
+        for first in range(0, len(sounders), size):
+            with ExitStack() as stack:
+                for line in lines[first : first + size]:
+                    stack.enter_context(line)
+                found = self.estimator.estimate_all(sounders[first : first + size])
+            if not isinstance(found, Sized) or len(found) != size:
+                raise PluginError(f"{title(self.estimator)} must give an answer for each sounder")
+            answers += found
+        return answers
 
-        used = sum(self.symbols - own.left for own in sounders)
-        sampler = posterior_samples if _any_samples(estimates) else None
-        return Estimate(channels, sampler, variances, used, _Heard(sounders))
+    def _belief(self, answer: Any, sounder: Sounder) -> Belief:
+        given = answer if isinstance(answer, Belief) else Belief(answer)
+        shape = (
+            sounder.frequencies.size,
+            sounder._turn.unknowns.size(sounder.symbols - sounder.left),
+        )
+        channel = self._checked(given.channel, shape, "a channel")
+        if np.ndim(given.variance) or not 0 <= given.variance < math.inf:
+            raise PluginError(f"{title(self.estimator)} must give one variance of zero or more")
 
-    def _sound(
-        self, sounding: Sounding, row: int, whose: tuple[int, int]
-    ) -> tuple[Belief, Sounder]:
-        noise, choices = (
-            np.random.default_rng(np.random.SeedSequence(sounding.seed, spawn_key=(*whose, use)))
-            for use in (_NOISE, _CHOICES)
-        )
-        variance, name = (
-            sounding.noise / (self.power or sounding.pilot_power),
-            title(self.estimator),
-        )
-        band = sounding.frequencies
-        when = (
-            whose[0],
-            sounding.slot,
-            sounding.time,
-            sounding.memory.setdefault((Sounder, *whose), {}),
-        )
-        sounder = Sounder(
-            Turn(sounding.antenna, read_only(band), self.symbols, variance, choices, name, *when)
-        )
-        with connected(sounder, sounding.channels[:, row], noise):
-            answer = self.estimator.estimate(sounder)
-        estimate = answer if isinstance(answer, Belief) else Belief(answer)
-        channel = self._checked(
-            estimate.channel, (band.size, sounding.antenna.elements), "a channel"
-        )
-        if np.ndim(estimate.variance) or not 0 <= estimate.variance < math.inf:
-            raise PluginError(f"{name} must give one variance of zero or more")
-        return attrs.evolve(estimate, channel=channel), sounder
+        def samples(count: int) -> Array:
+            assert given.plausible is not None
+            wanted = shape[0], count, shape[1]
+            return self._checked(given.plausible(count), wanted, "posterior samples")
 
-    def _sample(self, estimate: Belief, count: int) -> Array:
-        if estimate.plausible is None:
-            return estimate.channel[:, None].repeat(count, axis=1)
-        subcarriers, elements = estimate.channel.shape
-        shape = subcarriers, count, elements
-        return self._checked(estimate.plausible(count), shape, "posterior samples")
+        return attrs.evolve(given, channel=channel, plausible=given.plausible and samples)
 
     def _checked(self, answer: object, shape: tuple[int, ...], what: str) -> Array:
         name, array = title(self.estimator), np.asarray(answer)
@@ -135,10 +173,6 @@ class Measured(Knowledge, name="measured"):
         if not np.isfinite(array).all():
             raise PluginError(f"{name} gave NaN or infinity")
         return array.astype(complex)
-
-
-def _any_samples(estimates: Sequence[Belief]) -> bool:
-    return any(estimate.plausible is not None for estimate in estimates)
 
 
 class _Heard(Sequence[Measurements]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 import scipy  # loads its parts on first use
@@ -12,12 +12,9 @@ from simnf.antennas import Antenna
 from simnf.antennas.base import circuit_of
 from simnf.core import limits
 from simnf.core.arrays import Array, adjoint, read_only
+from simnf.knowledge.sensing_matrices import Chains, Elements, Matrix, Part
 
 _ALIKE = 1e-10  # chains whose overlap has an eigenvalue this small count as one
-_RIDGE = 1e-11  # lets a singular system be factorised; the refinements take it out again
-_REFINEMENTS = 2
-
-Matrix = Any  # a numpy array, or a sparse one
 
 
 class Measurements:
@@ -49,8 +46,15 @@ class Measurements:
     """The L values heard on each subcarrier, over the root of the pilots' power: (K, L)."""
     variance: float
     """The variance of the noise in one value."""
+    unknowns: int
+    """The length of h. Through surfaces and at moving elements it is more than N; see `Sounder`."""
+    apertures: tuple[Antenna, ...]
+    """The arrays whose channels, end to end, make up h; none if h holds cascaded channels."""
 
-    def __init__(self, values: Array, variance: float, parts: Sequence["_Part"]) -> None:
+    def __init__(
+        self, values: Array, variance: float, parts: Sequence[Part], apertures: Sequence[Antenna]
+    ) -> None:
+        self.apertures, self.unknowns = tuple(apertures), parts[0].elements
         self.values = read_only(values)
         self.variance = variance
         self._memory: dict[object, Array] = {}
@@ -72,6 +76,15 @@ class Measurements:
         """
         return self._each(values, self.values.shape[1], lambda part, rows: part.solve(rows))
 
+    def of_aperture(self, index: int, values: Array) -> "Measurements":
+        """Return the model in which one of the `apertures` alone gives these (K, L) values."""
+        first = sum(own.elements for own in self.apertures[:index])
+        own = slice(first, first + self.apertures[index].elements)
+        parts = [
+            Chains.of(np.ascontiguousarray(cast(Chains, p).matrix[:, own])) for p in self._parts
+        ]
+        return Measurements(values, self.variance, parts, [self.apertures[index]])
+
     @cached_property
     def gain(self) -> float:
         """‖Φ‖²/L: what a value holds of a white channel of unit power. It is 1 but under "fed"."""
@@ -86,7 +99,7 @@ class Measurements:
         full = np.stack([part.gather(units).conj() for part in self._parts])
         return np.broadcast_to(full, (subcarriers, *full.shape[1:]))
 
-    def _each(self, arrays: Array, size: int, apply: Callable[["_Part", Array], Array]) -> Array:
+    def _each(self, arrays: Array, size: int, apply: Callable[[Part, Array], Array]) -> Array:
         arrays, subcarriers = np.asarray(arrays, dtype=complex), len(self.values)
         if arrays.shape == (subcarriers, size):
             return self._each(arrays[:, None], size, apply)[:, 0]
@@ -112,10 +125,10 @@ def whitened(
         None
     ]
     if not antenna.is_tunable:
-        bare = [_Elements(antenna.elements, coupling) for coupling in couplings]
+        bare = [Elements(antenna.elements, coupling) for coupling in couplings]
         means = received.mean(axis=1, keepdims=True)
         values = np.vstack([bare[k % len(bare)].sense(mean) for k, mean in enumerate(means)])
-        return Measurements(values, variance / symbols, bare)
+        return Measurements(values, variance / symbols, bare, [antenna])
     parts, whiteners = [], []
     for k in range(max(len(responses[0]), len(couplings))):
         own = np.stack([response[k % len(response)] for response in responses])
@@ -126,10 +139,10 @@ def whitened(
             if circuit_of(antenna).has_noise_at_chains
             else 1.0
         )
-        parts.append(_Chains(matrix, coupling, float(gain) or 1.0))
+        parts.append(Chains(matrix, coupling, float(gain) or 1.0))
         whiteners.append(whitener)
     values = (np.stack(whiteners) @ received[..., None]).reshape(subcarriers, -1)
-    return Measurements(values, variance, parts)
+    return Measurements(values, variance, parts, [antenna])
 
 
 def _whiten(responses: Array, antenna: Antenna, coupling: Coupling | None) -> tuple[Matrix, Array]:
@@ -167,64 +180,3 @@ def _inverse_roots(powers: Array) -> Array:
     """Return 1/√powers, (T, R), and zero for what hears nothing of its own."""
     heard = powers > _ALIKE * powers.max(axis=1, keepdims=True) + 1e-24 * powers.max()
     return np.asarray(1 / np.sqrt(np.where(heard, powers, np.inf)))
-
-
-def _on_modes(coupling: Coupling | None, exponent: float, rows: Array) -> Array:
-    return rows if coupling is None else coupling.on_rows(exponent, rows)
-
-
-class _Elements:
-    """Φ of a fully digital array: the identity, or C^(−1/2)."""
-
-    def __init__(self, elements: int, coupling: Coupling | None) -> None:
-        self.elements, self._coupling, self.gain = elements, coupling, 1.0
-
-    def sense(self, rows: Array) -> Array:
-        return _on_modes(self._coupling, -0.5, rows)
-
-    gather = sense
-
-    def solve(self, rows: Array) -> Array:
-        return _on_modes(self._coupling, 0.5, rows)
-
-
-class _Chains:
-    """Φ of an analog network, (L, N): sparse if each element has one chain."""
-
-    def __init__(self, matrix: Matrix, coupling: Coupling | None, gain: float) -> None:
-        self.elements, self._matrix, self._coupling = matrix.shape[1], matrix, coupling
-        self.gain = gain
-
-    def sense(self, rows: Array) -> Array:
-        return np.asarray(self._matrix @ rows.T).T
-
-    def gather(self, rows: Array) -> Array:
-        return np.asarray(rows.conj() @ self._matrix).conj()
-
-    def solve(self, rows: Array) -> Array:
-        matrix, inverse = self._factors
-        found = inverse(rows.T)
-        for _ in range(_REFINEMENTS):
-            found += inverse(rows.T - matrix @ found)
-        return _on_modes(self._coupling, 0.5, found.T)
-
-    @cached_property
-    def _factors(self) -> tuple[Matrix, Callable[[Array], Array]]:
-        """Φ on the modes, and what applies its pseudo-inverse through the smaller Gram matrix."""
-        matrix = _on_modes(self._coupling, 0.5, self._matrix.conj()).conj()
-        back, is_wide = matrix.conj().T, matrix.shape[0] < matrix.shape[1]
-        gram = matrix @ back if is_wide else back @ matrix
-        size, ridge = gram.shape[0], _RIDGE * (gram.diagonal().real.max() or 1.0)
-        if scipy.sparse.issparse(gram):
-            ridged = scipy.sparse.csc_array(gram + ridge * scipy.sparse.eye_array(size))
-            divide = scipy.sparse.linalg.splu(ridged).solve
-        else:
-            factor = scipy.linalg.cho_factor(gram + ridge * np.eye(size), check_finite=False)
-
-            def divide(right: Array) -> Array:
-                return np.asarray(scipy.linalg.cho_solve(factor, right, check_finite=False))
-
-        return matrix, lambda right: back @ divide(right) if is_wide else divide(back @ right)
-
-
-_Part = _Elements | _Chains

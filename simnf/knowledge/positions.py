@@ -1,11 +1,13 @@
 """Channels rebuilt from the users' positions."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from attrs.converters import optional
 
+from simnf.antennas import Antenna
 from simnf.channels import Channel, NearField
 from simnf.channels.base import as_channel
 from simnf.channels.far_field import FarField
@@ -14,6 +16,7 @@ from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
+from simnf.surfaces import Surface
 
 
 @attrs.frozen(kw_only=True)
@@ -45,6 +48,11 @@ class Positions(Knowledge, name="positions"):
             raise InputError("needs the users' positions; give [users]")
         if (self.channel or channel).users is not None:
             raise InputError('expected a model such as "near-field", not a file', "channel")
+
+    def declines(self, antenna: Antenna, surfaces: Sequence[Surface]) -> str | None:
+        if self._assumed_model is not None:
+            self._assumed_model.check(antenna, 1, 1, 1)
+        return None
 
     def locate(self, sounding: Sounding) -> tuple[Channel, Array]:
         assumed = sounding.model._assuming(self._instead_of).foreseeable() or NearField()

@@ -1,7 +1,7 @@
 """Beam training: try every beam of a codebook, and take the strongest as the CSI."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -21,6 +21,8 @@ from simnf.core.units import SPEED_OF_LIGHT
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 from simnf.knowledge.dictionary import default_nearest
 from simnf.knowledge.waves import directions, rays
+from simnf.surfaces import Surface, TunedSurface
+from simnf.surfaces.responses import responses, through
 
 _BLOCK_ENTRIES = 2**22
 _RINGS, _RING_STEP = 5, 5.0  # the step is in 1/dF
@@ -37,6 +39,9 @@ class Training(Knowledge, name="training"):
     Each user reports the strongest of its noisy measurements, and the station takes that
     codeword, with the measured gain, for the channel. With S slants, each codeword is sent in S
     polarisations, and a user reports all of those.
+
+    With a surface, the hop into it is known. The station first points at it, and the surface sweeps
+    the same codebook on its own cells. What that finds is left out of the station's own sweep.
     """
 
     codebook: str = attrs.field(default="polar", validator=fields.one_of("polar", "dft"))
@@ -63,6 +68,10 @@ class Training(Knowledge, name="training"):
         if radiators(station.antenna).is_grid and station.antenna.rows == 1:
             keys["elevation"] = "one row cannot steer in elevation"
         return keys
+
+    def report_notes(self, scenario: Any, station: Any) -> Iterator[str]:
+        if scenario.system.hops:
+            yield "In beam training, users tell the way through a surface from the direct one"
 
     def overhead(self, antenna: Antenna, users: int) -> int:
         return len(self._codewords(antenna)[0]) * len(antenna.slant_masks)
@@ -103,8 +112,47 @@ class Training(Knowledge, name="training"):
             else:
                 yield whole[first * slants : (first + block) * slants].T
 
+    def declines(self, antenna: Antenna, surfaces: Sequence[Surface]) -> str | None:
+        if antenna.moves:
+            return 'has no codebook for elements that move; use "measured"'
+        if radiators(antenna).is_polarised:
+            return 'sweeps a surface with scalar waves only; use "measured"'
+        return None
+
     def estimate(self, sounding: Sounding) -> Estimate:
-        antenna, channel = sounding.antenna, at_carrier(sounding.channels)
+        if not sounding.surfaces:
+            return self._swept(sounding, sounding.channels)
+        rest, symbols, hops = sounding.channels, self.overhead(sounding.antenna, 1), []
+        for own, cells in zip(sounding.surfaces, sounding.apertures, strict=True):
+            outgoing, count = self._through(sounding, own, cells)
+            found = TunedSurface(own.hops.estimated(None, outgoing))
+            rest, symbols = rest - found.channels(own.surface.start_settings()), symbols + count
+            hops.append((None, outgoing))
+        return Estimate(self._swept(sounding, rest).channels, symbols=symbols, hops=hops)
+
+    def _through(self, sounding: Sounding, own: TunedSurface, cells: Antenna) -> tuple[Array, int]:
+        """Return the outgoing hop, (K, M, S), of each user's best codeword, and their number."""
+        k, words = len(sounding.frequencies) // 2, self._codewords(cells)[0]
+        band, hops, surface = sounding.frequencies[[k]], own.hops.on(k), own.surface
+        mode = np.linalg.svd(own.incoming[k], full_matrices=False)[2][0]
+        lit = hops.on_cells(0, _sent(sounding.antenna, mode)[:, None])
+        heard, wanted = [], []
+        for word in words:
+            sides = np.tile(_steering(cells, word[None], band[0]), (len(hops.sides), 1, 1, 1))
+            settings = surface.quantise(hops.with_rows(sides).matched(0, np.ones((1, 1)), lit))
+            theta = responses(surface, settings, band)
+            heard.append(through(hops.sides, theta)[0] @ lit[:, 0])
+            wanted.append([(through(sides[:1], side[None]) @ lit).item() for side in theta])
+        noise = math.sqrt(sounding.noise / sounding.power)
+        measured = np.transpose(heard) + noise * sounding.unit_noise(len(heard[0]), len(words))
+        best = np.abs(measured).argmax(axis=1)
+        expected = np.array(wanted)[best, own.behind.astype(int)]
+        gains = measured[np.arange(best.size), best] / np.where(expected, expected, np.inf)
+        waves = [_steering(cells, words[best], f) for f in sounding.frequencies.tolist()]
+        return np.array(waves) * gains[:, None], len(words)
+
+    def _swept(self, sounding: Sounding, true: Array) -> Estimate:
+        antenna, channel = sounding.antenna, at_carrier(true)
         codewords, steps = self._codewords(antenna)
         noise = math.sqrt(sounding.noise / sounding.power)
         users, masks = np.arange(len(channel)), antenna.slant_masks
@@ -176,22 +224,23 @@ def _codebook(training: Training, antenna: Antenna) -> Array:
 
 def _radiated(training: Training, antenna: Antenna, first: int, end: int) -> Array:
     """Return what the elements radiate for some codewords, at unit power: (N, C·S)."""
-    carrier, rng = np.array([antenna.frequency]), np.random.default_rng(0)
-    columns = []
+    rng = np.random.default_rng(0)
     waves = _steering(antenna, training._codewords(antenna)[0][first:end], antenna.frequency)
     # These polarisations are orthogonal, and of one size on all elements, as phase shifters need.
     mixtures = np.fft.fft(np.eye(len(antenna.slant_masks))) @ antenna.slant_masks
-    for wave in (waves[:, None] * mixtures).reshape(-1, antenna.elements):
-        target = wave[None, None]
-        settings = (
-            antenna.quantise(focused_settings(antenna, target, carrier, rng))
-            if antenna.is_tunable
-            else None
-        )
-        network = antenna.network(settings)
-        beam, _ = network.decorrelated_beams(network.effective(target))
-        columns.append(network.radiate(network.unit_beams(beam))[0, :, 0])
-    return np.column_stack(columns)
+    rows = (waves[:, None] * mixtures).reshape(-1, antenna.elements)
+    return np.column_stack([_sent(antenna, wave, rng) for wave in rows])
+
+
+def _sent(antenna: Antenna, wave: Array, rng: np.random.Generator | None = None) -> Array:
+    """Return what the elements radiate at unit power, (N,), to reach an (N,) channel."""
+    target, settings = wave[None, None], None
+    if antenna.is_tunable:
+        band, rng = np.array([antenna.frequency]), rng or np.random.default_rng(0)
+        settings = antenna.quantise(focused_settings(antenna, target, band, rng))
+    network = antenna.network(settings)
+    beam, _ = network.decorrelated_beams(network.effective(target))
+    return np.asarray(network.radiate(network.unit_beams(beam))[0, :, 0])
 
 
 def _steering(antenna: Antenna, codewords: Array, frequency: float) -> Array:

@@ -13,8 +13,9 @@ from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint
 from simnf.core.errors import InputError
 from simnf.links.direction import Direction, Evaluated, Judge
+from simnf.links.echoes import Echoes
 from simnf.links.link import State
-from simnf.links.reception import Conditions, Reception
+from simnf.links.reception import Conditions
 from simnf.links.signals import Amplitudes
 from simnf.links.stage import Pull
 
@@ -107,11 +108,13 @@ class Downlink(Direction):
         received, sent = state.effective @ digitals * factor, float(powers.sum()) * factor**2
         heard = self._amplitudes(received[:, : at.user_rows], at.conditions)
         amplitudes = {key: received[:, rows] for key, rows in at.places.items()}
-        value, slopes = judge(Reception(heard.bits, sent, amplitudes, at.conditions))
+        echoes = Echoes(state.channels, at.places, at.conditions)
+        value, slopes = judge(echoes.reception(heard.bits, sent, amplitudes))
+        by_amplitudes, waves = echoes.back(slopes)
         by_received = np.zeros_like(received)
         by_users = heard.slopes(slopes.bits)[0]
         by_received[:, : at.user_rows] = by_users.reshape(len(received), at.user_rows, -1)
-        for key, slope in slopes.amplitudes.items():
+        for key, slope in by_amplitudes.items():
             by_received[:, at.places[key]] = slope
         radial = (np.vdot(by_received, received).real + 2 * slopes.power * sent) * is_scaled
         by_values = (2 * slopes.power * factor**2 - radial / used * counted)[:, None] * charged
@@ -121,5 +124,5 @@ class Downlink(Direction):
             elements, left = adjoint(by_values), np.concatenate([left, digitals], axis=2)
             by_values = adjoint(network.effective(elements))
         nothing = np.zeros_like(digitals)
-        by_settings = at.link.pull_back(state, Pull(left, nothing, nothing, elements))
+        by_settings = at.link.pull_back(state, Pull(left, nothing, nothing, elements, waves))
         return value, by_digital + by_values, by_settings

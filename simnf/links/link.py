@@ -28,7 +28,7 @@ from simnf.links.stage import Hardware, Mixing, Pull, Stage, Step
 from simnf.links.surfaces import Reflection
 from simnf.links.user_networks import UserNetworks
 from simnf.links.users import Combining
-from simnf.links.ways import Propagation, Ways
+from simnf.links.ways import Propagation, Reach, Ways
 
 _BEYOND_CACHES = 2**16  # entries of H
 
@@ -55,13 +55,14 @@ class State:
 
     def sensitivity(self, pull: Pull) -> Array:
         """Return a pull's slopes by the responses of a network that has any."""
-        left, right, beams, elements = pull
+        left, right, beams, elements, _ = pull
         rows = self.channels if elements is None else np.hstack([self.channels, elements])
         return cast(TunableNetwork, self.network).sensitivity(rows, left, right, beams)
 
     def waves(self, pull: Pull) -> Array:
         """Return a pull's slopes by H, as (K, N, J) beams."""
-        return self.network.radiate(pull.left[..., : self.channels.shape[1]])
+        waves = self.network.radiate(pull.left[..., : self.channels.shape[1]])
+        return waves if pull.waves is None else waves + pull.waves
 
 
 class Held(NamedTuple):
@@ -106,7 +107,7 @@ class Link:
         return cls(antenna, frequencies, ways, tuple(stages), held)
 
     @classmethod
-    def under(cls, antenna: Antenna, model: Propagation) -> "Link":
+    def under(cls, antenna: Antenna, model: Reach) -> "Link":
         """Return the link under a model, with the elements that move and the surfaces it tunes."""
         link = cls.along(antenna, model.frequencies, model.to(antenna.placed()))
         if not antenna.moves:
@@ -215,6 +216,11 @@ class Link:
     def reshapes(self) -> bool:
         """Whether the settings change H too."""
         return bool(self.stages)
+
+    @property
+    def follows_the_station(self) -> bool:
+        """Whether they change it to other receivers too."""
+        return bool(self.ways.surfaces) or bool(self.geometry and self.antenna.moves)
 
     @property
     def is_coupled(self) -> bool:
@@ -393,6 +399,19 @@ class Link:
     def focused(self, targets: Array, rng: np.random.Generator) -> Array:
         """Return those as (S,) settings, with all else at its start."""
         return self.flat(Hardware(self.focus(targets, rng)))
+
+    def nearest(self, settings: Array) -> Array:
+        """Return the nearest (S,) settings on their steps, at which no two elements meet."""
+        found = self.controls.nearest(settings)
+        if self.allows(found):
+            return found
+        own, users = self.split(found), self.geometry and self.geometry.users
+        if self.antenna.moves:
+            own = own._replace(settings=self.antenna.quantise(cast(Array, own.settings)))
+        if users:
+            each = [users[0].quantise(row) for row in cast(Array, own.user_settings)]
+            own = own._replace(user_settings=np.array(each))
+        return self.flat(own)
 
     def matched(self, targets: Array, rng: np.random.Generator) -> Array:
         """Return `focused` settings that the hardware can take."""

@@ -13,7 +13,7 @@ from simnf.antennas.moving import Motion
 from simnf.core.arrays import Array, squared_size
 from simnf.core.errors import InputError
 from simnf.links.stage import Hardware, LinkView, Stage, Step
-from simnf.links.ways import Propagation, Ways
+from simnf.links.ways import Reach, Ways
 
 _CALL_WORK = 20_000  # entries of H that take as long as one call of a channel model
 _TABLE_ENTRIES = 2**24  # of a hop to sites, at a time
@@ -45,7 +45,7 @@ class Geometry(Stage):
         self,
         antenna: Antenna,
         frequencies: Array,
-        parts: tuple[Propagation | Ways, ...],
+        parts: tuple[Reach | Ways, ...],
         users: tuple[Antenna, Array] | None = None,
     ) -> None:
         self.antenna, self.frequencies, self.parts, self.users = antenna, frequencies, parts, users
@@ -106,7 +106,7 @@ class Geometry(Stage):
                 np.ravel(cast(Array, now.settings)),
             )
             positions, shifts = motion.positions(settings), motion.shifts
-            rows = self._from((positions + shifts).reshape(-1, 3), now)
+            rows = self._from((positions + shifts).reshape(-1, motion.width), now)
             sides = rows.reshape(*rows.shape[:3], *shifts.shape[:2], len(positions))
             weights = beams.reshape(len(beams), -1, len(positions), beams.shape[2])
             changes = np.einsum("kjsan,ksnj->na", sides[:, :, :, 0] - sides[:, :, :, 1], weights)
@@ -156,7 +156,7 @@ class Geometry(Stage):
             2 * cast(Motion, circuit_of(self.users[0]).motion).axes.size * of_ways + 2 * _CALL_WORK
         )
 
-    def joined(self, parts: tuple[Propagation | Ways, ...]) -> "Geometry":
+    def joined(self, parts: tuple[Reach | Ways, ...]) -> "Geometry":
         """Return the stage with further receivers."""
         return Geometry(self.antenna, self.frequencies, self.parts + parts, self.users)
 

@@ -32,6 +32,8 @@ class Conditions:
     senders: int = 1
     """A station that designs alone expects so many to send the points as much as it does."""
     echoes: Mapping[str, Echo] = attrs.Factory(dict)
+    varying_echoes: tuple[str, ...] = ()
+    """The names of those that follow the settings."""
     ports: int = 1
     """The rows of each named point."""
 
@@ -143,7 +145,10 @@ class Reception:
 
     def echo(self, name: str) -> Echo:
         """Return the `gains`, `along` and `across` of the channels to the points, for `slopes`."""
-        return self._conditions.echoes[name]
+        own = self._conditions.echoes[name]
+        if name not in self._conditions.varying_echoes:
+            return own
+        return Echo.unpacked(self._cached(("echo", name), own.packed))
 
     @property
     def priorities(self) -> Array:
@@ -173,7 +178,8 @@ class Reception:
 
 def value_under(reception: Reception, key: Key) -> Any:
     """Return what a key of a gradient stands for."""
-    return getattr(reception, key) if isinstance(key, str) else getattr(reception, key[0])(key[1])
+    own = getattr(reception, key) if isinstance(key, str) else getattr(reception, key[0])(key[1])
+    return own.packed() if isinstance(own, Echo) else own
 
 
 def replaced(reception: Reception, read: Mapping[Key, Any]) -> Reception:
@@ -213,6 +219,9 @@ def pulled_back(reception: Reception, gradient: Mapping[Key, Any]) -> Slopes:
         if isinstance(key, str):
             continue
         kind, name = key
+        if kind == "echo":
+            amplitudes[key] = slope
+            continue
         source = ("slopes" if kind == "slopes" else "field", name)
         values = reception._amplitudes[source]
         if kind == "power":

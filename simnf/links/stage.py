@@ -38,13 +38,15 @@ class Pull(NamedTuple):
     """A function's change with a link: Re tr(left·dF) − ½·tr(right·beamsᴴ·dT).
 
     `left` is (K, R, J), and `right` and `beams` are (K, R, M). Fixed channels `elements`,
-    (K, E, N), may follow H's rows, with their own columns in `left`.
+    (K, E, N), may follow H's rows, with their own columns in `left`. The function may also change
+    by Re tr(dH·waves), for (K, N, J) `waves`.
     """
 
     left: Array
     right: Array
     beams: Array
     elements: Array | None = None
+    waves: Array | None = None
 
 
 class LinkView(Protocol):

@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -70,6 +71,33 @@ class Ways:
     def to(self, antenna: Antenna, places: Array | None = None) -> "Ways":
         """Stand in for a `Propagation` to receivers whose channel is given."""
         return self
+
+
+class Reach(Protocol):
+    """What gives the ways to some receivers for any geometry: a model, or an estimate."""
+
+    @property
+    def frequencies(self) -> Array: ...
+    def to(self, antenna: Antenna, places: Array | None = None) -> Ways: ...
+    def on(self, k: int) -> "Reach": ...
+
+
+@attrs.frozen(eq=False)
+class Derived:
+    """The ways that a function gives for placed elements, at (K,) frequencies."""
+
+    ways: Callable[[Antenna], Ways]
+    frequencies: Array
+
+    def to(self, antenna: Antenna, places: Array | None = None) -> Ways:
+        return self.ways(antenna)
+
+    def on(self, k: int) -> "Derived":
+        return Derived(partial(_on, self.ways, k), self.frequencies[[k]])
+
+
+def _on(ways: Callable[[Antenna], Ways], k: int, antenna: Antenna) -> Ways:
+    return ways(antenna).on(k)
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -42,8 +42,8 @@ class Information:
         """Return the mean trace of the inverses. A `floor` of one keeps it finite."""
         return float(self._inverses(floor).sum()) / len(self._values)
 
-    def gradient(self, weight: float) -> tuple[Array, Array]:
-        """Return the gradients of −weight·ln spread(1) by the field and by its slopes."""
+    def gradient(self, weight: float) -> tuple[Array, Array, Echo]:
+        """Return the gradients of −weight·ln spread(1) by the field, its slopes and the echo."""
         inverses, (count, points, beams) = self._inverses(1), self._field.shape
         shares = inverses * (inverses / inverses.sum()) * weight
         by_fisher = self._vectors * shares[:, None] @ self._vectors.swapaxes(1, 2)
@@ -51,7 +51,13 @@ class Information:
         by_slopes = np.zeros((count, points, 3, beams), dtype=complex)
         parts = self._field, self._residual, self._turn, self._gains, self._across, self._axes
         _add_gradient(*parts, by_fisher, by_field, by_slopes)
-        return by_field, by_slopes
+        by_across = np.zeros(self._across.shape)
+        by_across[..., self._axes[:, None], self._axes] = (
+            by_fisher * np.vecdot(self._field, self._field).real[..., None, None]
+        )
+        by_gains = np.vecdot(self._residual, by_fisher @ self._residual).real.sum(axis=2)
+        by_along = 2 * np.vecdot(self._field[:, :, None], by_slopes)
+        return by_field, by_slopes, Echo(by_gains, by_along, by_across)
 
 
 @kernel

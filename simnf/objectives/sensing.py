@@ -87,7 +87,10 @@ class Sensing(Objective, name="sensing"):
         return -math.log2(self._squared_bound(reception, 1))
 
     def gradient(self, reception: Reception, weights: Array) -> Gradient:
-        by_field, by_slopes = self._information(reception).gradient(weights[0] / math.log(2))
+        by_field, by_slopes, by_echo = self._information(reception).gradient(
+            weights[0] / math.log(2)
+        )
         whole = np.zeros_like(reception.field(self.points))
         whole[:, :: whole.shape[1] // by_field.shape[1]] = by_field
-        return {("field", self.points): whole, ("slopes", self.points): by_slopes}
+        found = {"field": whole, "slopes": by_slopes, "echo": by_echo.packed()}
+        return {(kind, self.points): own for kind, own in found.items()}

@@ -103,6 +103,9 @@ class Posed:
             echoes={
                 name: own.echo for name, own in self._problem.points.items() if own.echo is not None
             },
+            varying_echoes=tuple(
+                name for name, own in self._problem.points.items() if own.slope_link
+            ),
             ports=max((own.ports for own in self._problem.points.values()), default=1),
         )
 
@@ -115,7 +118,8 @@ class Posed:
             rows = own.slopes if kind == "slopes" else own.channels
             if rows is None:
                 raise InputError("lacks its slopes, which a scenario provides", f"points.{name}")
-            link = link.with_rows(rows) if own.link is None else link.joined(own.link)
+            way = own.slope_link if kind == "slopes" else own.link
+            link = link.with_rows(rows) if way is None else link.joined(way)
             places[kind, name] = slice(first, link.channels.shape[1])
         return link, places
 

@@ -143,7 +143,7 @@ class Problem(Options):
     """An earlier solution for the same users, from which a solver may start."""
     plausible: Callable[[int], Array] | None = attrs.field(default=None, repr=False)
     """If the CSI has an error: given S, draws posterior samples of H, (K, M·Q, S, N)."""
-    neighbours: Callable[[], Array] | None = attrs.field(default=None, repr=False)
+    neighbours: Callable[..., Array] | None = attrs.field(default=None, repr=False)
     """If there are other cells: gives the channels to their users, (K, J, N)."""
     progress: Callable[[float], None] = attrs.field(default=unheard, repr=False)
     """An iterative solver calls this with each value that it adds to its trace."""
@@ -412,13 +412,12 @@ class Problem(Options):
         """
         hardware, earlier = given_hardware(self, settings, surfaces, user_settings), self.previous
         link = self.posed.link.fixed(hardware)
-        points = {
-            name: Points(own.link.channels_with(hardware), ports=own.ports) if own.link else own
-            for name, own in self.points.items()
-        }
-        plausible, plausible_at = self.plausible, self._plausible_at
+        points = {name: own.fixed(hardware) for name, own in self.points.items()}
+        plausible, plausible_at, neighbours = self.plausible, self._plausible_at, self.neighbours
         if self.posed.link.reshapes:
             plausible = plausible and plausible_at and partial(plausible_at, link.held.hardware)
+        if neighbours and self._given_link and self._given_link.follows_the_station:
+            neighbours = partial(neighbours, link.held.hardware)
         held = attrs.evolve(
             self,
             channel=link.channels.reshape(self.arrays.shape),
@@ -426,6 +425,7 @@ class Problem(Options):
             points=points,
             plausible=plausible,
             plausible_at=None,
+            neighbours=neighbours,
             previous=None,
         )
         if earlier is None:
@@ -559,10 +559,7 @@ class Problem(Options):
 def with_antenna(problem: Problem, antenna: Antenna) -> Problem:
     """Return a problem with another network behind the same elements, which then do not move."""
     in_use = problem.posed.direction.antenna_in_use(antenna)
-    points = {
-        name: attrs.evolve(own, link=own.link and own.link.from_antenna(in_use))
-        for name, own in problem.points.items()
-    }
+    points = {name: own.from_antenna(in_use) for name, own in problem.points.items()}
     link = problem.posed.link.from_antenna(in_use)
     return attrs.evolve(
         problem, antenna=antenna, link=link, points=points, previous=None, progress=unheard

@@ -14,6 +14,7 @@ from simnf.core.arrays import Array
 from simnf.core.copies import changed
 from simnf.core.drawing import draw
 from simnf.links.direction import Direction
+from simnf.links.echoes import Echoes
 from simnf.links.link import State
 from simnf.links.reception import Reception
 from simnf.links.signals import Amplitudes, add_powers, bits_of
@@ -108,7 +109,9 @@ class Solution:
         rows = link.at(self.state.settings).channels if places else self.state.channels
         amplitudes = {key: received_of(self, rows[:, place]) for key, place in places.items()}
         conditions = problem.posed.conditions(self.digitals.shape[2])
-        return Reception(self._bits, self.transmit_power, amplitudes, conditions)
+        return Echoes(rows, places, conditions).reception(
+            self._bits, self.transmit_power, amplitudes
+        )
 
     @cached_property
     def _bits(self) -> Array:

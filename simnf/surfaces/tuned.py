@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from simnf.core.arrays import Array, adjoint, read_only
 from simnf.core.errors import InputError
 from simnf.surfaces.base import Surface
-from simnf.surfaces.factors import IncomingHop
+from simnf.surfaces.factors import IncomingHop, WholeHop
 from simnf.surfaces.responses import for_ports, responses, sensitivity, through
 
 
@@ -70,6 +70,13 @@ class TunedHops:
 
     def with_rows(self, sides: Array) -> Self:
         return attrs.evolve(self, sides=sides)
+
+    def estimated(self, incoming: Array | None, outgoing: Array) -> Self:
+        """Return the surface with other hops, and each receiver on the side where it is."""
+        is_behind = self.sides[1:].any(axis=(0, 1, 3))
+        sides = np.array([~is_behind, is_behind][: len(self.sides)])[:, None, :, None] * outgoing
+        hop = self.hop if incoming is None else WholeHop(incoming)
+        return attrs.evolve(self, hop=hop, sides=sides)
 
     def on(self, k: int) -> Self:
         one = slice(k, k + 1)

@@ -14,6 +14,7 @@ from simnf.core.copies import assembled
 from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 from simnf.links.signals import strongest_modes
+from simnf.links.stage import Hardware
 from simnf.objectives.base import for_users, has_constraints
 from simnf.observers.drop import Drop
 from simnf.observers.state import Transmission, user_rows
@@ -245,11 +246,11 @@ class _Neighbours:
         self._csi, self._others = csi, others
 
     @cached_property
-    def _channels(self) -> Array:
+    def _channels(self) -> Callable[[Hardware], Array]:
         return self._csi.neighbours(self._others)
 
-    def __call__(self) -> Array:
-        return self._channels
+    def __call__(self, hardware: Hardware | None = None) -> Array:
+        return self._channels(hardware or Hardware())
 
 
 def _picked(items: Sequence[object], rows: Array) -> list[object]:

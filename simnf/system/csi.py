@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
 
+from simnf.antennas import Antenna
 from simnf.channels.receivers import Receivers
 from simnf.core.arrays import Array, read_only
 from simnf.core.copies import assembled, changed
@@ -14,14 +16,16 @@ from simnf.core.registry import title
 from simnf.knowledge import Estimate, Sounding
 from simnf.knowledge.base import Knowledge
 from simnf.links.link import Link
-from simnf.links.points import Points
+from simnf.links.points import Points, slopes_along
 from simnf.links.stage import Hardware
-from simnf.links.ways import Propagation, Ways
+from simnf.links.ways import Derived, Propagation, Reach, Ways
 from simnf.observers.state import DropState, user_rows
 from simnf.results.record import Record
+from simnf.surfaces import TunedSurface
 from simnf.surfaces.cascade import tuned_by, with_surfaces
 from simnf.system.answers import checked
 from simnf.system.directions import direction_of
+from simnf.system.nmse import row_errors
 from simnf.system.random_streams import Stream, derived_seed, point_stream
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels
@@ -49,9 +53,9 @@ class CsiAcquisition:
         self._index, self._moment = drop.index, drop.moment(Knowledge, s)
         self._foreseen = self._counted = 0
         self._sampler: tuple[Hardware, Callable[[Array, int], Array]] | None = None
-        self.users = users
+        self.users, self.slot, self._serving = users, drop.slot, drop.serving
         self._own = self._of_users(users, Stream.KNOWLEDGE)
-        self.estimate = self._estimate(self._own)
+        self.estimate, self._known = self._estimate(self._own)
         """What it learns of its own users, with a row for each of their antennas."""
 
     def _sounding(self, receivers: Receivers, channels: Array, *stream: int) -> Sounding:
@@ -68,9 +72,18 @@ class CsiAcquisition:
             seed=derived_seed(scenario.seed, self._index, stream[0], slot, self._s, *stream[1:]),
             users=receivers.indices.repeat(receivers.antennas),
             _receivers=receivers,
+            _station=self._s,
+            _others=self._others if stream[0] == Stream.KNOWLEDGE else None,
             pilot_power=scenario.pilot_power(self._station),
             **self._moment,
         )
+
+    def _others(self) -> tuple[Array, Array]:
+        serving = self._serving.repeat(self._scenario.user_antennas)
+        places = np.zeros(serving.size, dtype=int)
+        for cell in np.unique(serving):
+            places[serving == cell] = np.arange(np.count_nonzero(serving == cell))
+        return self._truth.channels[self._s][:, serving != self._s], places[serving != self._s]
 
     def _of_users(self, users: Array, stream: Stream) -> Sounding:
         receivers, rows = self._truth.receivers, user_rows(users, self._scenario.user_antennas)
@@ -80,7 +93,8 @@ class CsiAcquisition:
             receivers if is_everyone else receivers.of_users(users), channels, stream
         )
 
-    def _estimate(self, sounding: Sounding) -> Estimate:
+    def _estimate(self, sounding: Sounding) -> tuple[Estimate, Callable[[Antenna], Ways]]:
+        """Return the CSI at the hardware's start, and what gives its ways for placed elements."""
         knowledge = self._knowledge
         estimate = knowledge.estimate(sounding)
         if not isinstance(estimate, Estimate):
@@ -91,12 +105,36 @@ class CsiAcquisition:
             raise PluginError(f"{title(knowledge)} must give finite variances of zero or more")
         self._foreseen += sounding.users.size * (estimate.symbols is None)
         self._counted += estimate.symbols or 0
-        return changed(estimate, channels=channels, variance=variance)
+        if knowledge.is_geometric or not self._scenario.system.reshapes[self._s]:
+            return changed(estimate, channels=channels, variance=variance), partial(
+                _fixed, Ways(channels)
+            )
+        known = self._carried(estimate, channels, sounding)
+        start = read_only(known(sounding.antenna.placed()).total(None))
+        return changed(estimate, channels=start, variance=variance, plausible=None), known
 
-    def _link(self, model: Propagation) -> Link | None:
+    def _carried(
+        self, estimate: Estimate, direct: Array, sounding: Sounding
+    ) -> Callable[[Antenna], Ways]:
+        who, surfaces = self._knowledge, []
+        if len(estimate.hops) != len(sounding.surfaces) or (
+            sounding.antenna.moves and not estimate.at
+        ):
+            raise PluginError(
+                f"{title(who)} must give hops for each surface, and at for moving elements"
+            )
+        for own, (into, out_of) in zip(sounding.surfaces, estimate.hops, strict=True):
+            into = None if into is None else checked(who, into, own.incoming.shape, complex)
+            out_of = checked(who, out_of, own.outgoing.shape, complex)
+            surfaces.append(TunedSurface(own.hops.estimated(into, out_of)))
+        if estimate.at and sounding.antenna.moves:
+            return partial(_along_paths, estimate.at)
+        return partial(_fixed, Ways(direct, tuple(surfaces)))
+
+    def _link(self, model: Reach) -> Link | None:
         """Return the link under a model, if the station's settings change more than its network."""
         antenna = self._station.antenna
-        if not (antenna.moves or tuned_by(model.model, self._s)[1]):
+        if not (antenna.moves or tuned_by(self._truth.models[self._s], self._s)[1]):
             return None
         return Link.under(direction_of(self._scenario).antenna_in_use(antenna), model)
 
@@ -106,7 +144,12 @@ class CsiAcquisition:
         The link is None if it is no more than their channel.
         """
         if not self._knowledge.is_geometric:
-            return None, None, None
+            rows = user_rows(chosen, self._scenario.user_antennas)
+            return (
+                self._link(Derived(partial(_of_rows, self._known, rows), self._own.frequencies)),
+                None,
+                None,
+            )
         # A copy starts the estimate's random stream again.
         sounding = changed(self._own) if "rng" in vars(self._own) else self._own
         model, centres = self._knowledge.locate(sounding)
@@ -162,20 +205,43 @@ class CsiAcquisition:
             model, centres = self._knowledge.locate(sounding)
             points = truth.points(antenna, model, true.moved_to(centres), ("slopes", name) in read)
             there = Propagation(model, self._s, true.moved_to(centres), self._scenario.frequencies)
-            known[name] = attrs.evolve(points, link=self._link(there))
+            link = self._link(there)
+            moves = Derived(partial(slopes_along, there), there.frequencies)
+            slope_link = self._link(moves) if link and points.echo else None
+            known[name] = attrs.evolve(points, link=link, slope_link=slope_link)
         return known
 
-    def neighbours(self, others: Array) -> Array:
-        """Return what the station learns of its channels to other cells' users, (K, J, N)."""
+    def neighbours(self, others: Array) -> Callable[[Hardware], Array]:
+        """Sound other cells' users. Return what gives their H, (K, J, N), for any hardware."""
         most = max(_MOST_NEIGHBOURS // self._scenario.user_antennas, 1)
         nearest = others[np.argsort(-self._truth.gains[self._s, others], kind="stable")[:most]]
-        estimate = self._estimate(self._of_users(nearest, Stream.NEIGHBOURS))
-        if estimate.plausible is None:
-            return estimate.channels
-        samples = estimate.plausible(np.arange(estimate.channels.shape[1]), _NEIGHBOUR_SAMPLES)
-        return np.asarray(
-            samples.reshape(len(samples), -1, samples.shape[3]) / np.sqrt(_NEIGHBOUR_SAMPLES)
-        )
+        sounding = self._of_users(nearest, Stream.NEIGHBOURS)
+        estimate, known = self._estimate(sounding)
+        reach: Reach = Derived(known, sounding.frequencies)
+        if self._knowledge.is_geometric and self._scenario.system.reshapes[self._s]:
+            model, centres = self._knowledge.locate(changed(sounding))
+            reach = Propagation(
+                model, self._s, sounding.arrays.moved_to(centres), reach.frequencies
+            )
+        if link := self._link(reach):
+            return lambda hardware: link.channels_with(hardware._replace(user_settings=None))
+        rows = estimate.channels
+        if estimate.plausible is not None:
+            samples = estimate.plausible(np.arange(rows.shape[1]), _NEIGHBOUR_SAMPLES)
+            rows = samples.reshape(len(rows), -1, rows.shape[2]) / np.sqrt(_NEIGHBOUR_SAMPLES)
+        return lambda hardware: rows
+
+    def errors(self, truth: TrueChannels) -> tuple[Array, Array]:
+        """Return the energies of the CSI's error and of the truth, for each row of its users.
+
+        An estimate of hops is judged on the direct channel and the way through each cell, stacked.
+        """
+        rows = user_rows(self.users, self._scenario.user_antennas)
+        if not self.estimate.hops:
+            return row_errors(Ways(self.estimate.channels), Ways(truth.channels[self._s][:, rows]))
+        ends, antenna = truth.receivers.of_users(self.users), truth.antennas[self._s]
+        true = Propagation(truth.models[self._s], self._s, ends, self._own.frequencies).to(antenna)
+        return row_errors(self._known(antenna), true)
 
     def data_share(self, record: Record) -> float:
         """Return what the soundings so far leave of the slots that the beams will really last."""
@@ -185,7 +251,7 @@ class CsiAcquisition:
         if not 0 <= overhead < math.inf:
             raise PluginError(f"{title(self._knowledge)} gave an overhead of {overhead}")
         symbols = scenario.slot_symbols * min(
-            scenario.refresh, scenario.slots - self._moment["slot"]
+            station.csi_period or scenario.refresh, scenario.slots - self.slot
         )
         if overhead >= symbols and station.precoder.sends:
             record.warn(
@@ -194,3 +260,15 @@ class CsiAcquisition:
                 f"users none of the {symbols:,} for data; raise slot_symbols, refresh or slots",
             )
         return max(1 - overhead / symbols, 0)
+
+
+def _fixed(ways: Ways, antenna: Antenna) -> Ways:
+    return ways
+
+
+def _along_paths(at: Callable[[Antenna], Array], antenna: Antenna) -> Ways:
+    return Ways(np.asarray(at(antenna), dtype=complex))
+
+
+def _of_rows(known: Callable[[Antenna], Ways], rows: Array, antenna: Antenna) -> Ways:
+    return known(antenna).changed(lambda own: own.take(rows, axis=-2))

@@ -106,7 +106,7 @@ def _with_files_read(value: object) -> object:
 @cache
 def library_versions() -> dict[str, str]:
     """Return the versions that results can depend on."""
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "networkx")}
     return {"simnf": __version__, "python": platform.python_version(), **libraries}
 
 

@@ -22,10 +22,9 @@ from simnf.strategies.scheduling import Cell
 from simnf.system.answers import checked
 from simnf.system.beamforming import Beamforming
 from simnf.system.coupling_loss import calibration_columns
-from simnf.system.csi import CsiAcquisition
+from simnf.system.csi_timeline import CsiTimeline
 from simnf.system.directions import direction_of
 from simnf.system.first_drop import FirstDrop
-from simnf.system.nmse import CsiErrors
 from simnf.system.scene import Scene
 from simnf.system.scoring import Scoring, add_file_users
 from simnf.system.setup import Setup
@@ -61,15 +60,11 @@ class Episode:
             *scenario.observers,
             *extra,
         )
-        self._scoring, self._errors = (
-            Scoring(self.drop, self._direction),
-            CsiErrors(len(state.serving)),
-        )
+        self._scoring, self._csi = Scoring(self.drop, self._direction), CsiTimeline(state)
         self._start = self._truth = scene.at(0)
         self._follow(self._start)
         self._columns = calibration_columns(scenario, self._start)
         self._associated_on: TrueChannels | None = None
-        self._acquired: dict[int, CsiAcquisition] = {}
         self._beamforming: Beamforming | None = None
         self._begun = self._ended = 0
         self._warned: set[str] = set()
@@ -132,7 +127,6 @@ class Episode:
                     observer.on_solution(drop, transmission)
         yield
         self._scoring.slot(self._truth)
-        self._count_errors(is_fresh=design is not None)
         self._ended += 1
         for observer in self._observers:
             observer.on_slot(drop)
@@ -153,15 +147,16 @@ class Episode:
         self._state.slot, before, self._beamforming = slot, self._start, None
         if slot:
             self._start = self._scene.at(slot, before)
-        if not slot % self._scenario.refresh:
+        if designs := not slot % self._scenario.refresh:
             self._follow(self._start)  # stations learn with the hardware at its start
             self._associate()
-            self._acquire_csi()
-            self._beamforming = Beamforming(
-                self.drop, self._direction, self._acquired, self._reshape
-            )
         elif self._start is not before:
             self._follow(self._start.shaped(self._state.transmissions))
+        self._csi.advance(self._start, designs=designs)
+        if designs:
+            self._beamforming = Beamforming(
+                self.drop, self._direction, self._csi.in_use, self._reshape
+            )
 
     def _follow(self, truth: TrueChannels) -> None:
         state, self._truth = self._state, truth
@@ -196,25 +191,10 @@ class Episode:
             raise PluginError(f"{title(association)} must give stations from 0 to {count - 1}")
         self._state.serving, self._associated_on = serving.astype(int), self._start
 
-    def _acquire_csi(self) -> None:
-        self._acquired = {}
-        for s in range(len(self._scenario.stations)):
-            if (users := (self._state.serving == s).nonzero()[0]).size:
-                self._acquired[s] = CsiAcquisition(self._state, self._start, s, users)
-        self._state.acquired = self._acquired
-
-    def _count_errors(self, *, is_fresh: bool) -> None:
-        scenario = self._scenario
-        in_use = ["nmse_in_use"] * (min(scenario.refresh, scenario.slots) > 1)
-        for s, csi in self._acquired.items():
-            is_estimated = is_fresh and not scenario.stations[s].knowledge.is_perfect
-            if names := ["nmse"] * is_estimated + in_use:
-                self._errors.add(names, csi.users, csi.estimate.channels, self._start.channels[s])
-
     def _finish(self) -> None:
         record = self._state.record
         self._scoring.finish()
-        self._errors.finish(record)
+        self._csi.finish(record)
         add_file_users(self._state)
         for observer in self._observers:
             observer.on_drop(self.drop)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.observers.state import user_rows
+from simnf.links.ways import Ways
 from simnf.results.record import Record
+from simnf.surfaces import TunedSurface
 
 
 class CsiErrors:
@@ -21,10 +22,9 @@ class CsiErrors:
         self._users = users
         self._sums: dict[str, Array] = {}
 
-    def add(self, names: Sequence[str], users: Array, estimate: Array, channels: Array) -> None:
-        """Count an estimate of some users under these names, given the true channels to all."""
-        truth = channels[:, user_rows(users, channels.shape[1] // self._users)]
-        errors, sizes = (_energies(own, users.size) for own in (estimate - truth, truth))
+    def add(self, names: Sequence[str], users: Array, by_row: tuple[Array, Array]) -> None:
+        """Count an estimate of some users under these names, given its `row_errors`."""
+        errors, sizes = (own.reshape(users.size, -1).sum(axis=1) for own in by_row)
         for name in names:
             totals, slots = self._sums.setdefault(name, np.zeros((2, self._users)))
             totals[users] += errors / np.where(sizes > 0, sizes, np.inf)
@@ -40,5 +40,18 @@ class CsiErrors:
                     record.add_standard_metric(name, np.nanmean(means))
 
 
-def _energies(channels: Array, users: int) -> Array:
-    return np.asarray(np.vecdot(channels, channels).real.sum(axis=0).reshape(users, -1).sum(axis=1))
+def row_errors(estimate: Ways, truth: Ways) -> tuple[Array, Array]:
+    """Return ‖ĥ − h‖² and ‖h‖², (J,), with the direct channel and each cell's way stacked."""
+    errors, sizes = (
+        np.vecdot(own, own).real for own in (estimate.direct - truth.direct, truth.direct)
+    )
+    for found, true in zip(estimate.surfaces, truth.surfaces, strict=True):
+        whole = _overlap(true, true)
+        errors += np.maximum(_overlap(found, found) - 2 * _overlap(found, true) + whole, 0)
+        sizes += whole
+    return errors.sum(axis=0), sizes.sum(axis=0)
+
+
+def _overlap(one: TunedSurface, other: TunedSurface) -> Array:
+    by_cell = np.vecdot(one.incoming, other.incoming)[:, None]
+    return np.asarray(np.vecdot(one.outgoing, other.outgoing * by_cell).real)

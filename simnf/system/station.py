@@ -64,6 +64,10 @@ class BaseStation(Options):
     """In the uplink, "sic" cancels the users one by one, in the order of their index."""
     digital: str = attrs.field(default="full", validator=fields.one_of("full", "diagonal"))
     """"diagonal" gives each user one chain and only a power, so that the network precodes alone."""
+    csi_period: int | None = attrs.field(default=None, converter=optional(fields.count))
+    """CSI is acquired every so many slots; by default at each of the scenario's `refresh`es."""
+    csi_delay: int = attrs.field(default=0, converter=fields.whole)
+    """It is used from so many slots later. Until then, that of the first slot serves."""
 
     def __attrs_post_init__(self) -> None:
         given = {key: getattr(self, key) for key in STATION_OVER_ANTENNA}

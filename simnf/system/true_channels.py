@@ -14,13 +14,14 @@ from simnf.channels.receivers import Receivers
 from simnf.channels.waves import waves_of
 from simnf.core.arrays import Array, read_only
 from simnf.core.listening import listening
-from simnf.links.points import Points
+from simnf.links.points import Points, slopes_along
+from simnf.links.ways import Propagation
 from simnf.observers.state import Transmission
 from simnf.surfaces.cascade import with_surfaces
 from simnf.system.setup import Setup
 from simnf.system.validity import check_places, near_places
 
-_STEP = 1e-3  # wavelengths, for a channel's slopes
+_NO_STATION = -1  # so that every surface stays as the model has it
 
 
 class TrueChannels:
@@ -99,19 +100,12 @@ class TrueChannels:
         self, antenna: Antenna, model: Channel, points: Receivers, with_slopes: bool
     ) -> Points:
         """Return the channels to J points, and for sensing their slopes."""
-        band, step = self._scenario.frequencies, _STEP * antenna.wavelength
+        band = self._scenario.frequencies
         channels = model.reaching(antenna, points, band)
         if not with_slopes:
             return Points(channels, ports=points.antennas)
-        changes = [
-            model.reaching(antenna, points.moved_to(points.centres + shift), band)
-            - model.reaching(antenna, points.moved_to(points.centres - shift), band)
-            for shift in step * np.eye(3)
-        ]
-        upright = slice(None), slice(None, None, points.antennas)  # a target echoes V
-        echo = Points.with_slopes(
-            channels[upright], np.stack(changes, axis=2)[upright] / (2 * step)
-        )
+        slopes = slopes_along(Propagation(model, _NO_STATION, points, band), antenna).direct
+        echo = Points.with_slopes(channels[:, :: points.antennas], slopes)
         return attrs.evolve(echo, channels=channels, ports=points.antennas)
 
     def named(self, name: str) -> Receivers:

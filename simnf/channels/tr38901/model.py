@@ -10,7 +10,7 @@ from attrs.converters import optional
 from simnf.analog.radiators import radiators
 from simnf.antennas import Antenna
 from simnf.antennas.base import circuit_of
-from simnf.channels.base import LargeScale, Traits
+from simnf.channels.base import LargeScale, Traits, refuse_turning
 from simnf.channels.hop import Hop
 from simnf.channels.receivers import Receivers
 from simnf.channels.statistical import UNDRAWN, Statistical
@@ -132,6 +132,7 @@ class TR38901(Statistical, name="3gpp"):
         )
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
+        refuse_turning(self, antenna)
         super().check(antenna, subcarriers, drops, stations)
         if self.non_stationary and antenna.budget == "coupled":
             raise InputError(

@@ -32,20 +32,25 @@ class Gridless(OnRings, name="gridless"):
     paths: int = attrs.field(default=3, converter=fields.count)
     """How many are expected. Up to twice as many are taken, on stronger evidence."""
 
-    def estimate(self, sounder: Sounder) -> Belief:
-        sounder.measure(sounder.random_settings())
-        heard = sounder.measurements()
-        dictionary = self.dictionary(sounder.antenna, sounder.frequencies)
-        sources = self._pruned(dictionary, heard, self._grown(dictionary, heard))
-        paths = dictionary.belief(heard, sources, sounder.rng)
-        if heard.values.shape[1] < sounder.antenna.elements:
+    def fit(self, heard: Measurements, sounder: Sounder) -> Belief:
+        dictionary = self.dictionary(heard.apertures[0], sounder.frequencies)
+        return self._believed(dictionary, heard, self._found(dictionary, heard), sounder.rng)
+
+    def _found(self, dictionary: Dictionary, heard: Measurements) -> Array:
+        return self._pruned(dictionary, heard, self._grown(dictionary, heard))
+
+    def _believed(
+        self, dictionary: Dictionary, heard: Measurements, sources: Array, rng: np.random.Generator
+    ) -> Belief:
+        paths = dictionary.belief(heard, sources, rng)
+        if heard.values.shape[1] < heard.unknowns:
             return paths
         explained = _energy(heard.values) - _energy(heard.values - heard.sense(paths.channel))
         if explained < len(sources) * self._bar(dictionary, heard, self.paths + 1):
             paths, sources = Belief(0 * paths.channel), sources[:0]  # they may all be noise
-        gains = len(heard.values) * len(sounder.antenna.slant_masks)
+        gains = len(heard.values) * len(heard.apertures[0].slant_masks)
         fitted = len(sources) * (gains + int(np.count_nonzero(dictionary.steps)))
-        return _with_the_rest(heard, paths, fitted, sounder.rng.spawn(1)[0])
+        return _with_the_rest(heard, paths, fitted, rng.spawn(1)[0])
 
     def _bar(self, dictionary: Dictionary, heard: Measurements, path: int) -> float:
         """Return the energy that the given path, counted from 1, must explain."""
@@ -97,7 +102,7 @@ def _with_the_rest(
         / (heard.values.size * heard.gain)
     )
     share = power / (power + noise)
-    return Belief(paths.channel + share * rest, variance=share * noise)
+    return Belief(paths.channel + share * rest, variance=share * noise, at=paths.at)
 
 
 def _energy(values: Array) -> float:

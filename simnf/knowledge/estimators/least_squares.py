@@ -22,20 +22,26 @@ class LeastSquares(Estimator, name="least-squares"):
 
     def estimate(self, sounder: Sounder) -> Belief:
         sounder.measure(sounder.random_settings())
-        heard = sounder.measurements()
-        subcarriers, size = heard.values.shape
-        channel, noise = least_squares(heard, heard.values, sounder.rng)
-        power = max(float(np.mean(np.abs(heard.values) ** 2)) - heard.variance, 0.0) / heard.gain
-        antenna, band, rng = sounder.antenna, sounder.frequencies.tolist(), sounder.rng
-        unseen = power * max(1 - size / antenna.elements, 0.0)
+        return least_squares_belief(sounder.measurements(), sounder)
 
-        def posterior_samples(count: int) -> Array:  # unmeasured dimensions may hold anything
-            shape = subcarriers, count, antenna.elements, 2
-            parts = rng.normal(0, math.sqrt((unseen + noise) / 2), shape)
-            each = zip(channel, band, parts.view(complex)[..., 0], strict=True)
-            return np.stack([antenna.on_modes(h[None], f, error.__add__) for h, f, error in each])
 
-        return Belief(channel, posterior_samples) if unseen else Belief(channel, variance=noise)
+def least_squares_belief(heard: Measurements, sounder: Sounder) -> Belief:
+    """Return Φ⁺·values, with its noise and with what the pilots have not seen."""
+    subcarriers, size = heard.values.shape
+    channel, noise = least_squares(heard, heard.values, sounder.rng)
+    power = max(float(np.mean(np.abs(heard.values) ** 2)) - heard.variance, 0.0) / heard.gain
+    antenna, band, rng = sounder.antenna, sounder.frequencies.tolist(), sounder.rng
+    unseen = power * max(1 - size / heard.unknowns, 0.0)
+    if not unseen or heard.unknowns != antenna.elements:
+        return Belief(channel, variance=noise + unseen * size / heard.unknowns)
+
+    def posterior_samples(count: int) -> Array:  # unmeasured dimensions may hold anything
+        shape = subcarriers, count, antenna.elements, 2
+        parts = rng.normal(0, math.sqrt((unseen + noise) / 2), shape)
+        each = zip(channel, band, parts.view(complex)[..., 0], strict=True)
+        return np.stack([antenna.on_modes(h[None], f, error.__add__) for h, f, error in each])
+
+    return Belief(channel, posterior_samples)
 
 
 def least_squares(

@@ -7,6 +7,7 @@ from simnf.core import fields
 from simnf.knowledge.dictionary import Dictionary
 from simnf.knowledge.estimator import Belief
 from simnf.knowledge.estimators.searching import OnDictionary, OnRings
+from simnf.knowledge.measurements import Measurements
 from simnf.knowledge.sounder import Sounder
 
 _NOTHING_LEFT = 1e-11  # of the values' norm
@@ -19,8 +20,9 @@ class Angular(OnDictionary, name="angular"):
     paths: int = attrs.field(default=3, converter=fields.count)
     """How many are expected. Twice as many waves are picked."""
 
-    def estimate(self, sounder: Sounder) -> Belief:
-        return _pursue(sounder, self.dictionary(sounder.antenna, sounder.frequencies), self.paths)
+    def fit(self, heard: Measurements, sounder: Sounder) -> Belief:
+        dictionary = self.dictionary(heard.apertures[0], sounder.frequencies)
+        return _pursue(heard, dictionary, self.paths, sounder.rng)
 
 
 @attrs.frozen(kw_only=True)
@@ -30,14 +32,15 @@ class Polar(OnRings, name="polar"):
     paths: int = attrs.field(default=3, converter=fields.count)
     """How many are expected. Twice as many waves are picked."""
 
-    def estimate(self, sounder: Sounder) -> Belief:
-        return _pursue(sounder, self.dictionary(sounder.antenna, sounder.frequencies), self.paths)
+    def fit(self, heard: Measurements, sounder: Sounder) -> Belief:
+        dictionary = self.dictionary(heard.apertures[0], sounder.frequencies)
+        return _pursue(heard, dictionary, self.paths, sounder.rng)
 
 
-def _pursue(sounder: Sounder, dictionary: Dictionary, paths: int) -> Belief:
+def _pursue(
+    heard: Measurements, dictionary: Dictionary, paths: int, rng: np.random.Generator
+) -> Belief:
     """Pick the wave that fits the residual best over all subcarriers, and fit the gains again."""
-    sounder.measure(sounder.random_settings())
-    heard = sounder.measurements()
     sources, residual = [], heard.values
     # A path between grid points takes two waves, and each wave must leave a value to check it.
     for _ in range(max(min(2 * paths, heard.values.shape[1] // 2), 1)):
@@ -45,4 +48,4 @@ def _pursue(sounder: Sounder, dictionary: Dictionary, paths: int) -> Belief:
         residual = dictionary.residual(heard, sources)
         if np.linalg.norm(residual) <= _NOTHING_LEFT * np.linalg.norm(heard.values):
             break
-    return dictionary.belief(heard, sources, sounder.rng)
+    return dictionary.belief(heard, sources, rng)

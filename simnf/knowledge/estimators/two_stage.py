@@ -1,6 +1,7 @@
 """Fast beam training: the angle first, and then the distance."""
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -25,6 +26,8 @@ class TwoStage(OnRings, name="two-stage"):
     all that was heard best.
     """
 
+    handles: ClassVar[frozenset[str]] = frozenset()
+
     def estimate(self, sounder: Sounder) -> Belief:
         antenna = sounder.antenna
         dictionary = self.dictionary(antenna, sounder.frequencies)
@@ -32,7 +35,7 @@ class TwoStage(OnRings, name="two-stage"):
         sectors = _sectors(antenna, max(int(_FOR_ANGLES * sounder.symbols), 1) * at_once)
         for first in range(0, len(sectors), at_once):
             beams = _wide_beams(antenna, sounder.frequencies, sectors[first : first + at_once])
-            sounder.measure(_focused(sounder, beams))
+            sounder.measure(focused(sounder, beams))
         heard = sounder.measurements()
         best, rings = dictionary.strongest(heard), np.unique(dictionary.sources[:, 2])
         swept: list[list[float]] = []
@@ -43,13 +46,13 @@ class TwoStage(OnRings, name="two-stage"):
             likely = likely[: math.ceil(sounder.left / 2) * at_once]
             for first in range(0, len(likely), at_once):
                 foci = [[*best[:2], ring] for ring in likely[first : first + at_once]]
-                sounder.measure(_focused(sounder, dictionary.waves(foci)))
+                sounder.measure(focused(sounder, dictionary.waves(foci)))
             heard = sounder.measurements()
             best = dictionary.strongest(heard)
         return dictionary.belief(heard, best, sounder.rng)
 
 
-def _focused(sounder: Sounder, beams: Array) -> Array:
+def focused(sounder: Sounder, beams: Array) -> Array:
     """Give each of (K, B, N) beams a random polarisation, so that no user is deaf to them all."""
     masks = sounder.antenna.slant_masks
     if len(masks) > 1:

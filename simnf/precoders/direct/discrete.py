@@ -40,7 +40,9 @@ def step(runner: Runner, evaluations: int, rng: np.random.Generator) -> None:
 
 
 def _moves_to(runner: Runner, settings: Array) -> bool:
-    return runner.link.permits(settings) and runner.moves_to(settings)
+    return (
+        runner.link.permits(settings) and runner.link.allows(settings) and runner.moves_to(settings)
+    )
 
 
 def _jump(runner: Runner, propose: Callable[..., Proposal], evaluations: int) -> None:
@@ -75,7 +77,7 @@ def _one_by_one(runner: Runner, among: Array, evaluations: int, rng: np.random.G
 
 def rounded(runner: R) -> R:
     """Return a runner at the nearest levels."""
-    return runner.branch(runner.link.controls.nearest(runner.state.settings))
+    return runner.branch(runner.link.nearest(runner.state.settings))
 
 
 def fixed_gradually(runner: R, iterations: int) -> R:
@@ -98,5 +100,6 @@ def enumerated(runner: R) -> R | None:
     if np.log2(own.levels()).sum() > tuning.ENUMERATED_BITS:
         return None
     every = itertools.product(*(range(int(count)) for count in own.levels()))
-    allowed = filter(runner.link.permits, (own.low + own.step * levels for levels in every))
+    permitted = filter(runner.link.permits, (own.low + own.step * levels for levels in every))
+    allowed = filter(runner.link.allows, permitted)
     return max(map(runner.branch, allowed), key=lambda each: each.promise)

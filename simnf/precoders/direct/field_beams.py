@@ -15,6 +15,7 @@ import numpy as np
 
 from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint, squared_size
+from simnf.links.echoes import Echoes
 from simnf.links.link import Link, State
 from simnf.links.reception import Key, Reception, Slopes
 from simnf.links.signals import Amplitudes, OneBeamEach
@@ -28,6 +29,7 @@ from simnf.precoders.problem import Problem
 # From the gradient by D, to that by x's entries, and to what gives the `left`, `right` and
 # `beams` of a `Pull`.
 ToEntries = Callable[[Array], tuple[Array, Callable[[], tuple[Array, Array, Array]]]]
+ToReceived = Callable[[Slopes], tuple[Array, Array | None]]
 _NO_LOADS = np.zeros(0)
 
 
@@ -62,7 +64,7 @@ class DownlinkBeams(Beams):
     def of_digital(self, state: State, digital: Array, share: float) -> Array:
         """Return x for D, (K, R, B), which uses that share of unit power."""
 
-    def _heard(self, received: Array, share: float) -> tuple[Reception, Callable[[Slopes], Array]]:
+    def _heard(self, state: State, received: Array, share: float) -> tuple[Reception, ToReceived]:
         """Return the reception of what the rows get, (K, J, B), and the way back to that."""
         problem, leaked, noise = self._problem, received[:, self._leaks :], self._noise
         if leaked.size:
@@ -76,20 +78,23 @@ class DownlinkBeams(Beams):
             heard = Amplitudes.of_beams(own, owners, problem.users, noise, problem.evm)
         amplitudes = {key: received[:, rows] * self._unit for key, rows in self._places.items()}
 
-        def backward(slopes: Slopes) -> Array:
+        echoes = Echoes(state.channels, self._places, self.conditions)
+
+        def backward(slopes: Slopes) -> tuple[Array, Array | None]:
+            by_amplitudes, waves = echoes.back(slopes)
             by_users, by_noise = heard.slopes(slopes.bits)
             by_received = np.zeros(received.shape, dtype=complex)
             by_users = by_users.reshape(len(received), -1, self.beams)
             by_received[:, : self._users] = by_users[:, : self._users]
-            for key, slope in slopes.amplitudes.items():
+            for key, slope in by_amplitudes.items():
                 by_received[:, self._places[key]] = slope * self._unit
             if leaked.size:
                 tolls = np.einsum("km,lmb->klb", by_noise, self._harms)
                 by_received[:, self._leaks :] = 2 * (1 + problem.evm) * tolls * leaked
             self._by_received = by_received
-            return by_received
+            return by_received, waves
 
-        return Reception(heard.bits, share * problem.power, amplitudes, self.conditions), backward
+        return echoes.reception(heard.bits, share * problem.power, amplitudes), backward
 
     def at(self, state: State, x: Array) -> Beamformer:
         problem, network, groups = self._problem, state.network, self._groups
@@ -100,10 +105,10 @@ class DownlinkBeams(Beams):
         factor = math.sqrt(share / used)
         received = effective @ digital * factor
         loads = _NO_LOADS if groups is None else groups.loads(values, charged) * factor**2
-        reception, to_received = self._heard(received, share)
+        reception, to_received = self._heard(state, received, share)
 
         def gradient(slopes: Slopes, by_loads: Array) -> Backward:
-            by_received = to_received(slopes)
+            by_received, waves = to_received(slopes)
             radial = np.vdot(by_received, received).real + 2 * by_loads @ loads
             prices = -radial / used
             if groups is not None:
@@ -118,7 +123,7 @@ class DownlinkBeams(Beams):
                 left = (left + digital @ adjoint(by_received)) * self.amplitude
                 if elements is not None:
                     left = np.concatenate([left, digital], axis=2)
-                return Pull(left, right, beams, elements)
+                return Pull(left, right, beams, elements, waves)
 
             by_share = radial / 2 + slopes.power * share * problem.power
             return Backward(flat_gradient(by_entries, by_share), pull)
@@ -272,10 +277,10 @@ class GramBeams(FieldBeams):
         used = max(float(np.vdot(mixing, field).real), 1e-300)
         factor = math.sqrt(share / used)
         received = field * factor
-        reception, to_received = self._heard(received, share)
+        reception, to_received = self._heard(state, received, share)
 
         def gradient(slopes: Slopes, _: Array) -> Backward:
-            by_received = to_received(slopes)
+            by_received, waves = to_received(slopes)
             radial = float(np.vdot(by_received, received).real)
             by_field = by_received * factor
             inner = inverse @ (field * (-radial / used) - floors * by_field)
@@ -285,7 +290,11 @@ class GramBeams(FieldBeams):
                 return np.asarray(half + adjoint(half))
 
             by_x = flat_gradient(by_field + inner, radial / 2 + slopes.power * share * power)
-            return Backward(by_x, lambda: view.pull(by_grams(), self.amplitude), by_grams)
+            return Backward(
+                by_x,
+                lambda: view.pull(by_grams(), self.amplitude)._replace(waves=waves),
+                by_grams if waves is None else None,
+            )
 
         def digital() -> Array:
             beams = view.matched @ mixing

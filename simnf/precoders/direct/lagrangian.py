@@ -106,6 +106,8 @@ class AugmentedLagrangian:
         """Scale the objective so that it gains about one if all that it reads changes by 3 dB."""
         gain = unit = coherent = 0.0
         for key, slope in self._term_gradient(reception, self._term_multipliers).items():
+            if key[0] == "echo":  # which no beam changes
+                continue
             values, sizes = value_under(reception, key), np.ravel(np.abs(slope))
             if np.iscomplexobj(values):  # large slopes by single amplitudes may cancel
                 coherent += np.vdot(slope, values).real / 4

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from simnf.analog.radiators import radiators
 from simnf.core import fields
 from simnf.core.errors import InputError, under_key
 from simnf.core.registry import title
@@ -37,7 +38,7 @@ def check_compatibility(scenario: Setup) -> None:
             direction.check_station(index)
             _check_digital(scenario, station)
             if scenario.system.reshapes[index]:
-                _check_hardware(scenario, station)
+                _check_hardware(scenario, index)
 
 
 def _refuse(is_wrong: object, message: str, key: str = "") -> None:
@@ -61,6 +62,8 @@ def _check_users(scenario: Setup) -> None:
         is_recorded = scenario.system.propagation.users is not None
         _refuse(is_recorded, f"has moving elements, and so {_NO_GEOMETRY}", "users.antenna")
     if array := scenario.system.user_array:
+        is_turning = radiators(array.antenna.placed()).frames is not None
+        _refuse(is_turning, "has elements that turn, which only a station's may", "users.antenna")
         with under_key("channel"):
             scenario.channel._check_receivers(array.antenna)
         for hops in scenario.system.hops:
@@ -124,9 +127,9 @@ def _check_digital(scenario: Setup, station: BaseStation) -> None:
         )
 
 
-def _check_hardware(scenario: Setup, station: BaseStation) -> None:
-    moves = station.antenna.moves
-    what = "moving elements" if moves or scenario.user_elements_move else "a surface"
+def _check_hardware(scenario: Setup, index: int) -> None:
+    station = scenario.stations[index]
+    moves, knowledge = station.antenna.moves, station.knowledge
     _refuse(
         moves and scenario.system.propagation.users is not None,
         f"has moving elements, and so {_NO_GEOMETRY}",
@@ -138,14 +141,17 @@ def _check_hardware(scenario: Setup, station: BaseStation) -> None:
         "antenna",
     )
     _refuse(
-        not station.knowledge.is_geometric,
-        f'learns the channel at one setting only; with {what}, use "perfect" or "positions"',
+        scenario.user_elements_move and not knowledge.is_geometric,
+        'learns the channel where the users\' elements start; use "perfect" or "positions"',
         "knowledge",
     )
+    surfaces = [own.surface for own in scenario.system.hops if own.surface.station == index]
+    if reason := knowledge.declines(station.antenna, surfaces):
+        raise InputError(f"{title(knowledge)} {reason}", "knowledge")
     _refuse(
-        station.precoder._spares_neighbours,
-        f"is not supported with {what}",
-        "precoder.coordinate",
+        surfaces and scenario.system.points_read[index] and not knowledge._knows_each_hop,
+        'expected "known"; the ways to the users say nothing of those to named points',
+        "knowledge.incoming",
     )
 
 
@@ -154,10 +160,6 @@ def _check_objective(scenario: Setup, station: BaseStation, read: set[tuple[str,
     if reason := objective.declines(len(scenario.stations), scenario.direction == "uplink"):
         raise InputError(f"{title(objective)} {reason}")
     if any(kind == "slopes" for kind, _ in read):
-        _refuse(
-            scenario.system.hops or any(own.antenna.moves for own in scenario.stations),
-            "reads echoes, which are not modelled with surfaces or moving elements",
-        )
         _refuse(
             not scenario.system.traits.has_field,
             "reads how echoes change with a target's place, which a channel that is drawn anew for "

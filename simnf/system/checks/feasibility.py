@@ -68,7 +68,9 @@ def _check_station(scenario: Setup, station: BaseStation) -> None:
     with under_key("knowledge"):
         station.knowledge.check(scenario.channel, scenario.system.located)
         overhead = station.knowledge.overhead(station.antenna, load * scenario.user_antennas)
-        symbols = scenario.slot_symbols * min(scenario.refresh, scenario.slots)
+        symbols = scenario.slot_symbols * min(
+            station.csi_period or scenario.refresh, scenario.slots
+        )
         if overhead >= symbols and station.precoder.sends:
             raise InputError(
                 f"needs {overhead:,} symbols, and leaves none of the {symbols:,} between "

@@ -116,6 +116,8 @@ def _of_time(scenario: Setup) -> Reasons:
         yield "slot_symbols", "no station takes symbols for pilots or beam training"
     if scenario.slots == 1:
         yield from _each("slot_duration refresh", _ONE_SLOT)
+        for index in range(len(scenario.stations)):
+            yield from _each(f"stations.{index}.csi_period stations.{index}.csi_delay", _ONE_SLOT)
 
 
 def _of_priorities(scenario: Setup) -> Reasons:
