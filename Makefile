@@ -17,7 +17,7 @@ STUDIES := bandwidth beam_split bits compare_precoders density charging connecti
            secrecy sensing stack streams surface \
            training uplink two_stacks user_arrays user_chains walk \
            office rayleigh ris_cells umi star beyond_diagonal whole_paper \
-           ris_pilots tracking movable_sensing rotatable
+           ris_pilots tracking movable_sensing rotatable throughput load dense_urban curved_beams
 BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays user_networks \
               architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops registry learning through_surfaces
 

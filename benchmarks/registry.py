@@ -47,6 +47,7 @@ BASE = {
 HYBRID = {"station.antenna.type": "hybrid"}
 SURFACE = {"position": [5, 0, 20], "facing": [-1, 0, 0], "rows": 8, "columns": 8}
 SLOTS = {"slots": 5, "users.count": 100}
+BITS = {"bandwidth": "1 MHz", "slots": 5}
 EVE = {"points": {"eve": {"positions": [[1, 0, 30]]}}}
 KEYS = {
     "precoder": "station.precoder",
@@ -69,6 +70,8 @@ OF_KINDS: dict[str, Callable[[str], dict[str, Any]]] = {
     "scheduler": lambda name: {"scheduler": {"type": name, "group": 8}, **SLOTS},
     "objective": lambda name: {"station.objective": name, "station.precoder": "auto"},
     "antenna": lambda name: {"station.antenna.type": name, "station.precoder": "auto"},
+    "codebook": lambda name: {"station.knowledge": {"type": "feedback", "codebook": name}},
+    "link_adaptation": lambda name: {"link_adaptation": name, **BITS},
     "mobility": lambda name: {"mobility": {"type": name, "speed": "1 m/s"}, "slots": 5},
 }
 AUTO = {"station.precoder": "auto"}
@@ -125,6 +128,8 @@ OF_PARTS: dict[str, dict[str, Any]] = {
     },
     "observer locate": OF_KINDS["locator"]("music"),
     "scheduler all": {},
+    "knowledge noisy": {"station.knowledge": {"type": "noisy", "nmse": 0.1}},
+    "traffic ftp": {"traffic": {"type": "ftp", "size": "1 kB", "arrivals": 100}, **BITS},
     "mobility static": {"slots": 5},
     "mobility waypoints": {
         "slots": 5,
@@ -148,7 +153,7 @@ OF_PARTS: dict[str, dict[str, Any]] = {
         "sites": {"rings": 0, "distance": 200, "height": 9},
     },
 }
-READ_BELOW = {"channel file", "channel paths", "pattern file", "placement fixed"}
+READ_BELOW = {"channel file", "channel paths", "pattern file", "placement fixed", "sites file"}
 SIZES = {
     "elements": "station.antenna.columns",
     "users": "users.count",

@@ -39,6 +39,7 @@ from .knowledge import Knowledge as Knowledge
 from .knowledge import Measurements as Measurements
 from .knowledge import Sounder as Sounder
 from .knowledge import Sounding as Sounding
+from .knowledge.codebooks import Codebook as Codebook
 from .links import Reception as Reception
 from .links import UserNetworks as UserNetworks
 from .locators import ArrayManifold as ArrayManifold
@@ -64,6 +65,9 @@ from .strategies import Placement as Placement
 from .strategies import Scheduler as Scheduler
 from .strategies import Sector as Sector
 from .strategies import User as User
+from .strategies.link_adaptation import LinkAdaptation as LinkAdaptation
+from .strategies.link_adaptation import Slot as Slot
+from .strategies.traffic import Traffic as Traffic
 from .study import Study as Study
 from .surfaces import STAR as STAR
 from .surfaces import BeyondDiagonal as BeyondDiagonal

@@ -23,7 +23,7 @@ PINNED = ROOT / "tests" / "public_interface.txt"
 MADE_BY_SIMNF = {
     *("Results", "Solution", "Drop", "Cell", "Sounding"),
     *("Reception", "Sounder", "Measurements", "Dictionary", "TunedSurface", "UserNetworks"),
-    *("Receivers", "Network", "Transmission", "Episode", "Outcome", "Batch"),
+    *("Receivers", "Network", "Transmission", "Episode", "Outcome", "Batch", "Slot"),
 }
 # The manual uses their members, though they have no name in `simnf`.
 HANDED_OVER = (Receivers, Network, Transmission, Episode, Outcome)

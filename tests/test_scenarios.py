@@ -26,6 +26,10 @@ def test_the_scenario_runs_and_has_its_figures(path):
     smaller |= {
         f"sweep.{key}": values[:2] for key, values in as_sweep(table.get("sweep", {})).items()
     }
+    if "warmup" in table:
+        smaller |= {"warmup": 1, "slots": 12}
+    if "traffic" in table:
+        smaller |= {"traffic.size": "1 kB", "sweep.traffic.arrivals": [200, 300]}
     if "sites" in table:
         smaller |= {"sites.rings": 0, "users.count": 6}
     for index, observer in enumerate(table.get("observers", [])):

@@ -8,7 +8,7 @@ import pytest
 import simnf as nf
 from simnf.core import limits
 from simnf.core.registry import REGISTERED, is_built_in, name_of
-from tests.support import FREQUENCY, ROOT
+from tests.support import FREQUENCY, ROOT, write
 
 HUGE = 10**30
 MANUAL = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8").partition("## Limits\n")[2]
@@ -21,10 +21,16 @@ REQUIRED = {
     "center": [0, 0, 1], "centers": [[0, 0, 1]], "spread": 0.1, "position": [1, 0, 1],
     "facing": [-1, 0, 0], "distance": 20, "height": 3, **GRID,
 }  # fmt: skip
+FLAT = "theta (deg),phi (deg),gain (dBi)\n" + "".join(
+    f"{theta},{phi},0\n" for theta in range(0, 181, 10) for phi in range(0, 360, 10)
+)
 # Labels, ceilings on something that has its own limit, and factors in a formula, by part or kind.
 SET_NO_SIZE = {
-    "Scenario": "seed slot_symbols refresh", "surface": "station behind", "scatterers": "seed",
-    "sensing": "symbols", "pilots": "symbols", "estimator": "paths", "balanced": "load",
+    "Scenario": "seed slot_symbols refresh warmup", "BaseStation": "csi_period csi_delay",
+    "nr": "table harq harq_delay mcs", "codebook": "combination", "pattern": "index",
+    "feedback": "combination", "proportional-fair": "window",
+    "surface": "station behind", "scatterers": "seed",
+    "sensing": "symbols", "pilots": "symbols sequences", "estimator": "paths", "balanced": "load",
     "placement": "streams", "observer": "drops beams",
 }  # fmt: skip
 
@@ -65,7 +71,14 @@ def study_with(cls, **keys):
     part |= {"positions": [[0, 0, 1]]} if name_of(cls) == "fixed" else {}
     part |= {"type": name_of(cls), **keys}
     table |= {"sites": {"distance": 20, "height": 3}} if name_of(cls) == "cells" else {}
-    if kind == "estimator":
+    table |= {"bandwidth": 1e6} if kind == "link_adaptation" else {}
+    if kind == "codebook":
+        station["knowledge"] = {"type": "feedback", "codebook": part}
+    elif kind == "pattern":
+        station["antenna"]["pattern"] = part | (
+            {"path": write("flat.csv", FLAT)} if "path" in part else {}
+        )
+    elif kind == "estimator":
         station["knowledge"] = {"type": "measured", "estimator": part}
     elif kind in ("antenna", "precoder", "objective", "knowledge"):
         station[kind] = part
@@ -93,7 +106,7 @@ def test_a_huge_size_is_refused_by_its_key_with_the_limit_of_the_manual(cls, key
 
 @pytest.mark.filterwarnings("ignore::simnf.SimnfWarning")
 @pytest.mark.parametrize(("cls", "key"), list(whole_keys(sizes=False)))
-def test_a_key_that_sets_no_size_runs_or_is_refused_however_large(cls, key):
+def test_a_key_that_sets_no_size_runs_or_is_refused_however_large(cls, key, here):
     try:
         results = study_with(cls, **{key: HUGE}).run(jobs=1)
     except nf.InputError as refusal:

@@ -59,6 +59,8 @@ class Traits(NamedTuple):
     """How many cells of surfaces a wave may pass."""
     subcarriers: int | None = None
     """Those that recorded matrices hold; None if any frequency can be asked for."""
+    is_sum_of_tones: bool = False
+    """Whether H is smooth along a receiver's way, with no tone in it faster than the wavenumber."""
     drawn_from: object = None
     """What a file's users are drawn from in each drop; None if they are not drawn."""
 
@@ -265,6 +267,10 @@ class Channel(Plugin):
         return self._over_band(
             lambda part, f: at_frequency(self, part, receivers, f), antenna, rows, frequencies
         )
+
+    def _along(self, antenna: Antenna, ends: Sequence[Receivers], frequencies: Array) -> Array:
+        """Return `reaching` for the receivers at J places, (J, K, M·Q, N), in single precision."""
+        return np.array([self.reaching(antenna, own, frequencies) for own in ends], np.complex64)
 
     def _over_band(
         self, at: Callable[[Antenna, float], Array], antenna: Antenna, rows: int, frequencies: Array

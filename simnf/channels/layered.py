@@ -57,7 +57,7 @@ class Layered(Channel):
 
     @property
     def _traits(self) -> Traits:
-        below = traits_of(self.base)
+        below = traits_of(self.base)._replace(is_sum_of_tones=False)
         return below._replace(changes_each_slot=True) if self._reads_slot else below
 
     def _large_scale(self, antenna: Antenna, receivers: Receivers) -> LargeScale:

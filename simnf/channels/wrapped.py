@@ -1,6 +1,6 @@
 """Wrap-around: a network that repeats, so that no cell is at its edge."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, Self
 
 import attrs
@@ -66,3 +66,6 @@ class Wrapped(Channel):
 
     def reaching(self, antenna: Antenna, receivers: Receivers, frequencies: Array) -> Array:
         return self.model.reaching(antenna, self._seen(receivers), frequencies)
+
+    def _along(self, antenna: Antenna, ends: Sequence[Receivers], frequencies: Array) -> Array:
+        return self.model._along(antenna, [self._seen(own) for own in ends], frequencies)

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, Self
 from click.exceptions import Exit
 
 from simnf.core.errors import InputError, shown
+from simnf.core.slot_progress import LISTENER
 
 if TYPE_CHECKING:
     from simnf.config.catalogue import Entry
@@ -83,7 +84,7 @@ class Interruption:
 
 @contextmanager
 def progress_bar(stop: Interruption) -> Iterator[Callable[[int, int], None]]:
-    """Show the drops done on standard error, if that is a terminal."""
+    """Show the drops done, and the slots of one in this process, if errors go to a terminal."""
     with ExitStack() as stack:
         show, shown_at = _bar(stack) if sys.stderr.isatty() else None, 0.0
 
@@ -97,6 +98,11 @@ def progress_bar(stop: Interruption) -> Iterator[Callable[[int, int], None]]:
                     show(completed=done, total=total)
                 shown_at = time.monotonic()
 
+        def update_slots(ended: int, slots: int) -> None:
+            if show and slots > 1:
+                show(description=f"slot {ended:,} of {slots:,}, drops")
+
+        stack.callback(LISTENER.reset, LISTENER.set(update_slots))
         yield update
 
 

@@ -94,6 +94,11 @@ def ratio(value: object) -> float:
     return _signed(value, "ratio", zero=False)
 
 
+def size(value: object) -> float:
+    """A positive amount of data, in bits."""
+    return _signed(value, "size", zero=False)
+
+
 def angle(value: object) -> float:
     """An angle, in radians."""
     return units.parse(value, "angle")
@@ -264,6 +269,7 @@ def angles(value: object) -> tuple[float, float]:
     return _span(value, angle)
 
 
+NEEDS_UNIT[size] = "size"
 NEEDS_UNIT.update(
     {power: "power", powers: "power", consumption: "power", angle: "angle", angles: "angle"}
 )

@@ -13,6 +13,7 @@ LIMITS = {
     "cells in a group": 1_024,
     "moving elements": 10_000,
     "elements in a layer": 100_000,
+    "elements in a column": 1_000,
     "layers": 1_000,
     "panels": 10_000,
     "slants": 16,

@@ -22,6 +22,7 @@ FACTORS: dict[str, dict[str, float]] = {
     "time": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12},
     "speed": {"m/s": 1, "km/h": 1 / 3.6},
     "ratio": {},
+    "size": {"bit": 1, "kbit": 1e3, "Mbit": 1e6, "B": 8, "kB": 8e3, "MB": 8e6},
 }  # fmt: skip
 _DECIBELS: dict[str, dict[str, float]] = {"power": {"dBm": 1e-3, "dBW": 1}, "ratio": {"dB": 1}}
 _RELATIVE = ("lambda", "dF")
@@ -34,7 +35,7 @@ _SPELLINGS = {
 _MILLI_OR_MEGA = {"mw": "mW", "MW": "mW", "Mw": "mW", "mHz": "MHz", "Mm": "mm", "Ms": "ms"}
 _EXAMPLES = {
     "length": "10 cm", "frequency": "28 GHz", "power": "-13 dBm", "angle": "60 deg",
-    "time": "2 ns", "speed": "1.4 m/s", "ratio": "10 dB",
+    "time": "2 ns", "speed": "1.4 m/s", "ratio": "10 dB", "size": "0.5 MB",
 }  # fmt: skip
 _QUANTITY = re.compile(r"([+-]?) ?((?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?) ?([^\d^]*)", re.ASCII)
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "º": "°", "˚": "°"})
@@ -112,6 +113,8 @@ def _standard_unit(unit: str, kind: str) -> str:
     meant = _MILLI_OR_MEGA.get(unit)
     if meant in known.values():
         raise InputError(f'"{unit}" is ambiguous: m is milli and M is mega; write "{meant}"')
+    if kind == "size" and unit.endswith("b"):
+        raise InputError(f'"{unit}" is ambiguous; write "{unit}it", or "{unit[:-1]}B" for bytes')
     folded = unit.replace("μ", "u").lower()
     folded = _SPELLINGS.get(folded, folded).lower()
     if folded not in known:

@@ -1,6 +1,15 @@
 """Channel state information (CSI). Beams are designed on it, and scored on the true channel."""
 
-from simnf.knowledge import estimators, measured, noisy, perfect, pilots, positions, training
+from simnf.knowledge import (
+    estimators,
+    feedback,
+    measured,
+    noisy,
+    perfect,
+    pilots,
+    positions,
+    training,
+)
 from simnf.knowledge.base import Estimate, Knowledge, Sounding
 from simnf.knowledge.dictionary import Dictionary
 from simnf.knowledge.estimator import Belief, Estimator
@@ -17,6 +26,7 @@ __all__ = [
     "Sounder",
     "Sounding",
     "estimators",
+    "feedback",
     "measured",
     "noisy",
     "perfect",

@@ -62,6 +62,8 @@ class Sounding:
     pilot_power: float = attrs.field(default=attrs.Factory(lambda own: own.power, takes_self=True))
     """What a user sends unless a key says, in watts: `power`, but no more than a handset can."""
 
+    streams: int = 1
+    """The most streams of one user."""
     slot: int = 0
     """The slot of the drop, counted from 0."""
     time: float = 0.0
@@ -138,6 +140,8 @@ class Estimate:
     known, and its outgoing one, (K, M, S). `channels` is then all that does not pass them."""
     at: Callable[[Antenna], Array] | None = None
     """For elements that move: gives H, (K, M, N), for the antenna as `placed` anywhere."""
+    columns: Mapping[str, Array] = attrs.Factory(dict)
+    """Figures for each of the M users, (M,), that the results get in place of `nmse`."""
 
 
 class Knowledge(Plugin):
@@ -206,6 +210,9 @@ class Knowledge(Plugin):
     def _assumed_model(self) -> Channel | None:
         """The model that the station reckons by, where that is a key."""
         return None
+
+    def _check_in(self, scenario: Any, station: Any) -> None:
+        """Raise `InputError` if it does not fit a whole scenario."""
 
     def check(self, channel: Channel, located: bool) -> None:
         """Raise `InputError` if it cannot work on this channel, or without positions."""

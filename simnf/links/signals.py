@@ -75,6 +75,18 @@ class Amplitudes:
         nats = np.log1p(self._gains)
         return np.asarray((nats > _NOTICEABLE * nats.sum(axis=-1, keepdims=True)).sum(axis=-1))
 
+    def stream_sinr(self, streams: int) -> Array:
+        """Return the SINR of each of a step's beams after a linear MMSE filter, (..., D, d)."""
+        own, rest = self._parts
+        wanted = self.decoding.wanted
+        first = np.argsort(~wanted, axis=1, kind="stable")[:, None, :streams]
+        own = np.take_along_axis(own, first[(None,) * (own.ndim - 3)], axis=-1)
+        grams = adjoint(own) @ np.linalg.solve(rest @ adjoint(rest), own)
+        errors = np.linalg.inv(grams + np.eye(grams.shape[-1]))
+        # The diagonal of E·G is 1 − E_ii, without the subtraction that loses a weak beam's digits.
+        ratios = np.linalg.diagonal(errors @ grams).real / np.linalg.diagonal(errors).real
+        return np.asarray(np.maximum(ratios, 0) * own.any(axis=-2))
+
     def slopes(self, weights: Array) -> tuple[Array, Array]:
         """Return the gradients of Σ weights·bits by the amplitudes, and by white noise, (..., M).
 

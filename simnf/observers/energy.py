@@ -1,6 +1,7 @@
 """Consumed power and energy efficiency."""
 
 from collections import Counter
+from statistics import fmean
 from typing import Any, ClassVar
 
 import attrs
@@ -42,7 +43,9 @@ class Energy(PowerModel, Observer, name="energy"):
 
     def on_drop(self, drop: Drop) -> None:
         scenario = drop.scenario
-        consumed = self.consumed(sum(drop.memory[id(self)]) / scenario.slots, scenario.components())
+        consumed = self.consumed(
+            fmean(drop.memory[id(self)][scenario.warmup :]), scenario.components()
+        )
         efficiency = self.efficiency(drop.rates.sum(), scenario.bandwidth, consumed)
         drop.add_metric("consumed_power", consumed)
         drop.add_metric("energy_efficiency", efficiency)

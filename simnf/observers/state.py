@@ -51,7 +51,11 @@ class DropState:
         self.gross_totals = np.zeros(tracks.shape[1])
         """The users' true rates before overhead, summed over the slots so far, (M,)."""
         self.totals = np.zeros(tracks.shape[1])
-        """The same after overhead."""
+        """What they have delivered. Neither counts the warm-up."""
+        self.served = np.zeros(tracks.shape[1])
+        """The same with the warm-up, for schedulers."""
+        self.backlog = self.totals + np.inf
+        """The bits that can be sent to each user now, (M,)."""
         self.data_share = self.totals + 1
         """What overhead leaves of each user's symbols now, (M,)."""
         self.combiners: Array | None = None
@@ -67,8 +71,13 @@ class DropState:
         return np.asarray(self.tracks[self.slot])
 
     @property
+    def counted(self) -> int:
+        """How many slots since the warm-up there are with this one; none or fewer during it."""
+        return int(self.slot + 1 - self.scenario.warmup)
+
+    @property
     def rates(self) -> Array:
-        return self.totals / (self.slot + 1)
+        return self.totals / max(self.counted, 1)
 
     def moment(self, kind: type, station: int) -> dict[str, Any]:
         """Return the `slot`, `time` and `memory` that one kind of plugin gets at a station."""

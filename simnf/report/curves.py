@@ -95,14 +95,24 @@ def _steps(
 def cdf(results: Results, ax: Axes | None = None, *, at: At = None, of: str = "rate") -> Axes:
     """Plot the distribution of the users' rates at one sweep point, by default the first.
 
-    With `of="throughput"`, each rate is multiplied by its case's bandwidth.
+    With `of="throughput"`, each rate is multiplied by its case's bandwidth. `of="sinr"` shows
+    the column `stream_sinr_db`.
     """
     results, at = picked(results, at)
     frame, label = results.cdf, "Rate per user (bit/s/Hz)"
     if of == "throughput":
         frame, label = _throughputs(results)
+    elif of == "sinr" and "stream_sinr_db" in results.users:
+        frame = results.users.assign(rate=results.users["stream_sinr_db"]).dropna(subset="rate")
+        ranks = frame.groupby(["variant", *results.keys], sort=False)["rate"].rank(
+            method="first", pct=True
+        )
+        frame, label = frame.assign(probability=ranks), "Mean SINR of a user's streams (dB)"
+        frame = pd.concat(
+            own.sort_values("rate") for _, own in frame.groupby("variant", sort=False)
+        )
     elif of != "rate":
-        raise InputError(f'expected "rate" or "throughput", got {shown(of)}', "of")
+        raise InputError(f'expected "rate", "throughput" or "sinr", got {shown(of)}', "of")
     ax, frame = axes_or_new(ax), where(frame, at, results.keys)
     note = _note_on(results, frame)
     entries: list[tuple[Artist, str]] = []

@@ -48,7 +48,9 @@ def leading_metric(results: Results) -> str | None:
     leading = [
         *OBJECTIVE_COLUMNS,
         *["energy_efficiency"] * ("energy-efficiency" in types),
+        "user_throughput",
         "objective",
+        "cell_rate",
     ]
     return next((name for name in leading * has_rates(results) + names if name in names), None)
 

@@ -24,7 +24,6 @@ from simnf.report.emphasis import (
 from simnf.report.footnotes import small_print
 from simnf.report.grids import coverage_maps, mapped_cases, power_maps
 from simnf.report.names import metric_quantity, phrase
-from simnf.report.scales import is_throughput
 from simnf.report.spectra import spectrum
 from simnf.report.style import new_figure, relabelled, styled, uncover, where
 from simnf.results import Results
@@ -130,6 +129,9 @@ def _answers(results: Results) -> Iterator[Drawing]:
             yield Drawing(
                 "throughput", f"Distribution of the users' throughputs{_said(results, at)}", figure
             )
+        if all(own.get("sites") for own in results.scenarios) and "stream_sinr_db" in results.users:
+            figure = _single(curves.cdf, results, variants, at=at, of="sinr")
+            yield Drawing("sinr", f"Distribution of the users' SINRs{_said(results, at)}", figure)
     if (mean := results.findings.convergence) is not None and _is_worth_drawing(results, "trace"):
         point = {key: mean[key].iloc[-1] for key in results.keys}
         drops = where(mean, point, [])["drops"].max()
@@ -234,7 +236,11 @@ def _wanted_curves(results: Results) -> list[dict[str, Any]]:
     """Return the first metric's curve and those asked for, or else all, led by the objective's."""
     one_band = len({scenario["bandwidth"] for scenario in results.scenarios}) == 1
     # Over one bandwidth, the throughput's figure would repeat the sum rate's.
-    names = [n for n in compared_metrics(results) if not (one_band and is_throughput(results, n))]
+    names = [
+        n
+        for n in compared_metrics(results)
+        if not (one_band and results.findings.is_standard(n, "throughput"))
+    ]
     if plots_of(results):
         asked = [y for c in plots_of(results) if not c.get("x") for y in columns.as_columns(c["y"])]
         first = [name for name in names[:1] if has_rates(results) or name not in asked]

@@ -11,7 +11,7 @@ from matplotlib.patches import Circle, Polygon
 from simnf.core.arrays import Array
 from simnf.core.geometry import ground_axes
 from simnf.report.style import literal
-from simnf.strategies.sites import Grid, Hexagonal, Sites, along
+from simnf.strategies.sites import Grid, Hexagonal, Lattice, along
 
 _STYLES: dict[str, dict[str, Any]] = {
     "track": {"linewidth": 0.6, "alpha": 0.7, "gid": "range of movement"},
@@ -22,7 +22,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 _OBSTACLE: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.6", "lw": 0.5, "gid": "obstacle"}
 _BORDER: dict[str, Any] = {"fill": False, "edgecolor": "0.7", "lw": 0.5, "gid": "cell border"}
-_SITES: dict[str, type[Sites]] = {"hexagonal": Hexagonal, "grid": Grid}
+_SITES: dict[str, type[Lattice]] = {"hexagonal": Hexagonal, "grid": Grid}
 
 
 def draw_places(ax: Axes, places: pd.DataFrame, axes: Sequence[str], colour: str) -> None:

@@ -16,8 +16,10 @@ _PREFIXES = dict(zip(range(-4, 5), ("p", "n", "µ", "m", "", "k", "M", "G", "T")
 
 
 def is_throughput(results: Results, column: str) -> bool:
-    """Tell whether a column is the standard throughput, and not a plugin's of that name."""
-    return results.findings.is_standard(column, "throughput")
+    """Tell whether a column is a standard throughput, and not a plugin's of that name."""
+    return any(
+        results.findings.is_standard(column, own) for own in ("throughput", "user_throughput")
+    )
 
 
 def is_nmse(results: Results, column: str) -> bool:

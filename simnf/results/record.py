@@ -66,6 +66,12 @@ class Record:
         """Give a built-in column of the users' table, (M,), which yields to a plugin's."""
         self.users[STANDARD + name] = np.asarray(values).tolist()
 
+    def add_ratio(self, name: str, sums: Array, counts: Array) -> None:
+        """Give a built-in mean for each user and for them all, from (M,) sums and counts."""
+        self.add_standard_user_column(name, sums / np.where(counts > 0, counts, np.nan))
+        if counts.any():
+            self.add_standard_metric(name, sums.sum() / counts.sum())
+
     def row(self, drop: int) -> Row:
         """Return the stored form."""
         metrics, users = _ENCODE(self.metrics), _ENCODE(self.users)

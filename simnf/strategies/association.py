@@ -31,6 +31,8 @@ class Association(Plugin):
     """
 
     plugin_kind: ClassVar[str] = "association"
+    ignores_fading: ClassVar[bool] = False
+    """Set to True to be asked once a drop, with the SNRs of the coupling losses."""
     _may_pick_one_cell: ClassVar[bool] = False
     _unknown_of_plugins: ClassVar[Mapping[str, object]] = {"_may_pick_one_cell": False}
 
@@ -47,6 +49,13 @@ class Strongest(Association, name="strongest"):
 
     def assign(self, snr: Array) -> Array:
         return np.asarray(snr.argmax(axis=1))
+
+
+@attrs.frozen
+class CouplingLoss(Strongest, name="coupling-loss"):
+    """Each user keeps the station that one element hears best, without the fast fading."""
+
+    ignores_fading: ClassVar[bool] = True
 
 
 @attrs.frozen(kw_only=True)

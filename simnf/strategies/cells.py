@@ -12,7 +12,7 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError, shown
 from simnf.core.geometry import ground_axes
 from simnf.strategies.placement import Placement
-from simnf.strategies.sites import along
+from simnf.strategies.sites import Lattice, along
 from simnf.strategies.surroundings import Surrounded, Surroundings
 
 _TRIES = 64  # over a quarter of them fall in the cell
@@ -41,8 +41,8 @@ class Cells(Surrounded, Placement, name="cells"):
     """The range of the buildings' storeys. The channel's `indoor` users are on any of them."""
 
     def _among(self, around: Surroundings) -> Self:
-        if (sites := around.sites) is None:
-            raise InputError('"cells" needs the top-level key sites', "type")
+        if not isinstance(sites := around.sites, Lattice):
+            raise InputError('"cells" needs the top-level key sites, as a lattice', "type")
         placed = super()._among(around)
         if placed._nearest >= sites.distance / 2:
             most = f"{sites.distance / 2:g} m"
@@ -68,7 +68,7 @@ class Cells(Surrounded, Placement, name="cells"):
         return self._draw(stream())[:, 0] < self._indoor_share if self._indoor_share else None
 
     def place(self, rng: np.random.Generator) -> Array:
-        if (sites := self._around.sites) is None:
+        if not isinstance(sites := self._around.sites, Lattice):
             raise InputError('"cells" places only the users or the points of a scenario with sites')
         vertical, indoor, draws = self._around.vertical, self._around.indoor, self._draw(rng)
         users = np.arange(self.count)

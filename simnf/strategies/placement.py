@@ -17,7 +17,7 @@ from simnf.core import fields, limits
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError, PluginError, under_key
 from simnf.core.geometry import Point, Pose, ground_axes, upright
-from simnf.core.options import Options
+from simnf.core.options import Options, build
 from simnf.core.registry import Plugin, title
 from simnf.formats.positions import (
     Plan,
@@ -47,6 +47,24 @@ class User(Options):
     """[x, y, z] in the world, in metres."""
     priority: float = attrs.field(default=1.0, converter=fields.amount)
     """The user's weight in an objective."""
+
+
+@attrs.frozen(kw_only=True)
+class PowerControl(Options):
+    """Fractional power control: a user sends min(power, p0·L^alpha), with L its coupling loss."""
+
+    p0: float = attrs.field(converter=fields.power)
+    """In watts, over the whole band."""
+    alpha: float = attrs.field(converter=fields.fraction)
+    """The share of the loss in decibels that is made up for."""
+
+    def powers(self, most: Array, gains: Array) -> Array:
+        """Return what users send, given their highest powers and their gains 1/L."""
+        return np.asarray(np.minimum(most, self.p0 * np.maximum(gains, 1e-300) ** -self.alpha))
+
+
+def _power_control(given: object) -> PowerControl:
+    return build(PowerControl, given)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -84,6 +102,10 @@ class Placement(Plugin):
         default=None, converter=optional(fields.powers)
     )
     """What all users, or each, may send in the uplink, in watts."""
+    power_control: PowerControl | None = attrs.field(
+        default=None, converter=optional(_power_control)
+    )
+    """In the uplink, a table of `p0` and `alpha`; by default users may send all their power."""
 
     def __attrs_post_init__(self) -> None:
         limits.check_count(self.size, "users", "count")

@@ -15,6 +15,7 @@ from simnf.core.errors import PluginError
 from simnf.core.registry import Plugin, title
 from simnf.links.dual import rates_of
 from simnf.precoders.direct.selection import select_users
+from simnf.precoders.subbands import subbands_of
 
 _SHORT_LIST, _LISTS = 96, 4
 _BLOCK_ENTRIES = 2**18
@@ -62,6 +63,8 @@ class Cell:
     users: Array = attrs.field()
     """Which of the scenario's users these are, (M,)."""
 
+    backlog: Array | float = np.inf
+    """The bits that can be sent to each user, (M,). A user with none has a priority of zero."""
     slot: int = 0
     """The slot of the drop, counted from 0."""
     time: float = 0.0
@@ -83,7 +86,8 @@ class Cell:
 class Scheduler(Plugin):
     """Picks the users for each design of the beams. A new one overrides `schedule`.
 
-    `schedule` gets a `Cell`, and returns this turn's priorities, (M,). Zero leaves a user out.
+    `schedule` gets a `Cell`, and returns this turn's priorities, (M,). Zero leaves a user out. On a
+    fully digital array it may return (G, M), for G sub-bands of equal power.
 
     Example:
         >>> class InTurn(nf.Scheduler):
@@ -111,6 +115,10 @@ class Scheduler(Plugin):
     def schedule(self, cell: Cell) -> Array:
         """Return the priorities for this turn, (M,). Users with zero are left out."""
         raise PluginError(f"{title(self)} must define schedule(cell)")
+
+    @property
+    def _subbands(self) -> int:
+        return 1
 
     def _most_served(self, antenna: Antenna, streams: int) -> int | None:
         """Return the most users that a station serves at once, if there is a limit."""
@@ -187,14 +195,24 @@ class ProportionalFair(Grouping, name="proportional-fair"):
 
     _weighs_users: ClassVar[bool] = True
 
+    subbands: int = attrs.field(
+        default=1, converter=fields.count, validator=fields.at_most("subcarriers")
+    )
+    """Each has a group of its own."""
+    window: int | None = attrs.field(default=None, converter=optional(fields.count))
+    """The slots over which rates are averaged, with exponential weights; by default all so far."""
+
+    @property
+    def _subbands(self) -> int:
+        return self.subbands
+
     def schedule(self, cell: Cell) -> Array:
-        rows = cell.channels[len(cell.channels) // 2]
+        bands = subbands_of(len(cell.channels), self.subbands)
+        channels = cell.channels[[(own.start + own.stop) // 2 for own in bands]]
         scales = np.sqrt(cell.snr * (1 + cell.evm) / (1 + np.atleast_1d(cell.interference)))
-        alone = rates_of(np.vecdot(rows, rows).real * scales**2, cell.evm) / np.log(2)
-        totals = cell.memory.get("totals", np.zeros((2, 0)))
-        missing = max(cell.users.max() + 1 - totals.shape[1], 0)
-        cell.memory["totals"] = totals = np.hstack([totals, np.zeros((2, missing))])
-        predicted, turns = totals[:, cell.users]
+        on_bands = rates_of(np.vecdot(channels, channels).real * scales**2, cell.evm) / np.log(2)
+        alone, totals = on_bands.mean(axis=0), self._totals(cell)
+        predicted, turns, _, delivered, slots = totals[:, cell.users]
 
         # This stands in for the rate of a user who has had nothing yet. It lets the stronger go
         # first, where rounding would otherwise choose.
@@ -204,13 +222,32 @@ class ProportionalFair(Grouping, name="proportional-fair"):
             so_far = mean_rates + head_start / (1 + turns)
             return np.asarray(cell.priorities / np.where(alone > 0, so_far, np.inf))
 
-        expected = weights(predicted / np.maximum(turns, 1))
-        powers = self._powers(cell, rows * scales[:, None], expected, alone)
-        sent = (rows[powers > 0].T * (scales * np.sqrt(powers))[powers > 0]).T
-        totals[0, cell.users[powers > 0]] += _mmse_rates(sent @ adjoint(sent), cell.evm)
+        expected, is_served = weights(predicted / np.maximum(turns, 1)), []
+        for rows, own in zip(channels, on_bands, strict=True):
+            powers = self._powers(cell, rows * scales[:, None], expected, own)
+            sent = (rows[powers > 0].T * (scales * np.sqrt(powers))[powers > 0]).T
+            totals[0, cell.users[powers > 0]] += _mmse_rates(sent @ adjoint(sent), cell.evm) / len(
+                bands
+            )
+            is_served.append(powers > 0)
         totals[1, cell.users] += 1
-        chosen = weights(cell.mean_rates) * (powers > 0)
+        mean_rates = cell.mean_rates if self.window is None else delivered / np.maximum(slots, 1)
+        chosen = weights(mean_rates) * (is_served if len(bands) > 1 else is_served[0])
         return np.asarray(chosen / (chosen.max() or 1))
+
+    def _totals(self, cell: Cell) -> Array:
+        """Return, for all users so far, the predicted rates and their turns, all that has been
+        delivered, and what has been within the window, with its slots."""
+        totals = cell.memory.get("totals", np.zeros((5, 0)))
+        missing = max(cell.users.max() + 1 - totals.shape[1], 0)
+        cell.memory["totals"] = totals = np.hstack([totals, np.zeros((5, missing))])
+        if self.window is not None:
+            passed, cell.memory["slot"] = cell.slot - cell.memory.get("slot", 0), cell.slot
+            totals[[0, 1, 3, 4]] *= (1 - 1 / self.window) ** passed
+            totals[3, cell.users] += cell.mean_rates * cell.slot - totals[2, cell.users]
+            totals[2, cell.users] = cell.mean_rates * cell.slot
+            totals[4] += passed
+        return totals
 
     def _powers(self, cell: Cell, rows: Array, weights: Array, alone: Array) -> Array:
         """Return the share of `cell.snr` that each user sends, in the real or the dual uplink."""

@@ -1,6 +1,7 @@
-"""Regular layouts of sites, each with one station for each of its sectors."""
+"""Layouts of sites: a lattice with a station in each sector, or a table of stations."""
 
 import math
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import attrs
@@ -9,9 +10,10 @@ from attrs.converters import optional
 
 from simnf.core import fields, limits
 from simnf.core.arrays import Array
-from simnf.core.errors import InputError
+from simnf.core.errors import InputError, under_key
 from simnf.core.geometry import Point, grid, ground_axes
 from simnf.core.registry import Plugin
+from simnf.formats.sites import read_sites
 
 
 class Mount(NamedTuple):
@@ -27,11 +29,50 @@ def along(bearings: Array) -> Array:
     return np.stack([np.cos(bearings), np.sin(bearings)], axis=-1)
 
 
-@attrs.frozen(kw_only=True)
+def _mount(place: Array, bearing: float, tilt: float, vertical: Point) -> Mount:
+    """Return the pose at (3,) coordinates along the ground and up."""
+    axes, cosine, sine = ground_axes(vertical), math.cos(tilt), math.sin(tilt)
+    ahead = along(np.array(bearing)) @ axes[:2]
+    return Mount(place @ axes, cosine * ahead - sine * axes[2], sine * ahead + cosine * axes[2])
+
+
 class Sites(Plugin):
-    """Sites on a lattice about the origin. A site's cell is all that is nearest to it."""
+    """Where the copies of a scenario's one station stand."""
 
     plugin_kind: ClassVar[str] = "sites"
+
+    def mounts(self, vertical: Point) -> list[Mount]:
+        """Return the stations' poses in the world, site by site."""
+        raise NotImplementedError
+
+
+@attrs.frozen(kw_only=True)
+class Listed(Sites, name="file"):
+    """A station for each row of a table of `x`, `y` and `height`, and any `azimuth` and `tilt`.
+
+    The azimuth is clockwise from the table's y, and the tilt is downwards.
+    """
+
+    wrap: ClassVar[bool] = False
+
+    path: Path = attrs.field(converter=fields.path)
+
+    def __attrs_post_init__(self) -> None:
+        with under_key("path"):
+            limits.check_count(len(read_sites(self.path)), "stations")
+
+    def contents(self) -> Path:
+        return self.path
+
+    def mounts(self, vertical: Point) -> list[Mount]:
+        rows = read_sites(self.path)
+        return [_mount(row[:3], np.pi / 2 - row[3], row[4], vertical) for row in rows]
+
+
+@attrs.frozen(kw_only=True)
+class Lattice(Sites):
+    """Sites on a lattice about the origin. A site's cell is all that is nearest to it."""
+
     sides: ClassVar[int]
     """How many neighbours a site has."""
     first_neighbour: ClassVar[float]
@@ -78,18 +119,15 @@ class Sites(Plugin):
         return first + 2 * np.pi * np.arange(self.sectors) / self.sectors
 
     def mounts(self, vertical: Point) -> list[Mount]:
-        """Return the stations' poses in the world, site by site."""
-        axes, tilt = ground_axes(vertical), self._usual_tilt if self.tilt is None else self.tilt
-        cosine, sine = math.cos(tilt), math.sin(tilt)
+        tilt = self._usual_tilt if self.tilt is None else self.tilt
+        places = (np.append(site, self.height) for site in self.centres())
         return [
-            Mount(site, cosine * ahead - sine * axes[2], sine * ahead + cosine * axes[2])
-            for site in self.centres() @ axes[:2] + self.height * axes[2]
-            for ahead in along(self.bearings()) @ axes[:2]
+            _mount(own, bearing, tilt, vertical) for own in places for bearing in self.bearings()
         ]
 
 
 @attrs.frozen(kw_only=True)
-class Hexagonal(Sites, name="hexagonal"):
+class Hexagonal(Lattice, name="hexagonal"):
     """A site with `rings` of others around it: 7 sites for one ring, and 19 for two."""
 
     sides: ClassVar[int] = 6
@@ -124,7 +162,7 @@ class Hexagonal(Sites, name="hexagonal"):
 
 
 @attrs.frozen(kw_only=True)
-class Grid(Sites, name="grid"):
+class Grid(Lattice, name="grid"):
     """`rows` × `columns` sites, as on a ceiling. With one sector, each faces down by default."""
 
     sides: ClassVar[int] = 4

@@ -22,6 +22,7 @@ from simnf.precoders import Problem
 from simnf.precoders.base import Precoder, rebuilt, solve_checked
 from simnf.precoders.iterations import following, report
 from simnf.precoders.solution import Solution, alone
+from simnf.precoders.subbands import solve_on_subbands
 from simnf.results.columns import NOTE
 from simnf.results.convergence import TRACED_DROPS
 from simnf.strategies.scheduling import Cell, Everyone, Scheduler
@@ -45,7 +46,7 @@ _FEW_TURNS = 2  # where nothing has to be met exactly
 class Beamforming:
     """One design of a drop's beams, in steps: its `cells`, its `problems`, and its answers.
 
-    `reshape` is called whenever the drop has new transmissions.
+    `reshape` is called whenever the drop has new transmissions, and `adapted` on each precoder's.
     """
 
     def __init__(
@@ -54,10 +55,12 @@ class Beamforming:
         direction: Sending,
         acquired: Mapping[int, CsiAcquisition],
         reshape: Callable[[], None],
+        adapted: Callable[[Transmission], Transmission] = lambda sent: sent,
     ) -> None:
         self._view, self._drop, self._direction = drop, drop.state, direction
         self._scenario: Setup = drop.scenario
-        self._acquired, self._reshape = acquired, reshape
+        self._acquired, self._reshape, self._adapted = acquired, reshape, adapted
+        self._by_subband: dict[int, Array] = {}
         self.senders = [s for s in acquired if self._scenario.stations[s].precoder.sends]
         self.problems: dict[int, Problem] = {}
         self.is_posed = self._is_answered = False
@@ -83,8 +86,9 @@ class Beamforming:
             antenna=scenario.stations[s].antenna,
             channels=channels,
             snr=power / scenario.noise,
-            priorities=scenario.system.priorities[users],
-            mean_rates=drop.totals[users] / max(drop.slot, 1),
+            priorities=scenario.system.priorities[users] * (drop.backlog[users] > 0),
+            backlog=drop.backlog[users],
+            mean_rates=drop.served[users] / max(drop.slot, 1),
             turn=drop.slot // scenario.refresh,
             evm=float(scenario.evm),
             streams=scenario.streams,
@@ -99,6 +103,14 @@ class Beamforming:
             s: self._priorities(f"the caller of station {s}", own, s) for s, own in given.items()
         }
         wanted |= {s: self._scheduled(s) for s in self.senders if s not in given}
+        wanted = {
+            s: own * (self._drop.backlog[self._acquired[s].users] > 0) for s, own in wanted.items()
+        }
+        for s in [s for s, own in wanted.items() if own.ndim > 1]:
+            self._by_subband[s], wanted[s] = (
+                wanted[s][:, wanted[s].any(axis=0)],
+                wanted[s].max(axis=0),
+            )
         chosen = {s: own for s in self.senders if (own := wanted[s].nonzero()[0]).size}
         self._users = {s: self._acquired[s].users[own] for s, own in chosen.items()}
         self.problems = {s: self._problem(s, own, wanted[s][own]) for s, own in chosen.items()}
@@ -112,10 +124,17 @@ class Beamforming:
     def _scheduled(self, s: int) -> Array:
         if type(scheduler := self._scenario.scheduler) is Everyone:  # who needs no cell
             return self._scenario.system.priorities[self._acquired[s].users]
+        if not self._drop.backlog[self._acquired[s].users].any():
+            return np.zeros(self._acquired[s].users.size)
         return self._priorities(scheduler, scheduler.schedule(self.cells[s]), s)
 
     def _priorities(self, who: Plugin | str, answer: ArrayLike, s: int) -> Array:
-        if (priorities := checked(who, answer, self._acquired[s].users.shape)).min() < 0:
+        bands = np.shape(answer)[:1] if np.ndim(answer) == 2 else ()
+        if not all(0 < count <= self._scenario.subcarriers for count in bands):
+            raise PluginError(
+                f"{title(who)} gave {bands[0]} sub-bands, and each needs a subcarrier"
+            )
+        if (priorities := checked(who, answer, (*bands, self._acquired[s].users.size))).min() < 0:
             raise PluginError(f"{title(who)} gave a negative priority")
         return priorities
 
@@ -196,12 +215,15 @@ class Beamforming:
 
     def _solve(self, s: int) -> None:
         drop, problem, precoder = self._drop, self.problems[s], self._scenario.stations[s].precoder
-        is_traced = not drop.slot and drop.index < TRACED_DROPS
+        is_traced = not drop.slot and drop.index < TRACED_DROPS and s not in self._by_subband
         # What a precoder reports of the reciprocal downlink is not the objective.
         is_traced = is_traced and problem.posed.direction.needs <= precoder.handles
         start, used = solver_clock(), processor_clock()
         with following(precoder) if is_traced else nullcontext() as iterations:
-            solution = solve_checked(precoder, problem)
+            if s in self._by_subband:
+                solution = solve_on_subbands(precoder, problem, self._by_subband[s])
+            else:
+                solution = solve_checked(precoder, problem)
         drop.seconds += solver_clock() - start
         drop.cpu_seconds += max(processor_clock() - used, 0)
         if iterations is not None:
@@ -209,7 +231,7 @@ class Beamforming:
         for part in solution.left_alone:
             note = f"The {title(precoder)} leaves {_LEFT[part]}"
             self._drop.record.warn(NOTE + note, note)
-        self._sent[s] = Transmission(s, self._users[s], solution)
+        self._sent[s] = self._adapted(Transmission(s, self._users[s], solution))
 
     def _send(self) -> None:
         self._drop.transmissions = [self._sent[s] for s in self.problems]

@@ -72,18 +72,14 @@ class CsiAcquisition:
             seed=derived_seed(scenario.seed, self._index, stream[0], slot, self._s, *stream[1:]),
             users=receivers.indices.repeat(receivers.antennas),
             _receivers=receivers,
+            streams=scenario.streams,
             _station=self._s,
-            _others=self._others if stream[0] == Stream.KNOWLEDGE else None,
+            _others=partial(_elsewhere, self._truth, self._serving, self._s)
+            if stream[0] == Stream.KNOWLEDGE
+            else None,
             pilot_power=scenario.pilot_power(self._station),
             **self._moment,
         )
-
-    def _others(self) -> tuple[Array, Array]:
-        serving = self._serving.repeat(self._scenario.user_antennas)
-        places = np.zeros(serving.size, dtype=int)
-        for cell in np.unique(serving):
-            places[serving == cell] = np.arange(np.count_nonzero(serving == cell))
-        return self._truth.channels[self._s][:, serving != self._s], places[serving != self._s]
 
     def _of_users(self, users: Array, stream: Stream) -> Sounding:
         receivers, rows = self._truth.receivers, user_rows(users, self._scenario.user_antennas)
@@ -260,6 +256,14 @@ class CsiAcquisition:
                 f"users none of the {symbols:,} for data; raise slot_symbols, refresh or slots",
             )
         return max(1 - overhead / symbols, 0)
+
+
+def _elsewhere(truth: TrueChannels, serving: Array, s: int) -> tuple[Array, Array]:
+    serving = serving.repeat(truth.receivers.antennas)
+    places = np.zeros(serving.size, dtype=int)
+    for cell in np.unique(serving):
+        places[serving == cell] = np.arange(np.count_nonzero(serving == cell))
+    return truth.channels[s][:, serving != s], places[serving != s]
 
 
 def _fixed(ways: Ways, antenna: Antenna) -> Ways:

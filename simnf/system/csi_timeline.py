@@ -29,6 +29,8 @@ class CsiTimeline:
     def advance(self, truth: TrueChannels, *, designs: bool) -> None:
         """Begin a slot, in which beams may be designed."""
         drop, scenario = self._drop, self._scenario
+        if drop.slot and drop.counted == 1:  # the warm-up is over
+            self._errors = CsiErrors(len(drop.serving))
         for s, station in enumerate(scenario.stations):
             is_due = not drop.slot % (station.csi_period or scenario.refresh)
             if not (is_due or designs):
@@ -39,7 +41,9 @@ class CsiTimeline:
             if users.size and (is_due or s not in self._latest):
                 waiting.append(csi := CsiAcquisition(drop, truth, s, users))
                 self._latest.setdefault(s, csi)
-                if not station.knowledge.is_perfect:
+                for name, values in csi.estimate.columns.items():
+                    self._errors.add([name], users, (values, np.ones(values.size)))
+                if not (station.knowledge.is_perfect or csi.estimate.columns):
                     self._errors.add(["nmse"], users, csi.errors(truth))
             while waiting and waiting[0].slot + station.csi_delay <= drop.slot:
                 self._latest[s] = waiting.pop(0)
@@ -47,7 +51,10 @@ class CsiTimeline:
             self.in_use = drop.acquired = dict(sorted(self._latest.items()))
         for s, csi in self.in_use.items() if scenario.slots > 1 else ():
             station = scenario.stations[s]
-            if max(scenario.refresh, station.csi_period or 1, station.csi_delay + 1) > 1:
+            if (
+                max(scenario.refresh, station.csi_period or 1, station.csi_delay + 1) > 1
+                and not csi.estimate.columns
+            ):
                 self._errors.add(["nmse_in_use"], csi.users, csi.errors(truth))
 
     def finish(self, record: Record) -> None:

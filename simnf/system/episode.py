@@ -10,6 +10,7 @@ from simnf.core.arrays import Array
 from simnf.core.compiling import one_blas_thread
 from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import title
+from simnf.core.slot_progress import tell_of_slot
 from simnf.observers.base import Observer
 from simnf.observers.drop import Drop
 from simnf.observers.state import DropState
@@ -23,6 +24,7 @@ from simnf.system.answers import checked
 from simnf.system.beamforming import Beamforming
 from simnf.system.coupling_loss import calibration_columns
 from simnf.system.csi_timeline import CsiTimeline
+from simnf.system.delivery import delivery_of
 from simnf.system.directions import direction_of
 from simnf.system.first_drop import FirstDrop
 from simnf.system.scene import Scene
@@ -51,7 +53,9 @@ class Episode:
     """What observers see."""
 
     def __init__(self, scenario: Setup, scene: Scene, extra: Sequence[Observer] = ()) -> None:
-        self._scenario, self._scene, self._direction = scenario, scene, direction_of(scenario)
+        self._scenario, self._scene = scenario, scene
+        self._start = self._truth = scene.at(0)
+        self._direction = direction_of(scenario, self._start)
         self._state = state = DropState(scenario, scene.index, scene.tracks, dict(scene.points))
         state.turns = scene.turns
         self.drop = Drop(state)
@@ -60,8 +64,8 @@ class Episode:
             *scenario.observers,
             *extra,
         )
-        self._scoring, self._csi = Scoring(self.drop, self._direction), CsiTimeline(state)
-        self._start = self._truth = scene.at(0)
+        self._delivery, self._csi = delivery_of(state, self._direction), CsiTimeline(state)
+        self._scoring = Scoring(self.drop, self._direction, self._delivery)
         self._follow(self._start)
         self._columns = calibration_columns(scenario, self._start)
         self._associated_on: TrueChannels | None = None
@@ -126,8 +130,10 @@ class Episode:
                 for observer in self._observers:
                     observer.on_solution(drop, transmission)
         yield
+        self._delivery.mute(is_fresh=design is not None)
         self._scoring.slot(self._truth)
         self._ended += 1
+        tell_of_slot(self._ended, self._scenario.slots)
         for observer in self._observers:
             observer.on_slot(drop)
         if self._ended == self._scenario.slots:
@@ -152,10 +158,11 @@ class Episode:
             self._associate()
         elif self._start is not before:
             self._follow(self._start.shaped(self._state.transmissions))
+        self._delivery.begin()
         self._csi.advance(self._start, designs=designs)
         if designs:
             self._beamforming = Beamforming(
-                self.drop, self._direction, self._csi.in_use, self._reshape
+                self.drop, self._direction, self._csi.in_use, self._reshape, self._delivery.adapted
             )
 
     def _follow(self, truth: TrueChannels) -> None:
@@ -182,10 +189,12 @@ class Episode:
 
     def _associate(self) -> None:
         scenario, count = self._scenario, len(self._scenario.stations)
-        if count == 1 or self._associated_on is self._start:
+        association = scenario.association
+        is_settled = association.ignores_fading and self._associated_on is not None
+        if count == 1 or is_settled or self._associated_on is self._start:
             return
-        powers = [self._direction.powers(s, slice(None)) for s in range(count)]
-        heard, association = (self._start.gains * powers).T.copy(), scenario.association
+        gains = self._start.large_scale[0] if association.ignores_fading else self._start.gains
+        heard = (gains * [self._direction.most_powers(s) for s in range(count)]).T.copy()
         serving = checked(association, association.assign(heard / scenario.noise), (len(heard),))
         if not np.isin(serving, range(count)).all():
             raise PluginError(f"{title(association)} must give stations from 0 to {count - 1}")

@@ -70,5 +70,7 @@ class Item:
         state = DropState(scenario, scene.index, scene.tracks, dict(scene.points))
         state.models, state.channels = self.truth.models, self.truth.channels
         csi = CsiAcquisition(state, self.truth, 0, np.arange(scenario.placement.size), knowledge)
-        design = Beamforming(Drop(state), direction_of(scenario), {0: csi}, lambda: None)
+        design = Beamforming(
+            Drop(state), direction_of(scenario, self.truth), {0: csi}, lambda: None
+        )
         return design.for_everyone(0)

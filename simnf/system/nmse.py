@@ -33,7 +33,7 @@ class CsiErrors:
     def finish(self, record: Record) -> None:
         """Give a drop the columns."""
         for name, (totals, slots) in sorted(self._sums.items()):
-            if name == "nmse" or totals.any():
+            if name != "nmse_in_use" or totals.any():
                 means = totals / np.where(slots > 0, slots, np.nan)
                 record.add_standard_user_column(name, means)
                 if slots.any():

@@ -60,8 +60,9 @@ class ObjectiveScore:
                 "is the share of the others",
             )
 
-    def value(self, bits: Array) -> float:
-        """Return what the objective makes of the slot that was added last."""
+    def value(self, bits: Array, truth: TrueChannels) -> float:
+        """Return what the objective makes of the present slot."""
+        self._truth = truth
         users = self._users(self._drop.serving, bits.sum(axis=0) > 0)
         return float(answer(self._for_users(users), "value", self._reception(users, bits))[0])
 
@@ -70,12 +71,10 @@ class ObjectiveScore:
         if self._objective.form == "power" and not self.is_feasible:
             return math.inf  # what was sent says nothing of what the rates would need
         if self._scenario.system.sums_all_rates:
-            return (
-                float(self._scenario.system.priorities @ self._drop.totals) / self._scenario.slots
-            )
+            return float(self._scenario.system.priorities @ self._drop.totals) / self._drop.counted
         if self._averaged is None:
             return math.fsum(self._figures) / len(self._figures) if self._figures else math.nan
-        drop, slots = self._drop, self._scenario.slots
+        drop, slots = self._drop, self._drop.counted
         users = self._users(drop.usual_stations(), drop.gross_totals > 0)
         means = {key: np.asarray(total / slots) for key, total in self._totals.items()}
         conditions = self._conditions(users, np.zeros(0, dtype=int), {})
@@ -109,9 +108,10 @@ class ObjectiveScore:
         echoes: dict[str, Echo] = {}
         conditions = self._conditions(users, owners, echoes)
         reception = Reception(bits[:, users], power, fields, conditions)
+        delivered: dict[Key, Array] = {"rates": drop.slot_rates[drop.slot, users]}
         if not (targets := [name for kind, name in read if kind == "slopes"]):
-            return reception
-        amplitudes, true = dict(fields), dict[Key, Array]()
+            return replaced(reception, delivered)
+        amplitudes, true = dict(fields), delivered
         for name in targets:
             amplitudes["field", name], amplitudes["slopes", name], echoes[name] = self._echo(name)
             true["power", name] = reception.power(name)

@@ -18,6 +18,8 @@ class Stream(enum.IntEnum):
     NEIGHBOURS = 5
     POINTS = 6
     KNOWN_POINTS = 7
+    TRAFFIC = 8
+    BLOCKS = 9
     ORIENTATION = 20
 
 

@@ -15,6 +15,7 @@ from simnf.core.keeping import by_value
 from simnf.core.options import values_of
 from simnf.core.registry import is_built_in
 from simnf.system.answers import checked
+from simnf.system.interpolation import Stretch
 from simnf.system.random_streams import Stream, derived_seed, generator, point_stream
 from simnf.system.setup import Setup
 from simnf.system.true_channels import TrueChannels
@@ -23,7 +24,7 @@ _KEPT_BYTES = 2**28  # of channels, for the next case of a drop with many slots
 # The keys that a scene does not read. Any other tells scenes apart.
 _BEYOND_THE_SCENE = (
     "noise", "drops", "observers", "slot_symbols", "refresh", "scheduler", "association", "evm",
-    "direction",
+    "direction", "link_adaptation", "traffic", "warmup",
 )  # fmt: skip
 
 
@@ -33,7 +34,7 @@ def scene_key(scenario: Setup) -> Any:
     keys["stations"] = [station.antenna for station in scenario.stations]
     if scenario.users is not None and is_built_in(type(scenario.users)):
         keys["users"] = users = copy.copy(scenario.users)
-        for key in ("priorities", "power", "streams"):
+        for key in ("priorities", "power", "power_control", "streams"):
             object.__setattr__(users, key, None)
     return by_value(keys)
 
@@ -44,6 +45,7 @@ class Scene:
     def __init__(self, scenario: Setup, index: int, *, is_shared: bool = False) -> None:
         self._scenario, self.index, self._room = scenario, index, _KEPT_BYTES * is_shared
         self._slots: dict[int, TrueChannels] = {}
+        self._stretch: Stretch | None = None
         self.tracks = _tracks(scenario, index)
         self.turns: Array | None = None
         if (array := scenario.system.user_array) and array.random:
@@ -69,7 +71,16 @@ class Scene:
         else:
             return before
         antennas = [station.antenna.placed() for station in scenario.stations]
-        truth = TrueChannels(scenario, antennas, models, self._receivers(positions), self.points)
+
+        def exact(places: Array) -> TrueChannels:
+            return TrueChannels(scenario, antennas, models, self._receivers(places), self.points)
+
+        truth = exact(positions)
+        if slot and not (self._stretch and self._stretch.first <= slot <= self._stretch.last):
+            self._stretch = None  # before the next one takes its memory
+            self._stretch = Stretch.starting(slot, scenario, self.tracks, exact)
+        if slot and self._stretch:
+            truth.channels, truth.cautions = self._stretch.at(slot), self._stretch.cautions
         if self._room > 0:
             rows = scenario.subcarriers * len(positions) * scenario.user_antennas
             self._room -= 16 * rows * sum(own.elements for own in antennas)

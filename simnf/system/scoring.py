@@ -13,6 +13,7 @@ from simnf.precoders.bound import capacity_on, distortion_ceiling
 from simnf.results.averages import AVERAGES, Description
 from simnf.results.columns import NOTE, PEAK_SINR
 from simnf.results.statistics import jain_fairness
+from simnf.system.delivery import Delivery
 from simnf.system.directions.base import Sending
 from simnf.system.objective_scores import ObjectiveScore
 from simnf.system.setup import Setup
@@ -24,7 +25,8 @@ _NEAR_CEILING = 0.99
 class Scoring:
     """Scores slot by slot. Stations with one objective are judged together, as one network."""
 
-    def __init__(self, drop: Drop, direction: Sending) -> None:
+    def __init__(self, drop: Drop, direction: Sending, delivery: Delivery) -> None:
+        self._delivery = delivery
         self._view, self._drop, self._direction = drop, drop.state, direction
         self._scenario: Setup = drop.scenario
         self._scores = [
@@ -33,17 +35,25 @@ class Scoring:
         self._streams: Array | float = 0.0
         self._times_served: Array | int = 0
         self._capacity = 0.0
-        self._bits = np.zeros(0)
+        self._last: tuple[Array, TrueChannels]
+        self._decibels: Array | float = 0.0
+        self._sent: Array | int = 0
 
     def slot(self, truth: TrueChannels) -> None:
         """Fill in the present slot's rates, and judge the objectives."""
         drop = self._drop
         drop.slot_stations[drop.slot] = drop.serving
-        bits, streams = self._direction.received(drop)
-        rates, self._bits = band_mean(bits), bits
+        bits, streams, sinr, _ = heard = self._direction.received(drop)
+        rates, self._last = band_mean(bits), (bits, truth)
+        drop.slot_rates[drop.slot] = net = self._delivery.rates(heard, rates)
+        drop.served += net
+        if drop.counted < 1:
+            drop.seconds = drop.cpu_seconds = 0.0
+            return
         drop.gross_totals += rates
-        drop.slot_rates[drop.slot] = net = rates * drop.data_share
         drop.totals += net
+        self._decibels = self._decibels + np.log10(sinr + (sinr == 0)).sum(axis=(0, 2))
+        self._sent = self._sent + (sinr > 0).sum(axis=(0, 2))
         self._streams = self._streams + band_mean(streams)
         self._times_served = self._times_served + (rates > 0)
         for score in self._scores:
@@ -53,7 +63,7 @@ class Scoring:
 
     def value(self) -> float:
         """Return the first objective's value in the slot that was scored last."""
-        return self._scores[0].value(self._bits)
+        return self._scores[0].value(*self._last)
 
     def _bound(self, truth: TrueChannels, sent: Transmission) -> float:
         """Return the sum capacity of a cell's scheduled users, as if the others were silent."""
@@ -90,7 +100,7 @@ class Scoring:
         rates = drop.rates
         record.users.update(zip("xyz", drop.tracks[0].T.tolist(), strict=True))
         record.users["sinr_db"] = [
-            _sinr_db(own / scenario.slots) for own in drop.gross_totals.tolist()
+            _sinr_db(own / drop.counted) for own in drop.gross_totals.tolist()
         ]
         record.users |= {"rate": rates.tolist(), "station": drop.usual_stations().tolist()}
         record.metrics |= {"sum_rate": (total := float(rates.sum())), "seconds": drop.seconds}
@@ -99,11 +109,18 @@ class Scoring:
             record.metrics["fairness"] = jain_fairness(rates)
         if total and scenario.slots > 1:  # `sinr_db` hides the peaks of those who wait
             record.metrics[PEAK_SINR] = _sinr_db(drop.slot_rates.max())
+        if self._scores:
+            self._delivery.finish(record)
+            record.add_standard_user_column(
+                "stream_sinr_db", 10 * self._decibels / np.where(self._sent, self._sent, np.nan)
+            )
+        if self._scores and scenario.sites:
+            record.add_standard_metric("cell_rate", total / len(scenario.stations))
         if self._scores and scenario.bandwidth:
             record.add_standard_metric("throughput", scenario.bandwidth * total)
             record.add_standard_user_column("throughput", scenario.bandwidth * rates)
         if self._scores and not math.isnan(self._capacity):
-            record.metrics["capacity"] = self._capacity / scenario.slots
+            record.metrics["capacity"] = self._capacity / drop.counted
 
     def _finish_objectives(self) -> None:
         system, record = self._scenario.system, self._drop.record
@@ -127,7 +144,8 @@ class Scoring:
         for name, by_slot in metrics.items():
             slots, values = np.array([*by_slot]), np.array([*by_slot.values()])
             average = AVERAGES[record.descriptions.get(name, Description()).average]
-            record.metrics[name] = average.of(values)[0]
+            if (counted := values[slots >= self._scenario.warmup]).size:
+                record.metrics[name] = average.of(counted)[0]
             if drop.index == 0 and self._scenario.slots > 1:
                 times = slots * self._scenario.slot_duration
                 self._view.add_rows(

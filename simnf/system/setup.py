@@ -22,11 +22,13 @@ from simnf.core.options import Options, build, in_metres
 from simnf.core.registry import built_in
 from simnf.observers.base import Observer
 from simnf.strategies.association import Association
+from simnf.strategies.link_adaptation import LinkAdaptation
 from simnf.strategies.mobility import Mobility
 from simnf.strategies.placement import Placement, Unplaced, as_placement
 from simnf.strategies.scheduling import Scheduler
 from simnf.strategies.sites import Mount, Sites, as_sites
 from simnf.strategies.surroundings import Surroundings
+from simnf.strategies.traffic import Traffic
 from simnf.surfaces.base import Surface, as_surface
 from simnf.surfaces.hops import Hops
 from simnf.system.noise import Noise, as_noise
@@ -57,6 +59,14 @@ def _observers(given: object) -> tuple[Observer, ...]:
 
 def _scheduler(given: object) -> Scheduler:
     return Scheduler.create(given)
+
+
+def _link_adaptation(given: object) -> LinkAdaptation:
+    return LinkAdaptation.create(given)
+
+
+def _traffic(given: object) -> Traffic:
+    return Traffic.create(given)
 
 
 def _association(given: object) -> Association:
@@ -115,8 +125,11 @@ class Setup(Options):
     """T, the slots of a drop, over which the rates are averaged."""
     slot_duration: float = attrs.field(default=fields.typed("10 ms"), converter=fields.duration)
     """How long the users move between slots, in seconds."""
-    slot_symbols: int = attrs.field(default=10_000, converter=fields.count)
-    """The symbols in a slot, from which pilots and training are taken."""
+    slot_symbols: int = attrs.field(
+        default=fields.LeftOutCount(10_000), converter=fields.count_unless_left_out
+    )
+    """The symbols in a slot, from which pilots and training are taken. Left out, they are
+    10,000, or with a `link_adaptation` the bandwidth times the `slot_duration`."""
     refresh: int = attrs.field(default=1, converter=fields.count)
     """Beams are designed every so many slots."""
     scheduler: Scheduler = attrs.field(default=built_in("all"), converter=_scheduler)
@@ -145,6 +158,14 @@ class Setup(Options):
     """The direction, (x, y, z), in which heights count from the origin: +y, or a trace's +z."""
     sites: Sites | None = attrs.field(default=None, converter=optional(as_sites))
     """A layout, hexagonal or a grid, with a copy of the one station in each of its sectors."""
+    link_adaptation: LinkAdaptation = attrs.field(
+        default=built_in("shannon"), converter=_link_adaptation
+    )
+    """What turns SINRs into delivered bits."""
+    traffic: Traffic = attrs.field(default=built_in("full-buffer"), converter=_traffic)
+    """What the users have to be sent."""
+    warmup: int = attrs.field(default=0, converter=fields.whole)
+    """The first so many of the `slots` count for no column."""
 
     def __attrs_post_init__(self) -> None:
         first = self._stations[0].antenna
@@ -155,6 +176,13 @@ class Setup(Options):
         if isinstance(self.vertical, fields.LeftOut):
             vertical = fields.LeftOutDirection(traits_of(self.channel).vertical or Y_UP)
             object.__setattr__(self, "vertical", vertical)
+        if isinstance(self.slot_symbols, fields.LeftOut):
+            symbols = (
+                10_000
+                if self.link_adaptation._is_ideal
+                else int(self.bandwidth * self.slot_duration + 1e-6)
+            )
+            object.__setattr__(self, "slot_symbols", fields.LeftOutCount(symbols))
         self._surround()
         self._polarise()
         first = self.stations[0].antenna

@@ -47,17 +47,30 @@ class TrueChannels:
     @cached_property
     def channels(self) -> list[Array]:
         """Each station's H to all the users' elements, (K, M·Q, N)."""
-        scenario, users = self._scenario, self.receivers.centres
         with listening() as heard:
             found = [
-                read_only(model.reaching(antenna, self.receivers, scenario.frequencies))
+                read_only(model.reaching(antenna, self.receivers, self._scenario.frequencies))
                 for model, antenna in zip(self.models, self.antennas, strict=True)
             ]
-        check_places(scenario, users, self._points, found)
+        self._check(found, heard)
+        return found
+
+    def along(self, ends: Sequence[Receivers]) -> tuple[list[Array], dict[str, str]]:
+        """Return each station's H to the users on their way here, (J, K, M·Q, N), and cautions."""
+        with listening() as heard:
+            pairs = zip(self.models, self.antennas, strict=True)
+            found = [
+                model._along(antenna, ends, self._scenario.frequencies) for model, antenna in pairs
+            ]
+        self._check([own[-1].astype(complex) for own in found], heard)
+        return found, self.cautions
+
+    def _check(self, channels: list[Array], heard: list[str]) -> None:
+        scenario, users = self._scenario, self.receivers.centres
+        check_places(scenario, users, self._points, channels)
         cautions = [*near_places(scenario, users, self._points, self.antennas), *self.of_models()]
         for topic, text in (*cautions, *zip(heard, heard, strict=True)):
             self.cautions.setdefault(topic, text)
-        return found
 
     def of_models(self) -> Iterator[tuple[str, str]]:
         """Yield a topic and a text for what the models warn of. They may refuse links instead."""

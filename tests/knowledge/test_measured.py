@@ -10,8 +10,9 @@ import pytest
 import simnf as nf
 from simnf.core import limits
 from simnf.knowledge import Belief, Estimator
+from simnf.links.ways import Ways
 from simnf.results.record import Record
-from simnf.system.nmse import CsiErrors
+from simnf.system.nmse import CsiErrors, row_errors
 from tests.knowledge.soundings import BAND, learn, line_of_sight
 from tests.support import ARCHITECTURES, NOISE, SMALL, every_architecture, scenario, station
 
@@ -202,7 +203,7 @@ def test_a_user_with_several_elements_has_one_nmse():
     truth = np.arange(1.0, 13).reshape(1, 6, 2)
     believed = truth[:, [0, 1, 4, 5]] * np.array([1.1, 1.1, 1, 0])[:, None]
     errors, record = CsiErrors(3), Record()
-    errors.add(["nmse"], np.array([0, 2]), believed, truth)
+    errors.add(["nmse"], np.array([0, 2]), row_errors(Ways(believed), Ways(truth[:, [0, 1, 4, 5]])))
     errors.finish(record)
     assert np.allclose(record.users["simnf:nmse"], [0.01, np.nan, 265 / 446], equal_nan=True)
 

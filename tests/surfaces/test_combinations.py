@@ -117,7 +117,6 @@ def test_random_settings_lie_below_tuned_ones(kind):
     [
         ({"precoder": "fractional-programming"}, "one phase"),
         ({"knowledge": "pilots"}, "at one setting only"),
-        ({"objective": {"type": "sensing", "points": "spot"}}, "reads echoes"),
     ],
 )
 def test_what_cannot_work_is_refused_before_the_run(kind, keys, message):

@@ -110,11 +110,6 @@ def test_another_station_is_heard_by_way_of_a_surface_that_it_does_not_tune():
             {"surfaces": [SMALL]},
             "station.knowledge: learns the channel at one setting",
         ),
-        (
-            {"objective": {"type": "sensing", "points": "p"}},
-            {"surfaces": [SMALL], "points": {"p": USERS}},
-            "echoes",
-        ),
     ],
 )
 def test_a_surface_without_a_meaning_is_refused(at, options, cause):

@@ -83,7 +83,7 @@ class Ends(NamedTuple):
     receiving: Array
     """From the receiver's centre to its places, (P_rx, 3)."""
     moved: Array
-    """The receiver's displacement since the first slot, (3,)."""
+    """The receiver's J displacements since the first slot, (J, 3). A direct path takes one."""
     visible: Array | None
     """The amplitude of the direct path and of each cluster at the station's places, (1 + C, P)."""
 
@@ -99,28 +99,32 @@ class Band(NamedTuple):
 def fill(
     out: Array, rays: Rays, m: int, gains: Array, ends: Ends, band: Band, *, is_near: bool
 ) -> None:
-    """Write link m's channel into (K, S_rx, P_rx, S_tx, P), given its rays' `gains`."""
+    """Write link m's channel into (K, S_rx, J·P_rx, S_tx, P), given its rays' `gains`."""
     owners = (np.arange(len(gains)) + RAYS - 1) // RAYS
     live = np.flatnonzero((rays.powers[m, owners] > 0) & (owners >= is_near))
     per_metre, straight = band.steered_at / SPEED_OF_LIGHT, rays.distances[0, m, 0]
     lags = band.frequencies - band.carrier
     gains = gains.copy()
     gains[0] *= np.exp(-2j * np.pi * straight * band.carrier / SPEED_OF_LIGHT)
-    if ends.moved.any():
-        turns = per_metre * rays.arriving[m, 1:, 0] @ ends.moved
-        gains[1:] *= np.exp(2j * np.pi * turns)[:, None, None]
     leaving, curvatures = rays.leaving[m, live, 0], is_near / rays.distances[:, m, live]
-    heard = waves(rays.arriving[m, live, 0], curvatures[1], ends.receiving, per_metre)
-    weights = (gains[live, :, None] * heard[:, None, :, None]).reshape(live.size, -1)
+    heard = waves(arriving := rays.arriving[m, live, 0], curvatures[1], ends.receiving, per_metre)
+    if ends.moved.any() or len(ends.moved) > 1:  # the direct path follows the receiver by itself
+        tones = waves(arriving * (live > 0)[:, None], 0 * curvatures[1], ends.moved, per_metre)
+        heard = (tones[:, :, None] * heard[:, None]).reshape(live.size, out.shape[2])
+    weights = (gains[live, :, None] * heard[:, None, :, None]).reshape(
+        live.size, out[0, ..., 0].size
+    )
     delays = rays.delays[m, live] + straight / SPEED_OF_LIGHT
     edges = [0, live.size]
-    if len(lags) > 1:  # rays of one delay are summed once, and then spread over the band
+    if (
+        len(lags) > 1 and live.size
+    ):  # rays of one delay are summed once, and then spread over the band
         edges[1:1] = (np.flatnonzero(np.diff(delays)) + 1).tolist()
         spreading = np.exp(-2j * np.pi * lags[:, None] * delays[edges[:-1]])
     elif lags[0]:
         weights *= np.exp(-2j * np.pi * lags[0] * delays)[:, None]
     step = min(max(_MOST_ENTRIES // weights.shape[1], 1), _TILE)
-    for first in range(0, len(ends.sending), step):
+    for first in range(0, len(ends.sending) * bool(live.size), step):
         some = slice(first, first + step)
         sent = waves(leaving, curvatures[0], ends.sending[some], per_metre)
         if ends.visible is not None:

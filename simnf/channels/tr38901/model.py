@@ -1,6 +1,6 @@
 """The channel `3gpp`: its keys, and how a link is put together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -17,7 +17,7 @@ from simnf.channels.statistical import UNDRAWN, Statistical
 from simnf.channels.tr38901 import tables
 from simnf.channels.tr38901.coefficients import Band, Ends, fill, ray_gains
 from simnf.channels.tr38901.large_scale import LOS, Links, parameters
-from simnf.channels.tr38901.rays import following, rays_of
+from simnf.channels.tr38901.rays import Rays, direct_paths, following, rays_of
 from simnf.channels.tr38901.validity import out_of_range
 from simnf.channels.tr38901.visibility import visible_amplitudes
 from simnf.core import fields
@@ -26,6 +26,7 @@ from simnf.core.errors import InputError, shown, suggestion
 from simnf.core.geometry import Point, ground_axes
 from simnf.core.units import SPEED_OF_LIGHT
 
+_Link = tuple[Antenna, int, Receivers, Array]
 _BLOCK_USERS = 256
 _MOST_SQUINT = 0.05  # the apertures' delay times the bandwidth, which changes a rate by under 1%
 _NOT_BUILT = ("rma", "sma", "cdl", "tdl")
@@ -128,7 +129,10 @@ class TR38901(Statistical, name="3gpp"):
     def _traits(self) -> Traits:
         shortest = 0.0 if self._place.hall else self._place.reach[0]
         return super()._traits._replace(
-            reads_heights=True, indoor_share=self._indoor_share, shortest_link=shortest
+            is_sum_of_tones=True,
+            reads_heights=True,
+            indoor_share=self._indoor_share,
+            shortest_link=shortest,
         )
 
     def check(self, antenna: Antenna, subcarriers: int, drops: int, stations: int) -> None:
@@ -200,7 +204,7 @@ class TR38901(Statistical, name="3gpp"):
         users, slants = len(receivers.centres), (receivers._copies, radiators(panel).copies)
         counts = (receivers.antennas // slants[0], panel.elements // slants[1])
         shape = (len(frequencies), users, slants[0], counts[0], slants[1], counts[1])
-        out = np.empty(shape, dtype=complex)
+        out = np.zeros(shape, dtype=complex)
         for first in range(0, users, _BLOCK_USERS):
             some = slice(first, first + _BLOCK_USERS)
             self._fill(out[:, some], panel, index, receivers.of_users(some), frequencies)
@@ -210,18 +214,61 @@ class TR38901(Statistical, name="3gpp"):
         self, out: Array, panel: Antenna, index: int, receivers: Receivers, frequencies: Array
     ) -> None:
         """Write the channels into (K, M, S_rx, P_rx, S_tx, P)."""
-        rays, carrier = rays_of(self._links(panel, index, receivers)), panel.frequency
         moved = receivers.centres - self._hop.starts_of(receivers)
-        rays = following(rays, moved, self._hop.vertical)
+        rays = following(rays_of(self._links(panel, index, receivers)), moved, self._hop.vertical)
+        self._write(out, rays, rays.powers, (panel, index, receivers, frequencies), moved[:, None])
+
+    def _write(self, out: Array, rays: Rays, powers: Array, link: _Link, moved: Array) -> None:
+        """Write some rays of links whose clusters have these powers, for (M, J, 3) moves."""
+        panel, index, receivers, frequencies = link
         gains, places = ray_gains(rays, panel, receivers), radiators(panel).places @ panel.pose.axes
-        bands = [Band(frequencies, carrier, carrier)]
+        bands, each = (
+            [Band(frequencies, panel.frequency, panel.frequency)],
+            out.shape[3] // moved.shape[1],
+        )
         if self._squints(panel, receivers) if self.squint is None else self.squint:
-            bands = [Band(np.array([own]), carrier, own) for own in frequencies.tolist()]
+            bands = [Band(np.array([own]), panel.frequency, own) for own in frequencies.tolist()]
         parts = np.split(out, len(bands))
-        for m, visible in enumerate(self._visibilities(panel, index, receivers, rays.powers)):
-            ends = Ends(places, receivers.offsets[m, : out.shape[3]], moved[m], visible)
+        for m, visible in enumerate(self._visibilities(panel, index, receivers, powers)):
+            ends = Ends(places, receivers.offsets[m, :each], moved[m], visible)
             for part, band in zip(parts, bands, strict=True):
                 fill(part[:, m], rays, m, gains[m], ends, band, is_near=self.near_field)
+
+    def _along(self, antenna: Antenna, ends: Sequence[Receivers], frequencies: Array) -> Array:
+        """The scattered waves over the array are found once, and the direct path each time."""
+        users, slants = len((first := ends[0]).centres), (first._copies, radiators(antenna).copies)
+        is_plain = antenna.apertures()[0] is antenna and not (first._coupled or self._needs_checks)
+        turns = any(not np.array_equal(own._frames, first._frames) for own in ends)
+        if not is_plain or turns or users > _BLOCK_USERS:
+            return super()._along(antenna, ends, frequencies)
+        rays, each = rays_of(self._links(antenna, 0, first)), first.antennas // slants[0]
+        moved = np.stack([own.centres - self._hop.starts_of(own) for own in ends], axis=1)
+        shape = (
+            len(frequencies),
+            users,
+            slants[0],
+            len(ends),
+            each,
+            slants[1],
+            antenna.elements // slants[1],
+        )
+        out = np.zeros(shape, np.complex64)
+        scattered = rays._replace(powers=rays.powers * (np.arange(rays.powers.shape[1]) > 0))
+        self._write(
+            out.reshape(*shape[:3], -1, *shape[5:]),
+            scattered,
+            rays.powers,
+            (antenna, 0, first, frequencies),
+            moved,
+        )
+        seen = np.flatnonzero(rays.powers[:, 0])
+        for j, own in enumerate(ends if seen.size else ()):
+            direct = following(direct_paths(rays, seen), moved[seen, j], self._hop.vertical)
+            found = np.zeros((shape[0], seen.size, shape[2], *shape[4:]), dtype=complex)
+            link = antenna, 0, own.of_users(seen), frequencies
+            self._write(found, direct, rays.powers[seen], link, moved[seen, j, None])
+            out[:, :, :, j][:, seen] += found
+        return np.moveaxis(out, 3, 0).reshape(len(ends), shape[0], -1, antenna.elements)
 
     def _squints(self, panel: Antenna, receivers: Receivers) -> bool:
         if panel.budget == "coupled" or receivers._coupled:  # each subcarrier has its own coupling

@@ -73,7 +73,7 @@ def _column(links: Links, large: Parameters, key: str) -> Array:
     return np.asarray(values[large.conditions].T[..., None])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def rays_of(links: Links) -> Rays:
     """Draw the links' rays. The last few are kept, for a site's sectors and a drop's slots."""
     large = parameters(links)
@@ -98,6 +98,12 @@ def rays_of(links: Links) -> Rays:
         _after(np.zeros(len(delays)), delays),
         _distances(links, draws, is_seen, ranks, delays),
     )
+
+
+def direct_paths(rays: Rays, links: Array) -> Rays:
+    """Return some links with no other ray."""
+    own = {key: getattr(rays, key)[links, :1] for key in rays._fields if key != "distances"}
+    return Rays(distances=rays.distances[:, links, :1], **own)
 
 
 def following(rays: Rays, moved: Array, vertical: Point) -> Rays:

@@ -11,6 +11,7 @@ from simnf.core.registry import title
 from simnf.strategies.mobility import Static
 from simnf.system.checks.patterns import check_patterns
 from simnf.system.checks.surfaces import check_surfaces
+from simnf.system.checks.system_level import check_system_level
 from simnf.system.directions import direction_of
 from simnf.system.setup import Setup
 from simnf.system.station import BaseStation
@@ -30,6 +31,7 @@ def check_compatibility(scenario: Setup) -> None:
     direction.check_users()
     _check_points(scenario)
     _check_slots(scenario)
+    check_system_level(scenario)
     for index, station in enumerate(scenario.stations):
         read = scenario.system.points_read[index]
         with under_key(station_key(index, len(scenario.stations))):
@@ -78,7 +80,7 @@ def _check_points(scenario: Setup) -> None:
     _refuse(scenario.points and scenario.system.propagation.users, _NO_GEOMETRY, "points")
     for name, placement in scenario.points.items():
         _refuse(placement._tracks, "has tracks, and points stay in place", f"points.{name}")
-        for key in ("antenna", "streams", "power"):
+        for key in ("antenna", "streams", "power", "power_control"):
             _refuse(
                 getattr(placement, key),
                 "applies to users; a point has one isotropic antenna",

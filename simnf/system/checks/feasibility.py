@@ -13,6 +13,7 @@ from simnf.system.budget_choice import check_elements
 from simnf.system.checks.compatibility import check_compatibility
 from simnf.system.checks.first_drops import check_first_drops
 from simnf.system.checks.wide_band import check_wide_band
+from simnf.system.interpolation import most_nodes
 from simnf.system.setup import Setup
 from simnf.system.station import BaseStation
 from simnf.system.wiring import station_key
@@ -66,6 +67,7 @@ def _check_station(scenario: Setup, station: BaseStation) -> None:
         handed *= 1 if "arrays" in station.precoder.handles else scenario.streams
         station.precoder._check(station.antenna, handed, scenario.subcarriers)
     with under_key("knowledge"):
+        station.knowledge._check_in(scenario, station)
         station.knowledge.check(scenario.channel, scenario.system.located)
         overhead = station.knowledge.overhead(station.antenna, load * scenario.user_antennas)
         symbols = scenario.slot_symbols * min(
@@ -104,7 +106,7 @@ def memory_needed(scenario: Setup) -> float:
         responses = antenna.is_tunable * antenna.elements
         responses *= antenna.rf_chains if antenna.feeds() is None else 1
         networks = responses * (1 if antenna.frequency_flat else band)
-        held += band * load * antenna.elements
+        held += band * (load + users * most_nodes(scenario) * 0.6) * antenna.elements
         held += 3 * band * sum(own.cells for own in scenario.surfaces) * (antenna.elements + load)
         held += generations * (band * (users + 2 * served) * antenna.elements + networks)
         if antenna.budget == "coupled" and Coupling.is_factorised(antenna):

@@ -23,7 +23,7 @@ def parts_of(scenario: Setup) -> Iterator[tuple[str, Plugin, BaseStation]]:
     if array := scenario.system.user_array:
         yield "users.antenna.pattern", _pattern(array.antenna), stations[0]
         yield "users.antenna", array.antenna, stations[0]
-    for key in ("channel", "scheduler", "association", "mobility"):
+    for key in ("channel", "scheduler", "association", "mobility", "link_adaptation", "traffic"):
         yield key, getattr(scenario, key), stations[0]
     for hops in scenario.system.hops:
         key, station = f"surfaces.{hops.index}", stations[hops.surface.station]

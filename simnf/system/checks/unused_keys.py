@@ -29,7 +29,10 @@ _MOST_NAMED = 3
 # Keys whose results would be those of another study, with the key that they need and a value for it
 _NEEDS = {
     r"mobility|refresh|slot_duration": ("slots", "100, say"),
-    r"users\.power|users\.antenna\.budget|stations\.\d+\.receiver": ("direction", '"uplink"'),
+    r"users\.power(_control)?|users\.antenna\.budget|stations\.\d+\.receiver": (
+        "direction",
+        '"uplink"',
+    ),
     r".*\.delay_spread": ("subcarriers", "64, say"),
 }
 
@@ -112,10 +115,14 @@ def _reasons(scenario: Setup) -> Reasons:
 
 
 def _of_time(scenario: Setup) -> Reasons:
-    if all(map(scenario.system.takes_no_symbols, scenario.stations)):
+    if scenario.link_adaptation._is_ideal and all(
+        map(scenario.system.takes_no_symbols, scenario.stations)
+    ):
         yield "slot_symbols", "no station takes symbols for pilots or beam training"
     if scenario.slots == 1:
-        yield from _each("slot_duration refresh", _ONE_SLOT)
+        yield from _each(
+            "slot_duration " * scenario.link_adaptation._is_ideal + "refresh", _ONE_SLOT
+        )
         for index in range(len(scenario.stations)):
             yield from _each(f"stations.{index}.csi_period stations.{index}.csi_delay", _ONE_SLOT)
 

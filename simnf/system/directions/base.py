@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
@@ -10,6 +10,20 @@ from simnf.core.registry import title
 from simnf.observers.state import DropState, Transmission
 from simnf.precoders import Problem
 from simnf.system.setup import Setup
+from simnf.system.true_channels import TrueChannels
+
+
+class Heard(NamedTuple):
+    """What all M users' links truly carry on K subcarriers."""
+
+    bits: Array
+    """Shannon's rates, (K, M)."""
+    streams: Array
+    """How many streams carry those, (K, M)."""
+    sinr: Array
+    """Each stream's, after a linear receiver, (K, M, d); zero if it is not sent."""
+    from_others: Any
+    """What the receivers measure of the other cells."""
 
 
 class Sending(ABC):
@@ -18,8 +32,9 @@ class Sending(ABC):
     has_beams: ClassVar[bool]
     """Whether the stations send beams, which can be mapped, and whose interference can settle."""
 
-    def __init__(self, scenario: Setup) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Setup, start: TrueChannels | None = None) -> None:
+        self.scenario, self._start = scenario, start
+        self._reported: Any = None
 
     @abstractmethod
     def check_users(self) -> None:
@@ -58,8 +73,20 @@ class Sending(ABC):
         """Return the keys of a `Cell` that say who sends, and what its users have reported."""
 
     @abstractmethod
-    def received(self, drop: DropState) -> tuple[Array, Array]:
-        """Return each user's true rate and its number of streams, (K, M) each."""
+    def received(self, drop: DropState) -> Heard:
+        """Return what the true channels carry."""
+
+    @abstractmethod
+    def predicted(self, own: Transmission) -> Array:
+        """Return the SINRs, (K, users, d), that a station expects from its CSI and the reports."""
+
+    def take_reports(self, heard: Heard) -> None:
+        """End a slot: the next one's predictions count on the same interference."""
+        self._reported = heard.from_others
+
+    def most_powers(self, station: int) -> Array:
+        """Return `powers` for all users, before any power control."""
+        return self.powers(station, slice(None))
 
     @abstractmethod
     def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem | None:

@@ -1,5 +1,6 @@
 """The stations send."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar, cast
@@ -15,7 +16,7 @@ from simnf.links.signals import Amplitudes, add_powers, bits_of
 from simnf.observers.state import DropState, Transmission, user_rows
 from simnf.precoders import Problem
 from simnf.precoders.solution import alone, received_of
-from simnf.system.directions.base import Sending
+from simnf.system.directions.base import Heard, Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
 _SETTLED = 0.005  # users report this share more than they hear, and may hear twice as much less
@@ -45,7 +46,9 @@ class StationsSend(Sending):
             yield f"stations.{index}.receiver", f"only the uplink has one; {remedy}"
         if scenario.system.declares_keys(scenario.placement, *scenario.observers):
             is_supplied = any(own.budget == "supplied" for own in scenario.system.tuned_at_users)
-            for key in ("users.power", "users.antenna.budget")[: 1 + is_supplied]:
+            for key in ("users.power", "users.power_control", "users.antenna.budget")[
+                : 2 + is_supplied
+            ]:
                 yield key, f"users send only in the uplink; {remedy}"
 
     def report_notes(self, index: int) -> Iterator[str]:
@@ -83,21 +86,55 @@ class StationsSend(Sending):
         logs[users] += np.log1p(heard * (1 + self.scenario.evm) / self.scenario.noise)
         return {"interference": np.expm1(logs[users] / max(drop.slot // self.scenario.refresh, 1))}
 
-    def received(self, drop: DropState) -> tuple[Array, Array]:
+    def received(self, drop: DropState) -> Heard:
         scenario = self.scenario
         users, noise = scenario.placement.size, scenario.noise / scenario.subcarriers
-        beams = (
-            (drop.at_chains(received_of(own.solution, drop.channels[own.station])), own.beam_users)
-            for own in drop.transmissions
+        from_others, needs_reports = (
+            np.zeros((scenario.subcarriers, users)),
+            not scenario.link_adaptation._is_ideal,
         )
+
+        def beams() -> Iterator[tuple[Array, Array]]:
+            for own in drop.transmissions:
+                received = drop.at_chains(received_of(own.solution, drop.channels[own.station]))
+                if needs_reports:
+                    powers = np.vecdot(received, received).real.reshape(*from_others.shape, -1)
+                    from_others[:] += powers.mean(axis=2) * (drop.serving != own.station)
+                yield received, own.beam_users
+
         if scenario.system.user_chains > 1 and drop.transmissions:
-            received, owners = (np.concatenate(part, axis=-1) for part in zip(*beams, strict=True))
-            heard = Amplitudes.of_beams(received, owners, users, noise, scenario.evm)
-            return heard.bits, heard.streams
+            received, owners = (
+                np.concatenate(part, axis=-1) for part in zip(*beams(), strict=True)
+            )
+            served = np.unique(owners[owners >= 0])  # the others have no rate
+            rows = received[:, user_rows(served, scenario.system.user_chains)]
+            places = np.where(owners < 0, -1, np.searchsorted(served, owners))
+            heard = Amplitudes.of_beams(rows, places, served.size, noise, scenario.evm)
+            bits, streams = np.zeros((2, *from_others.shape))
+            sinr, each = (
+                np.zeros((*bits.shape, scenario.streams)),
+                heard.stream_sinr(scenario.streams),
+            )
+            bits[:, served], streams[:, served], sinr[:, served, : each.shape[2]] = (
+                heard.bits,
+                heard.streams,
+                each,
+            )
+            return Heard(bits, streams, sinr, from_others)
         signal, others = powers = np.zeros((2, scenario.subcarriers, users))
-        for received, owners in beams:  # one at a time, since all beams at all users are many
+        for received, owners in beams():  # one at a time, since all beams at all users are many
             add_powers(np.ascontiguousarray(received), owners, powers)
-        return bits_of(signal, others, noise, scenario.evm), signal > 0
+        bits = bits_of(signal, others, noise, scenario.evm)
+        sinr = np.expm1(bits * math.log(2))[..., None] * (np.arange(scenario.streams) == 0)
+        return Heard(bits, signal > 0, sinr, from_others)
+
+    def predicted(self, own: Transmission) -> Array:
+        solution, problem = own.solution, own.solution.problem
+        reported = (
+            0 * problem.interference if self._reported is None else self._reported[:, own.users]
+        )
+        direction = attrs.evolve(problem.posed.direction, interference=reported * (1 + problem.evm))
+        return solution._heard(solution.state.channels, direction).stream_sinr(problem.streams)
 
     def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem | None:
         problem = own.solution.problem

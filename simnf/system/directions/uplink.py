@@ -15,7 +15,7 @@ from simnf.links import uplink
 from simnf.observers.state import DropState, Transmission
 from simnf.precoders import Problem
 from simnf.precoders.solution import alone
-from simnf.system.directions.base import Sending
+from simnf.system.directions.base import Heard, Sending
 from simnf.system.directions.budget_notes import budget_notes, is_lossy
 
 
@@ -72,7 +72,13 @@ class UsersSend(Sending):
         return cast(Antenna, circuit_of(antenna).receiving)
 
     def powers(self, station: int, users: Array | slice) -> Array:
-        return np.asarray(self.scenario.system.user_powers[users])
+        most, control = self.most_powers(station)[users], self.scenario.placement.power_control
+        if control is None or self._start is None:
+            return np.asarray(most)
+        return control.powers(most, self._start.large_scale[0][station, users])
+
+    def most_powers(self, station: int) -> Array:
+        return self.scenario.system.user_powers
 
     def problem_keys(self, station: int, users: Array) -> dict[str, Any]:
         powers, receiver = self.powers(station, users), self.scenario.stations[station].receiver
@@ -81,13 +87,26 @@ class UsersSend(Sending):
     def cell_keys(self, drop: DropState, station: int, users: Array) -> dict[str, Any]:
         return {"receiver": self.scenario.stations[station].receiver}
 
-    def received(self, drop: DropState) -> tuple[Array, Array]:
+    def received(self, drop: DropState) -> Heard:
         bits, streams = np.zeros((2, self.scenario.subcarriers, self.scenario.placement.size))
+        sinr, from_others = np.zeros((*bits.shape, self.scenario.streams)), {}
         for own in drop.transmissions:
-            rows = drop.to_chains(own.station, own.users)
-            heard = own.solution._heard(rows, _beside_other_cells(drop, own))
+            rows, disturbed = drop.to_chains(own.station, own.users), _beside_other_cells(drop, own)
+            heard, from_others[own.station] = (
+                own.solution._heard(rows, disturbed),
+                disturbed.interferers,
+            )
             bits[:, own.users], streams[:, own.users] = heard.bits, heard.streams
-        return bits, streams
+            each = heard.stream_sinr(own.solution.problem.streams)
+            sinr[:, own.users, : each.shape[2]] = each
+        return Heard(bits, streams, sinr, from_others)
+
+    def predicted(self, own: Transmission) -> Array:
+        solution, last = own.solution, (self._reported or {}).get(own.station)
+        direction = attrs.evolve(solution.problem.uplink, interferers=last)
+        return solution._heard(solution.state.channels, direction).stream_sinr(
+            solution.problem.streams
+        )
 
     def reported(self, drop: DropState, own: Transmission, data_share: float) -> Problem:
         disturbed, earlier = _beside_other_cells(drop, own), alone(own.solution)
