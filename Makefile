@@ -17,9 +17,10 @@ STUDIES := bandwidth beam_split bits compare_precoders density charging connecti
            secrecy sensing stack streams surface \
            training uplink two_stacks user_arrays user_chains walk \
            office rayleigh ris_cells umi star beyond_diagonal whole_paper \
-           ris_pilots tracking movable_sensing rotatable throughput load dense_urban curved_beams
+           ris_pilots tracking movable_sensing rotatable throughput load dense_urban curved_beams \
+           access active_ris converters distortion_map bit_errors
 BENCHMARKS := kernels solvers scaling hardware network links studies objectives arrays user_networks \
-              architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops registry learning through_surfaces
+              architectures surfaces estimation locating patterns tr38901 files release gaps switches sizes drops registry learning through_surfaces air
 
 # $(call draw,scenario,folder): from nothing, so that a figure never comes from older code.
 draw = rm -rf results/$(2) && $(BIN)/simnf run scenarios/$(1).toml --out results/$(2)

@@ -53,6 +53,8 @@ KEYS = {
     "precoder": "station.precoder",
     "antenna": "station.antenna.type",
     "objective": "station.objective",
+    "access": "station.access",
+    "amplifier": "station.amplifier",
     "knowledge": "station.knowledge",
     "pattern": "station.antenna.pattern",
     "placement": "users",
@@ -128,6 +130,8 @@ OF_PARTS: dict[str, dict[str, Any]] = {
     },
     "observer locate": OF_KINDS["locator"]("music"),
     "scheduler all": {},
+    "surface active": AUTO
+    | {"surfaces": [SURFACE | {"type": "active", "power": "0 dBm", "noise": "-90 dBm"}]},
     "knowledge noisy": {"station.knowledge": {"type": "noisy", "nmse": 0.1}},
     "traffic ftp": {"traffic": {"type": "ftp", "size": "1 kB", "arrivals": 100}, **BITS},
     "mobility static": {"slots": 5},

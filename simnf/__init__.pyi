@@ -2,6 +2,7 @@
 
 from . import plots as plots
 from . import testing as testing
+from .analog.devices import Amplifier as Amplifier
 from .antennas import DMA as DMA
 from .antennas import DMA2D as DMA2D
 from .antennas import TTD as TTD
@@ -42,6 +43,7 @@ from .knowledge import Sounding as Sounding
 from .knowledge.codebooks import Codebook as Codebook
 from .links import Reception as Reception
 from .links import UserNetworks as UserNetworks
+from .links.access import Access as Access
 from .locators import ArrayManifold as ArrayManifold
 from .locators import Locator as Locator
 from .locators import Snapshots as Snapshots

@@ -30,7 +30,7 @@ SET_NO_SIZE = {
     "nr": "table harq harq_delay mcs", "codebook": "combination", "pattern": "index",
     "feedback": "combination", "proportional-fair": "window",
     "surface": "station behind", "scatterers": "seed",
-    "sensing": "symbols", "pilots": "symbols sequences", "estimator": "paths", "balanced": "load",
+    "sensing": "symbols", "pilots": "symbols", "estimator": "paths", "balanced": "load",
     "placement": "streams", "observer": "drops beams",
 }  # fmt: skip
 
@@ -72,6 +72,7 @@ def study_with(cls, **keys):
     part |= {"type": name_of(cls), **keys}
     table |= {"sites": {"distance": 20, "height": 3}} if name_of(cls) == "cells" else {}
     table |= {"bandwidth": 1e6} if kind == "link_adaptation" else {}
+    table |= {"slots": 2} if kind == "scheduler" else {}
     if kind == "codebook":
         station["knowledge"] = {"type": "feedback", "codebook": part}
     elif kind == "pattern":
@@ -80,7 +81,7 @@ def study_with(cls, **keys):
         )
     elif kind == "estimator":
         station["knowledge"] = {"type": "measured", "estimator": part}
-    elif kind in ("antenna", "precoder", "objective", "knowledge"):
+    elif kind in ("antenna", "precoder", "objective", "knowledge", "access"):
         station[kind] = part
         if kind == "objective":
             station["precoder"] = {"type": "auto", "effort": 0.1}

@@ -17,6 +17,8 @@ LIMITS = {
     "layers": 1_000,
     "panels": 10_000,
     "slants": 16,
+    "bits of a converter": 16,
+    "entries of a covariance": 2**24,
     "extra beams": 1_024,
     "users": 10_000,
     "users in a group": 1_000_000_000,

@@ -155,7 +155,7 @@ class Beams(Settings):
         """Return which entries of D an action sets, (K, R or Q, B)."""
         direction = problem.posed.direction
         rows = direction.digital_rows(problem.antenna.rf_chains, problem.antennas)
-        beams = problem.users * problem.streams + problem.objective.extra_beams
+        beams = problem.posed.data_beams + problem.objective.extra_beams
         is_free = np.eye(rows, beams, dtype=bool) | (not problem.diagonal)
         return np.broadcast_to(is_free, (problem.subcarriers, rows, beams))
 

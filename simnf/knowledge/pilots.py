@@ -27,7 +27,9 @@ class Pilots(Knowledge, name="pilots"):
     """Each user's pilot power; by default `Sounding.pilot_power`."""
     symbols: int = attrs.field(default=1, converter=fields.count)
     """The length of one pilot."""
-    sequences: int | None = attrs.field(default=None, converter=optional(fields.count))
+    sequences: int | None = attrs.field(
+        default=None, converter=optional(fields.count), validator=fields.at_most("users")
+    )
     """A station's user m sends the sequence m mod this. By default each user has its own."""
 
     def overhead(self, antenna: Antenna, users: int) -> int:

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 from simnf.analog.network import Network
 from simnf.antennas import Antenna
 from simnf.core.arrays import Array
+from simnf.links.arrival import Arrival
 from simnf.links.link import Link, State
 from simnf.links.reception import Conditions, Key, Reception, Slopes
 from simnf.links.signals import Amplitudes
@@ -57,6 +58,10 @@ class Direction(ABC):
     def within_budget(self, network: Network, digitals: Array, rescale: bool) -> Array:
         """Return the digital matrices at full power, or check that they are not above it."""
 
+    def settled(self, link: Link, state: State, digitals: Array) -> State:
+        """Return the link with any surface turned down that would give out too much."""
+        return state
+
     @abstractmethod
     def transmit_power(self, network: Network, digitals: Array) -> float:
         """Return what all senders use, in watts."""
@@ -72,7 +77,7 @@ class Direction(ABC):
     @abstractmethod
     def heard(
         self, state: State, digitals: Array, rows: Array, conditions: Conditions, variance: Array
-    ) -> Amplitudes:
+    ) -> Amplitudes | Arrival:
         """Return what is received if the users' channels are (K, M·Q, N) `rows`."""
 
     @abstractmethod

@@ -12,9 +12,10 @@ from simnf.antennas import Antenna
 from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array, adjoint
 from simnf.core.errors import InputError
+from simnf.links.arrival import Air, Arrival
 from simnf.links.direction import Direction, Evaluated, Judge
-from simnf.links.echoes import Echoes
-from simnf.links.link import State
+from simnf.links.echoes import arrived
+from simnf.links.link import Link, State
 from simnf.links.reception import Conditions
 from simnf.links.signals import Amplitudes
 from simnf.links.stage import Pull
@@ -33,6 +34,7 @@ class Downlink(Direction):
     groups: Groups | None
     interference: Array
     """What each user hears of other cells, (K, M), in watts."""
+    air: Air = attrs.field(factory=Air)
     receiver: str = attrs.field(default="mmse", init=False)
     interferers: Array | None = attrs.field(default=None, init=False)
 
@@ -58,6 +60,12 @@ class Downlink(Direction):
             load = self.groups.loads(*network.shares(digitals)).max() / self.power
             digitals = digitals / np.sqrt(max(load, 1))
         return digitals
+
+    def settled(self, link: Link, state: State, digitals: Array) -> State:
+        for own in self.air.surfaces:
+            if (load := own.load(state.settings, state.network.radiate(digitals))) > _WITH_ROUNDING:
+                state = link.at(own.turned_down(state.settings, load**-0.5))
+        return state
 
     def _at_full_power(self, network: Network, beams: Array) -> Array:
         """Scale to the budget. Where chains nearly cancel, scaling changes how the power rounds."""
@@ -85,7 +93,10 @@ class Downlink(Direction):
 
     def heard(
         self, state: State, digitals: Array, rows: Array, conditions: Conditions, variance: Array
-    ) -> Amplitudes:
+    ) -> Amplitudes | Arrival:
+        if not self.air.is_plain:
+            noise = conditions.noise + self.interference
+            return Arrival(self.air, state, digitals, rows, rows.shape[1], conditions, noise)
         return self._amplitudes(state.network.received(rows, digitals), conditions)
 
     def _amplitudes(self, received: Array, conditions: Conditions) -> Amplitudes:
@@ -105,24 +116,37 @@ class Downlink(Direction):
         used = float(counted @ powers) + 1e-300
         is_scaled = rescale or (self.groups is not None and used > self.power)
         factor = math.sqrt(self.power / used) if is_scaled else 1.0
-        received, sent = state.effective @ digitals * factor, float(powers.sum()) * factor**2
-        heard = self._amplitudes(received[:, : at.user_rows], at.conditions)
-        amplitudes = {key: received[:, rows] for key, rows in at.places.items()}
-        echoes = Echoes(state.channels, at.places, at.conditions)
-        value, slopes = judge(echoes.reception(heard.bits, sent, amplitudes))
-        by_amplitudes, waves = echoes.back(slopes)
-        by_received = np.zeros_like(received)
-        by_users = heard.slopes(slopes.bits)[0]
-        by_received[:, : at.user_rows] = by_users.reshape(len(received), at.user_rows, -1)
-        for key, slope in by_amplitudes.items():
-            by_received[:, at.places[key]] = slope
-        radial = (np.vdot(by_received, received).real + 2 * slopes.power * sent) * is_scaled
+        beams, sent = digitals * factor, float(powers.sum()) * factor**2
+        state, noise = self.settled(at.link, state, beams), at.conditions.noise + self.interference
+        arrival = Arrival(
+            self.air, state, beams, state.channels, at.user_rows, at.conditions, noise
+        )
+        reception, back = arrived(arrival, state, at.places, at.conditions, sent)
+        value, slopes = judge(reception)
+        found, kept = back(slopes, 0 * arrival.loads), np.ones(state.settings.size)
+        if state is not at.state:  # a surface that is turned down stays at its limit
+            by_loads, kept = self._at_the_limits(at, state, found.pull)
+            found = back(slopes, by_loads)
+        radial = (np.vdot(found.by_digital, beams).real + 2 * slopes.power * sent) * is_scaled
         by_values = (2 * slopes.power * factor**2 - radial / used * counted)[:, None] * charged
-        by_digital = adjoint(state.effective) @ by_received * factor
-        left, elements = digitals @ adjoint(by_received) * factor, None
+        pull = found.pull
         if network.supply is None:  # the power is that of A·D, and so follows the settings too
-            elements, left = adjoint(by_values), np.concatenate([left, digitals], axis=2)
-            by_values = adjoint(network.effective(elements))
-        nothing = np.zeros_like(digitals)
-        by_settings = at.link.pull_back(state, Pull(left, nothing, nothing, elements, waves))
-        return value, by_digital + by_values, by_settings
+            pull = pull.along(adjoint(by_values), digitals)
+            by_values = adjoint(network.effective(adjoint(by_values)))
+        return value, found.by_digital * factor + by_values, at.link.pull_back(state, pull) * kept
+
+    def _at_the_limits(self, at: Evaluated, state: State, pull: Pull) -> tuple[Array, Array]:
+        """Return the price of each surface's load, and how its settings follow the given ones."""
+        slopes, kept, prices = at.link.pull_back(state, pull), np.ones(state.settings.size), []
+        for own in self.air.surfaces:
+            given, now = at.state.settings, state.settings
+            is_turned = (given[own.place] != now[own.place]).any()
+            up, down = (own.turned_down(now, 1 + step) for step in (1e-6, -1e-6))
+            prices.append(-slopes @ (up - down) / 4e-6 * is_turned)
+            factor = math.sqrt(
+                own.load(now, nothing := 0 * state.network.radiate(pull.beams), 1.0)
+                / own.load(given, nothing, 1.0)
+            )
+            nudged = own.turned_down(given + 1e-6, factor) - own.turned_down(given - 1e-6, factor)
+            kept[own.place] = nudged[own.place] / 2e-6
+        return np.array(prices), kept

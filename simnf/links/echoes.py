@@ -1,13 +1,36 @@
 """Echoes on a link whose settings change the channels to the targets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import attrs
 import numpy as np
 
 from simnf.core.arrays import Array
+from simnf.links.arrival import Arrival, Backward
+from simnf.links.link import State
 from simnf.links.points import Echo, Points
 from simnf.links.reception import Conditions, Key, Reception, Slopes
+
+
+def arrived(
+    arrival: Arrival,
+    state: State,
+    places: Mapping[Key, slice],
+    conditions: Conditions,
+    power: float,
+) -> tuple[Reception, Callable[[Slopes, Array], Backward]]:
+    """Return an arrival's reception, and the way back from the slopes by that and by the loads."""
+    echoes = Echoes(state.channels, places, conditions)
+    amplitudes = {key: arrival.received[:, rows] for key, rows in places.items()}
+
+    def back(slopes: Slopes, by_loads: Array) -> Backward:
+        (by_amplitudes, waves), by_received = echoes.back(slopes), np.zeros_like(arrival.received)
+        for key, slope in by_amplitudes.items():
+            by_received[:, places[key]] = slope
+        found = arrival.back(slopes.bits, by_received, by_loads)
+        return found if waves is None else found._replace(pull=found.pull._replace(waves=waves))
+
+    return echoes.reception(arrival.bits, power, amplitudes), back
 
 
 class Echoes:

@@ -55,7 +55,7 @@ class State:
 
     def sensitivity(self, pull: Pull) -> Array:
         """Return a pull's slopes by the responses of a network that has any."""
-        left, right, beams, elements, _ = pull
+        left, right, beams, elements, *_ = pull
         rows = self.channels if elements is None else np.hstack([self.channels, elements])
         return cast(TunableNetwork, self.network).sensitivity(rows, left, right, beams)
 
@@ -376,7 +376,10 @@ class Link:
         that predicts its gain.
         """
         now = self.split(state.settings)
-        there, total = now if at is None else self.split(at), np.zeros(state.settings.size)
+        there, total = (
+            now if at is None else self.split(at),
+            np.zeros(state.settings.size) + pull.direct,
+        )
         if self._own:
             slopes = state.sensitivity(pull)
             for frequency, own in zip(self.frequencies.tolist(), slopes, strict=False):

@@ -43,6 +43,25 @@ class Distortion(NamedTuple):
         return np.asarray(2 * self.evm * by_covariance @ received)
 
 
+class Given:
+    """Covariances, (..., M, Q, Q), that come from elsewhere. It keeps the `gradient` by them."""
+
+    def __init__(self, covariance: Array) -> None:
+        self._covariance, self.gradient = covariance, np.zeros(0)
+
+    def root(self, received: Array) -> Array:
+        if self._covariance.shape[-1] == 1:
+            root = np.sqrt(np.maximum(self._covariance.real, 0))
+        else:
+            values, vectors = np.linalg.eigh(self._covariance)
+            root = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+        return np.broadcast_to(root, (*received.shape[:-1], root.shape[-1]))
+
+    def pull_back(self, received: Array, by_covariance: Array) -> Array | float:
+        self.gradient = by_covariance
+        return 0.0
+
+
 def usual_noise(power: Array | float, evm: float) -> tuple[NoiseTerm, ...]:
     """Return white noise, and the transmitter's distortion if it has any."""
     return (White(power), Distortion(evm)) if evm else (White(power),)

@@ -32,6 +32,8 @@ class Conditions:
     senders: int = 1
     """A station that designs alone expects so many to send the points as much as it does."""
     echoes: Mapping[str, Echo] = attrs.Factory(dict)
+    shares: Array | None = None
+    """How the users divide the common beams' rates, (C, M), unless they do so as usual."""
     varying_echoes: tuple[str, ...] = ()
     """The names of those that follow the settings."""
     ports: int = 1

@@ -39,7 +39,7 @@ class Pull(NamedTuple):
 
     `left` is (K, R, J), and `right` and `beams` are (K, R, M). Fixed channels `elements`,
     (K, E, N), may follow H's rows, with their own columns in `left`. The function may also change
-    by Re tr(dH·waves), for (K, N, J) `waves`.
+    by Re tr(dH·waves), for (K, N, J) `waves`, and with the settings by a `direct` gradient.
     """
 
     left: Array
@@ -47,6 +47,18 @@ class Pull(NamedTuple):
     beams: Array
     elements: Array | None = None
     waves: Array | None = None
+    direct: Array | float = 0.0
+
+    def plus(self, left: Array, right: Array, beams: Array) -> "Pull":
+        """Return it with more on H's rows, and with these `right` and `beams`."""
+        whole = self.left.copy()
+        whole[..., : left.shape[2]] += left
+        return self._replace(left=whole, right=right, beams=beams)
+
+    def along(self, elements: Array, left: Array) -> "Pull":
+        """Return it with further fixed channels."""
+        rows = elements if self.elements is None else np.hstack([self.elements, elements])
+        return self._replace(left=np.dstack([self.left, left]), elements=rows)
 
 
 class LinkView(Protocol):

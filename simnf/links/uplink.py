@@ -6,6 +6,7 @@ from typing import ClassVar, cast
 import attrs
 import numpy as np
 
+from simnf.analog.devices import Converters
 from simnf.analog.network import Network
 from simnf.antennas import Antenna
 from simnf.antennas.base import circuit_of
@@ -14,6 +15,7 @@ from simnf.core.errors import InputError
 from simnf.links.block_rates import uplink_rates
 from simnf.links.decoding import Decoding
 from simnf.links.direction import Direction, Evaluated, Judge
+from simnf.links.emission import Signal, root_of, through
 from simnf.links.link import State
 from simnf.links.noise_terms import White, usual_noise
 from simnf.links.reception import Conditions, Reception
@@ -35,6 +37,8 @@ class Uplink(Direction):
     receiver: str = "mmse"
     interferers: Array | None = None
     """What each stream of other cells' users brings to the elements, (K, J, N), in √W."""
+    converters: Converters | None = None
+    """Those behind the station's RF chains."""
 
     @property
     def budgets(self) -> Array:
@@ -94,6 +98,13 @@ class Uplink(Direction):
     ) -> Amplitudes:
         estimated, true = (stream_rows(digitals, own) for own in (state.channels, rows))
         streams = [estimated, true, true[:, :0] if self.interferers is None else self.interferers]
+        if self.converters is not None:
+            streams[2] = np.hstack(
+                [
+                    streams[2],
+                    self._quantisation(self.converters, state.network, streams[1:], conditions),
+                ]
+            )
         error_noise = self.error_noise(variance, (state.network, digitals)) / len(digitals)
         return after_receiver(
             state.network,
@@ -104,9 +115,26 @@ class Uplink(Direction):
             float(error_noise) / conditions.noise,
         )
 
+    @staticmethod
+    def _quantisation(
+        converters: Converters, network: Network, streams: Sequence[Array], conditions: Conditions
+    ) -> Array:
+        """Return the converters' distortion as interferers at the elements, (K, any, N)."""
+        heard = adjoint(network.effective(np.hstack(streams))) * np.sqrt(1 + conditions.evm)
+        identity = np.broadcast_to(
+            np.eye(heard.shape[1], dtype=complex), (*heard.shape[:2], heard.shape[1])
+        )
+        noise = np.linalg.inv(network.matched_beams(identity)) * conditions.noise
+        out, _ = through(converters, Signal(heard, noise))
+        gain = converters.distorted(np.ones(1), np.ones((1, 1, 1), dtype=complex)).gains[0]
+        rows = adjoint(root_of(out.noise / gain**2 - noise)) / np.sqrt(1 + conditions.evm)
+        return np.asarray(rows @ np.linalg.pinv(network.radiate(identity)))
+
     def gradient(
         self, at: Evaluated, digitals: Array, rescale: bool, judge: Judge
     ) -> tuple[float, Array, Array]:
+        if self.converters is not None:
+            raise InputError("have no gradient in the uplink", "converters")
         state, conditions, users = at.state, at.conditions, self.powers.size
         scales = self._scales(digitals) if rescale else np.ones(digitals.shape[2])
         sent, amplitude = digitals * scales, np.sqrt((1 + conditions.evm) / conditions.noise)

@@ -1,6 +1,7 @@
 """What watches a run, and adds to its results."""
 
 from simnf.observers import (
+    bit_errors,
     boundaries,
     coverage,
     energy,
@@ -18,6 +19,7 @@ __all__ = [
     "Drop",
     "Observer",
     "Probe",
+    "bit_errors",
     "boundaries",
     "coverage",
     "energy",

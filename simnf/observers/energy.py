@@ -39,7 +39,7 @@ class Energy(PowerModel, Observer, name="energy"):
 
     def on_slot(self, drop: Drop) -> None:
         sent = sum(transmission.solution.transmit_power for transmission in drop.transmissions)
-        drop.memory.setdefault(id(self), []).append(sent)
+        drop.memory.setdefault(id(self), []).append(sent + drop.state.surface_power)
 
     def on_drop(self, drop: Drop) -> None:
         scenario = drop.scenario

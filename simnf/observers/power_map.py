@@ -1,11 +1,13 @@
 """Where the beams put their power."""
 
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from attrs.converters import optional
 
+from simnf.channels.waves import waves_of
 from simnf.core import fields
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
@@ -13,6 +15,7 @@ from simnf.observers.drop import Drop
 from simnf.observers.probe import Probe
 from simnf.observers.probing import PlaneProbing, Span
 from simnf.observers.sheets import PolarSheet, Sheet, mapped
+from simnf.results.columns import DISTORTION
 
 
 @attrs.frozen(kw_only=True)
@@ -22,6 +25,8 @@ class PowerMap(PlaneProbing, name="power-map"):
     On a wide band it is taken at the lowest, the middle and the highest subcarrier, which
     shows beam split. Each beam's grid passes through its focus.
     """
+
+    _gives_rates: ClassVar[bool] = False
 
     beams: int = attrs.field(default=4, converter=fields.count)
     """How many users' beams are kept: the first ones that are switched on."""
@@ -33,6 +38,8 @@ class PowerMap(PlaneProbing, name="power-map"):
     """Its range from the array's centre."""
     decibels: bool = attrs.field(default=False, converter=fields.flag)
     """Whether the map is drawn in dB. The table then has `power_db` too."""
+    distortion: bool = attrs.field(default=False, converter=fields.flag)
+    """Whether to map the distortion of the first station's devices too, as the user −2."""
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -51,7 +58,7 @@ class PowerMap(PlaneProbing, name="power-map"):
         return PolarSheet.around(antenna, drop.positions, spans, self.points)
 
     def _rows(self, scenario: Any) -> int:
-        beams = min(self.beams, scenario.placement.size + 1)
+        beams = min(self.beams, scenario.placement.size + 1) + self.distortion
         return self._size() * beams * min(scenario.subcarriers, 3)
 
     def _measure(self, drop: Drop, probe: Probe, users: Array) -> None:
@@ -74,7 +81,13 @@ class PowerMap(PlaneProbing, name="power-map"):
                 return probe.power(points, k)[:, kept]
 
             maps = mapped(sheet, power, [antennas[beam] for beam in kept], drop.positions)
-            for user, (grid, values) in zip(users[kept], maps, strict=True):
+            owners, maps = users[kept].tolist(), list(maps)
+            if self.distortion and (sent := drop.transmissions[0]).solution.distortion.size:
+                maps += mapped(
+                    sheet, partial(_distortion, drop, k), [sent.solution.antenna], drop.positions
+                )
+                owners.append(DISTORTION)
+            for user, (grid, values) in zip(owners, maps, strict=True):
                 columns = dict(
                     zip("xyz", np.moveaxis(grid.points, 2, 0), strict=True), power=values
                 )
@@ -86,3 +99,12 @@ class PowerMap(PlaneProbing, name="power-map"):
         if self.polar:
             angle, distance = sheet.coordinates(drop.positions).T
             drop.add_rows("power_map_users", user=range(len(angle)), angle=angle, distance=distance)
+
+
+def _distortion(drop: Drop, k: int, points: Array) -> Array:
+    """Return the share of the first sender's distortion that is focused on each point, (P, 1)."""
+    sent = drop.transmissions[0]
+    modes, antenna = sent.solution.distortion[k], sent.solution.antenna
+    powers, frequency = np.linalg.norm(modes, axis=0) ** 2, float(drop.scenario.frequencies[k])
+    each = waves_of(antenna).focus(drop.models[sent.station], antenna, points, modes, frequency)
+    return np.asarray(each @ powers[:, None] / powers.sum())

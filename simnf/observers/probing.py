@@ -24,6 +24,7 @@ class Probing(Observer):
     """Probes the stations' beams through the true channel."""
 
     _draws_maps: ClassVar[bool] = True
+    _gives_rates: ClassVar[bool] = True
 
     drops: int = attrs.field(default=1, converter=fields.count)
     """How many of the first drops are probed."""
@@ -38,6 +39,8 @@ class Probing(Observer):
             )
         if scenario.direction != "downlink":
             raise InputError("maps the stations' beams, and in the uplink they send none")
+        if self._gives_rates and not scenario.system.is_plain:
+            raise InputError("gives the rates of linear access, ideal devices and passive surfaces")
         limits.check_count(self._size(), "probe points", "points")
         limits.check_memory(64 * self._size() * scenario.placement.size, "this probe", "points")
         # A table's row has up to eight numbers, and SQLite takes values of up to 1 GB.

@@ -27,7 +27,7 @@ class Transmission:
     def beam_users(self) -> Array:
         """The user of each beam, (B,), and −1 for a beam that carries no data."""
         beams = self.solution.digitals.shape[2]
-        if beams == self.users.size:
+        if beams == self.users.size and not self.solution.problem.access.is_one_message:
             return self.users
         return np.asarray(np.append(self.users, -1)[self.solution.problem.posed.owners(beams)])
 
@@ -42,6 +42,12 @@ class DropState:
         self.models: list[Channel] = []
         self.channels: list[Array] = []
         self.transmissions: list[Transmission] = []
+        self.factors: dict[int, Array] = {}
+        """The calibration errors of those stations' elements that have any, (N,)."""
+        self.surface_noise: list[Array] = []
+        """What the users' elements get of each active surface's cells, (K, M·Q, S), in √W."""
+        self.surface_power = 0.0
+        """What those surfaces give out now, in watts."""
         self.acquired: dict[int, Any] = {}
         """Each station's CSI in use, with its `users`, `estimate` and `ways`."""
         self.memory: dict[Any, Any] = {}

@@ -61,7 +61,7 @@ def flat_settings(link: Link, given: Hardware) -> Array:
 def digitals_of(problem: Any, digital: ArrayLike) -> Array:
     """Return a copy of the digital matrix, (K, R or Q, B)."""
     beams, direction = np.array(digital, dtype=complex, order="C"), problem.posed.direction
-    streams = problem.users * problem.streams
+    streams = problem.posed.data_beams
     extra = beams.shape[-1] - streams if beams.ndim else 0
     is_allowed = 0 <= extra <= problem.objective.extra_beams and direction.takes_extra_beams
     height = direction.digital_rows(problem.antenna.rf_chains, problem.antennas)

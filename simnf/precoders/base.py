@@ -7,15 +7,26 @@ from simnf.antennas import Antenna
 from simnf.core.copies import changed
 from simnf.core.errors import InputError, PluginError
 from simnf.core.registry import Plugin, is_built_in, title
+from simnf.links.access import Linear
 from simnf.links.uplink import as_precoders
 from simnf.precoders.iterations import attribute_solves, is_attributed
 from simnf.precoders.power_control import turned_down
 from simnf.precoders.problem import Problem
 from simnf.precoders.solution import Solution
+from simnf.precoders.splitting import with_common_beams
 from simnf.surfaces import Surface
 
 CONVERGED, OUT_OF_ITERATIONS = "converged", "iteration limit"
-HANDLED = ("arrays", "uplink", "diagonal", "surfaces", "motion", "polarization", "user-networks")
+HANDLED = (
+    "arrays",
+    "uplink",
+    "diagonal",
+    "surfaces",
+    "motion",
+    "polarization",
+    "user-networks",
+    "access",
+)
 
 
 def _may_weigh_users(self: "Precoder", antenna: Antenna) -> bool:
@@ -48,7 +59,8 @@ class Precoder(Plugin):
     Without "arrays", it gets each stream as a user. Without "uplink", it gets the reciprocal
     downlink, and only its settings are kept. Without "diagonal", such a station is refused. The
     last three change nothing that it gets: `check_precoder` tries them if they are named, as it
-    does "polarization".
+    does "polarization". Unless it names "access" too, it solves for linear access, and simnf adds
+    any common beam.
     """
     _unknown_of_plugins: ClassVar[Mapping[str, object]] = {"weighs_users": _may_weigh_users}
 
@@ -118,6 +130,11 @@ def as_precoder(given: object) -> Precoder:
 
 def solve_checked(solver: Precoder, problem: Problem) -> Solution:
     """Give a precoder the form of the problem that it handles, and check its answer."""
+    if problem.posed.air.scheme and "access" not in solver.handles:
+        linear = solve_checked(solver, changed(problem, access=Linear(), previous=None))
+        found = with_common_beams(problem, linear)
+        found = turned_down(found) if problem.objective.form == "power" else found
+        return changed(found, left_alone={**linear.left_alone, "access": False})
     is_borrowed = not problem.posed.direction.needs <= solver.handles
     posed = problem._reciprocal() if is_borrowed else problem
     if problem.antennas > 1 and "arrays" not in solver.handles:
@@ -151,6 +168,7 @@ def rebuilt(problem: Problem, answer: object, who: Precoder | str) -> Solution:
                 stopped=answer.stopped,
                 surfaces=answer.surfaces,
                 user_settings=answer.user_settings,
+                shares=answer.shares,
             )
         except InputError as error:
             raise PluginError(f"{title(who)} gave no valid solution: {error}") from error

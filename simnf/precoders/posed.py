@@ -9,9 +9,13 @@ import numpy as np
 from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
+from simnf.links.access import Scheme
+from simnf.links.amplifying import amplifying_of
+from simnf.links.arrival import Air
 from simnf.links.direction import Direction
 from simnf.links.downlink import Downlink
 from simnf.links.dual import rates_of
+from simnf.links.emission import Devices
 from simnf.links.link import Link
 from simnf.links.reception import Conditions, Key
 from simnf.links.signals import strongest_modes
@@ -53,6 +57,25 @@ class Posed:
             self._problem.power,
             circuit_of(self._problem.antenna).groups,
             self._problem.interference,
+            self.air,
+        )
+
+    @cached_property
+    def air(self) -> Air:
+        """The access scheme, the devices and the surfaces that amplify."""
+        own, scheme = self._problem, None
+        if not own.access._is_linear:
+            scheme = Scheme(own.access, (self.modes @ own.arrays)[:, :, 0], own.priorities)
+        devices = Devices.of(own.antenna, own.power, own.converters, own.amplifier)
+        return Air(scheme, devices, amplifying_of(self._given))
+
+    @property
+    def data_beams(self) -> int:
+        """How many beams carry data."""
+        return int(
+            self.air.scheme.beams
+            if self.air.scheme
+            else self._problem.users * self._problem.streams
         )
 
     @cached_property
@@ -86,9 +109,11 @@ class Posed:
     def owners(self, beams: int) -> Array:
         """Return the user of each of so many beams, and −1 for the extra ones."""
         users = np.arange(beams) // self._problem.streams
-        return np.where(users < self._problem.users, users, -1)
+        return np.where(
+            users < self._problem.users * (not self._problem.access.is_one_message), users, -1
+        )
 
-    def conditions(self, beams: int) -> Conditions:
+    def conditions(self, beams: int, shares: Array | None = None) -> Conditions:
         """Return what the station knows of a reception besides its amplitudes."""
         return Conditions(
             priorities=self._problem.priorities,
@@ -103,6 +128,7 @@ class Posed:
             echoes={
                 name: own.echo for name, own in self._problem.points.items() if own.echo is not None
             },
+            shares=shares,
             varying_echoes=tuple(
                 name for name, own in self._problem.points.items() if own.slope_link
             ),

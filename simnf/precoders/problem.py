@@ -12,6 +12,7 @@ from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from simnf.analog.band import subcarrier_frequencies
+from simnf.analog.devices import Amplifier, Converters, as_amplifier, as_converters
 from simnf.analog.network import Network
 from simnf.antennas import Antenna, FullyDigital
 from simnf.antennas.base import as_antenna, tried_out
@@ -24,6 +25,7 @@ from simnf.core.errors import InputError, shown, under_key
 from simnf.core.geometry import as_points
 from simnf.core.options import Options
 from simnf.formats.packing import pack
+from simnf.links.access import Access, Linear, as_access
 from simnf.links.direction import Evaluated
 from simnf.links.link import Link
 from simnf.links.points import Points
@@ -169,6 +171,12 @@ class Problem(Options):
     """How many stations send, and so share what a point may get."""
     positions: Array | None = attrs.field(default=None, converter=optional(_positions), repr=False)
     """The users' positions as the station knows them, (M, 3), in metres; None if it does not."""
+    access: Access = attrs.field(default=Linear(), converter=as_access)
+    """Which beams each user decodes. Common beams follow the users' own, before any extra ones."""
+    converters: Converters | None = attrs.field(default=None, converter=optional(as_converters))
+    """The DACs of the downlink, as a table of `bits` and `correlated`; ideal by default."""
+    amplifier: Amplifier | None = attrs.field(default=None, converter=optional(as_amplifier))
+    """The power amplifiers; linear by default."""
     slot: int = 0
     """The slot of the drop, counted from 0."""
     time: float = 0.0
@@ -205,6 +213,10 @@ class Problem(Options):
             object.__setattr__(self, key, np.zeros(shape) + getattr(self, key))
         with under_key("objective"):
             check_min_rates(self.objective, self.users)
+        if self.uplink and (self.converters or self.amplifier or not self.access._is_linear):
+            raise InputError("has its own converters, and no access or amplifier", "uplink")
+        if not self.access._is_linear and (self.streams > 1 or self.diagonal):
+            raise InputError("needs one stream for each user, and a full digital matrix", "access")
 
     def __getstate__(self) -> dict[str, Any]:
         """Samplers may be closures, and go with their code. `progress` stays with its run."""
@@ -503,6 +515,7 @@ class Problem(Options):
         stopped: str = "",
         surfaces: ArrayLike | None = None,
         user_settings: ArrayLike | None = None,
+        shares: ArrayLike | None = None,
     ) -> Solution:
         """Check an answer, and scale `digital` by one factor to the budget.
 
@@ -512,7 +525,8 @@ class Problem(Options):
         Beams that pass a limit on elements or panels are scaled down either way. `surfaces` has
         the settings of all that the station tunes, flat and surface by surface. `user_settings` has
         those of each user's antenna, (M, ...). Surfaces, moving elements and users' networks that
-        get none stay at their start.
+        get none stay at their start. `shares`, (M,), says how the users divide a common beam's
+        rate. An active surface that would give out too much is turned down.
         """
         link, given = self.posed.link, given_hardware(self, settings, surfaces, user_settings)
         flat = flat_settings(link, given)
@@ -522,7 +536,13 @@ class Problem(Options):
         with under_key("digital"):
             beams = self.posed.direction.within_budget(state.network, beams, rescale)
         values = np.array(trace, dtype=float)
-        return Solution(self, state, read_only(beams), values, stopped, link.left_alone(given))
+        state, scheme = self.posed.direction.settled(link, state, beams), self.posed.air.scheme
+        if shares is not None and scheme is None:
+            raise InputError("expected none, since there is no common beam", "shares")
+        parts = None if shares is None or scheme is None else scheme.checked(shares)
+        return Solution(
+            self, state, read_only(beams), values, stopped, link.left_alone(given), parts
+        )
 
     def gradient(
         self,

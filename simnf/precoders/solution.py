@@ -13,8 +13,10 @@ from simnf.core import summaries
 from simnf.core.arrays import Array
 from simnf.core.copies import changed
 from simnf.core.drawing import draw
+from simnf.links.arrival import Arrival
 from simnf.links.direction import Direction
 from simnf.links.echoes import Echoes
+from simnf.links.emission import root_of
 from simnf.links.link import State
 from simnf.links.reception import Reception
 from simnf.links.signals import Amplitudes, add_powers, bits_of
@@ -54,6 +56,8 @@ class Solution:
     """Why an iterative solver stopped."""
     left_alone: Mapping[str, bool] = attrs.Factory(dict)
     """@private What stays at its start, and whether that was given."""
+    shares: Array | None = None
+    """How the users divide each common beam's rate, (C, M); None for the usual way."""
 
     @property
     def network(self) -> Network:
@@ -95,9 +99,12 @@ class Solution:
         """W = A·D, (N, B): what the elements radiate, in √W."""
         return cast(Array, self.problem.posed.direction.radiated(self.network, self.digital))
 
-    def _heard(self, rows: Array, direction: Direction | None = None) -> Amplitudes:
+    def _heard(self, rows: Array, direction: Direction | None = None) -> Amplitudes | Arrival:
         """Return what is received on (K, M·Q, N) channels, perhaps beside other cells."""
-        problem, conditions = self.problem, self.problem.posed.conditions(self.digitals.shape[2])
+        problem, conditions = (
+            self.problem,
+            self.problem.posed.conditions(self.digitals.shape[2], self.shares),
+        )
         direction = direction or problem.posed.direction
         return direction.heard(self.state, self.digitals, rows, conditions, problem.variance)
 
@@ -116,7 +123,7 @@ class Solution:
     @cached_property
     def _bits(self) -> Array:
         problem = self.problem
-        if problem.uplink is not None or problem.antennas > 1:
+        if problem.uplink is not None or problem.antennas > 1 or not problem.posed.air.is_plain:
             return self._heard(self.state.channels).bits
         powers = np.zeros((2, problem.subcarriers, problem.users))
         received = np.ascontiguousarray(received_of(self, self.state.channels))
@@ -136,8 +143,22 @@ class Solution:
 
     @property
     def sum_rate(self) -> float:
-        """The sum of `rates`."""
-        return float(self.rates.sum())
+        """The sum of `rates`, in which a multicast counts once."""
+        return float(self.rates.max() if self.problem.access.is_one_message else self.rates.sum())
+
+    @cached_property
+    def distortion(self) -> Array:
+        """The devices' distortion as r further beams at the elements, (K, N, r), in √W."""
+        return self._emitted[..., self.digitals.shape[2] :]
+
+    @cached_property
+    def _emitted(self) -> Array:
+        """The beams as they leave the devices, and then the distortion."""
+        if not (devices := self.problem.posed.air.devices).distort:
+            return self.network.radiate(self.digitals)
+        signal, at_elements, _ = devices.emit(self.network, self.digitals)
+        whole = np.dstack([signal.beams, root_of(signal.noise)])
+        return whole if at_elements else self.network.radiate(whole)
 
     def plot(
         self,
@@ -195,7 +216,9 @@ class Solution:
 
 
 def received_of(solution: Solution, channels: Array) -> Array:
-    """Return H·W, (K, J, B), for any (K, J, N) channels."""
+    """Return H·W, (K, J, B), for any (K, J, N) channels. Any distortion follows the beams."""
+    if solution.problem.posed.air.devices.distort:
+        return np.asarray(channels @ solution._emitted)
     return solution.state.network.received(channels, solution.digitals)
 
 

@@ -27,13 +27,17 @@ def why_not_on_subbands(antenna: Antenna, is_shaped: bool, binds_band: bool) -> 
     """Give the reason why a station cannot serve other users on each sub-band, or None."""
     if antenna.is_tunable or is_shaped:
         return "sub-bands need digital arrays and no surface, since settings hold for them all"
-    return "sub-bands cannot share named points, or a diagonal digital part" if binds_band else None
+    return (
+        "sub-bands cannot share named points, common beams or a diagonal D" if binds_band else None
+    )
 
 
 def solve_on_subbands(precoder: Precoder, problem: Problem, priorities: Array) -> Solution:
     """Solve for (G, M) priorities. A user who sends shares its power among its own sub-bands."""
     if reason := why_not_on_subbands(
-        problem.antenna, problem.posed.link.reshapes, bool(problem.points) or problem.diagonal
+        problem.antenna,
+        problem.posed.link.reshapes,
+        bool(problem.points or problem.posed.air.scheme) or problem.diagonal,
     ):
         raise PluginError(f"the scheduler gave priorities for each sub-band, but {reason}")
     bands, direction = subbands_of(problem.subcarriers, len(priorities)), problem.posed.direction

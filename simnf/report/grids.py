@@ -15,6 +15,7 @@ from simnf.report import planes
 from simnf.report.footnotes import SmallPrint, failure_note, small_print
 from simnf.report.style import POWER_LABEL, add_footnote, case_text, new_figure, where
 from simnf.results import Results
+from simnf.results.columns import DISTORTION
 
 _MOST_CASES, _MOST_BEAMS = 6, 4
 _BAND = "subcarrier_frequency"
@@ -57,6 +58,7 @@ def _panels(results: Results, case: dict[str, Any], most: int) -> tuple[float, l
         ]
     mapped = beams["user"].tolist()
     extra = [_Panel("extra beam", case | {"user": -1})] * (-1 in mapped)
+    extra += [_Panel("distortion", case | {"user": DISTORTION})] * (DISTORTION in mapped)
     mapped = [user for user in mapped if user >= 0]
     left_out = [user for user, rate in enumerate(rates) if not rate and user not in mapped]
     return sum(rates), [

@@ -27,6 +27,8 @@ OBJECTIVE_COLUMNS = {
 }
 # The precoders' time, which differs from run to run
 TIMES = ("seconds", f"{STANDARD}cpu_seconds")
+# In a power map, the "user" that stands for the devices' distortion
+DISTORTION = -2
 # How a plot may show an interval
 INTERVALS = ("band", "bars", "none")
 # Follows the name of a variant with failed drops, in tables and figures.

@@ -1,5 +1,6 @@
 """From SINRs to the bits that arrive."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -14,6 +15,7 @@ from simnf.core.registry import Plugin, title
 from simnf.strategies.block_errors import TABLES, failure, information, schemes
 
 _STEP, _OFFSETS = 0.5, (-15.0, 25.0)  # dB
+_FIRST_STEP, _HALVED_AFTER = 4.0, 5  # dB, and blocks: the first steps are long, to settle soon
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -207,7 +209,9 @@ class NewRadio(LinkAdaptation, name="nr"):
         for (m, block), chance in zip(choice.items(), failure(*parts.T).tolist(), strict=True):
             has_failed = block.draw < chance
             if not block.sent:
-                step = _STEP if has_failed else -_STEP * self.bler / (1 - self.bler)
+                sent = slot.memory.setdefault("sent", Counter())
+                step, sent[m] = max(_FIRST_STEP / (1 + sent[m] / _HALVED_AFTER), _STEP), sent[m] + 1
+                step *= 1 if has_failed else -self.bler / (1 - self.bler)
                 offsets = slot.memory["offsets"]
                 offsets[m] = min(max(offsets[m] + step, _OFFSETS[0]), _OFFSETS[1])
                 tallies[:, m] += np.multiply((1, has_failed, block.scheme), slot.counts)

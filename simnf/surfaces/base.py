@@ -154,6 +154,23 @@ class Surface(Plugin, name="ris"):
         """Return Θ for receivers on the far side, shaped as `response`; None if nothing passes."""
         return None
 
+    def output_limit(self) -> float | None:
+        """For a surface that amplifies, return the most that it may give out, in watts.
+
+        Its Θ must be diagonal, and it overrides `scaled`. None is a passive surface.
+        """
+        return None
+
+    def cell_noise(self) -> float:
+        """Return the noise that each cell of such a surface adds before its gain, in watts."""
+        return 0.0
+
+    def scaled(self, settings: Array, factor: float) -> Array:
+        """Return settings with that factor times the response, to keep to the output limit."""
+        raise PluginError(
+            f"{title(self)} has an output_limit, and must define scaled(settings, factor)"
+        )
+
     def users_behind(self) -> Iterable[int]:
         """List the users on the far side, for a surface that transmits and has no pose."""
         return ()

@@ -61,6 +61,8 @@ def largest_gain(surface: Surface, theta: Array) -> float:
 
 def check_passive(surface: Surface, settings: Array, frequencies: Array) -> None:
     """Refuse a surface that gives out more than it takes at these settings."""
+    if surface.output_limit() is not None:
+        return
     if (gain := largest_gain(surface, responses(surface, settings, frequencies))) > _WITH_ROUNDING:
         raise InputError(
             f"the {title(surface)} gives out {gain:.6g} times the power that it takes, and must be "

@@ -34,6 +34,7 @@ from simnf.system.setup import Setup
 
 _LEFT = {
     "surfaces": "the surfaces at their starting settings",
+    "access": "its beams as they are for linear access, and simnf adds any common one",
     "motion": "the moving elements at their starting settings",
     "user-networks": (
         "the users' antennas at their start, where a network is matched to the strongest modes"
@@ -172,6 +173,8 @@ class Beamforming:
             diagonal=station.digital == "diagonal",
             data_share=csi.data_share(drop.record),
             cells=len(self._users),
+            access=station.access,
+            amplifier=station.amplifier,
             positions=positions,
             frequencies=scenario.frequencies,
             _given_link=link,
@@ -280,8 +283,9 @@ def _picked(items: Sequence[object], rows: Array) -> list[object]:
 
 
 def _agree(one: Solution, other: Solution) -> bool:
+    shares = [np.zeros(0) if own.shares is None else own.shares for own in (one, other)]
     pairs = (one.digitals, other.digitals), (one.state.settings, other.state.settings)
-    return all(np.array_equal(*pair) for pair in pairs)
+    return all(np.array_equal(*pair) for pair in pairs) and np.array_equal(shares[0], shares[1])
 
 
 def _tell_of_iteration(drop: Drop, station: int, value: float) -> None:

@@ -20,6 +20,7 @@ from simnf.results.convergence import TRACED_DROPS
 from simnf.results.notes import warn_once
 from simnf.results.record import Record
 from simnf.strategies.scheduling import Cell
+from simnf.system.active_surfaces import within_limits
 from simnf.system.answers import checked
 from simnf.system.beamforming import Beamforming
 from simnf.system.coupling_loss import calibration_columns
@@ -27,6 +28,7 @@ from simnf.system.csi_timeline import CsiTimeline
 from simnf.system.delivery import delivery_of
 from simnf.system.directions import direction_of
 from simnf.system.first_drop import FirstDrop
+from simnf.system.random_streams import Stream, generator
 from simnf.system.scene import Scene
 from simnf.system.scoring import Scoring, add_file_users
 from simnf.system.setup import Setup
@@ -58,6 +60,10 @@ class Episode:
         self._direction = direction_of(scenario, self._start)
         self._state = state = DropState(scenario, scene.index, scene.tracks, dict(scene.points))
         state.turns = scene.turns
+        for s, own in enumerate(scenario.stations):
+            if own.calibration is not None:
+                rng = generator(scenario.seed, scene.index, Stream.CALIBRATION, s)
+                state.factors[s] = own.calibration.factors(rng, own.antenna.elements)
         self.drop = Drop(state)
         self._observers = (
             *_FIRST_DROPS * (scene.index < TRACED_DROPS),
@@ -131,6 +137,8 @@ class Episode:
                     observer.on_solution(drop, transmission)
         yield
         self._delivery.mute(is_fresh=design is not None)
+        if self._scenario.system.amplifies:
+            self._follow(within_limits(self._state, self._start.shaped(self._state.transmissions)))
         self._scoring.slot(self._truth)
         self._ended += 1
         tell_of_slot(self._ended, self._scenario.slots)
@@ -168,6 +176,8 @@ class Episode:
     def _follow(self, truth: TrueChannels) -> None:
         state, self._truth = self._state, truth
         state.models, state.channels = list(truth.models), list(truth.channels)
+        for s, factors in state.factors.items():
+            state.channels[s] = state.channels[s] * factors
         for topic, text in truth.cautions.items():
             state.record.warn(topic, text)
 

@@ -63,7 +63,9 @@ class Item:
         """The same on the true channel, after the overhead of the station's own CSI."""
         if self._scenario.stations[0].knowledge.is_perfect:
             return self.problem
-        return changed(self._posed(Perfect()), data_share=self.problem.data_share)
+        true = changed(self._posed(Perfect()), data_share=self.problem.data_share)
+        true.posed.air = true.posed.air._replace(scheme=self.problem.posed.air.scheme)
+        return true
 
     def _posed(self, knowledge: Knowledge | None) -> Problem:
         scenario, scene = self._scenario, self._scene

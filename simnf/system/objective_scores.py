@@ -124,9 +124,8 @@ class ObjectiveScore:
         parts = [np.zeros((self._scenario.subcarriers, len(points.points), 0), dtype=complex)]
         for sent in senders:
             antenna, model = truth.antennas[sent.station], self._drop.models[sent.station]
-            parts.append(
-                received_of(sent.solution, truth.points(antenna, model, points, False).channels)
-            )
+            rows = truth.points(antenna, model, points, False).channels
+            parts.append(received_of(sent.solution, rows * self._drop.factors.get(sent.station, 1)))
         return np.dstack(parts)
 
     def _echo(self, name: str) -> tuple[Array, Array, Echo]:

@@ -20,6 +20,7 @@ class Stream(enum.IntEnum):
     KNOWN_POINTS = 7
     TRAFFIC = 8
     BLOCKS = 9
+    CALIBRATION = 10
     ORIENTATION = 20
 
 

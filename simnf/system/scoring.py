@@ -35,6 +35,7 @@ class Scoring:
         self._streams: Array | float = 0.0
         self._times_served: Array | int = 0
         self._capacity = 0.0
+        self._copies = 0.0  # of a multicast's rate, which the sum counts once
         self._last: tuple[Array, TrueChannels]
         self._decibels: Array | float = 0.0
         self._sent: Array | int = 0
@@ -52,6 +53,9 @@ class Scoring:
             return
         drop.gross_totals += rates
         drop.totals += net
+        for sent in drop.transmissions:
+            if sent.solution.problem.access.is_one_message:
+                self._copies += net[sent.users].sum() - net[sent.users].max()
         self._decibels = self._decibels + np.log10(sinr + (sinr == 0)).sum(axis=(0, 2))
         self._sent = self._sent + (sinr > 0).sum(axis=(0, 2))
         self._streams = self._streams + band_mean(streams)
@@ -67,7 +71,7 @@ class Scoring:
 
     def _bound(self, truth: TrueChannels, sent: Transmission) -> float:
         """Return the sum capacity of a cell's scheduled users, as if the others were silent."""
-        problem, channels = sent.solution.problem, truth.channels[sent.station]
+        problem, channels = sent.solution.problem, self._drop.channels[sent.station]
         powers = problem.posed.direction.budgets.tobytes(), problem.uplink is None
         key = (
             sent.station,
@@ -76,6 +80,7 @@ class Scoring:
             problem.noise,
             problem.evm,
             problem.streams,
+            self._scenario.stations[sent.station].calibration,
         )
         if key not in truth.capacities:
             rows = user_rows(sent.users, self._scenario.user_antennas)
@@ -103,7 +108,10 @@ class Scoring:
             _sinr_db(own / drop.counted) for own in drop.gross_totals.tolist()
         ]
         record.users |= {"rate": rates.tolist(), "station": drop.usual_stations().tolist()}
-        record.metrics |= {"sum_rate": (total := float(rates.sum())), "seconds": drop.seconds}
+        record.metrics |= {
+            "sum_rate": (total := float(rates.sum() - self._copies / drop.counted)),
+            "seconds": drop.seconds,
+        }
         record.add_standard_metric("cpu_seconds", drop.cpu_seconds)
         if total:
             record.metrics["fairness"] = jain_fairness(rates)

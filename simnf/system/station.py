@@ -5,6 +5,7 @@ from functools import cached_property
 import attrs
 from attrs.converters import optional
 
+from simnf.analog.devices import Amplifier, Converters, as_amplifier, as_converters
 from simnf.antennas import Antenna
 from simnf.antennas.base import as_antenna, circuit_of
 from simnf.core import fields
@@ -13,9 +14,11 @@ from simnf.core.geometry import Point
 from simnf.core.options import Options
 from simnf.core.registry import built_in, name_of
 from simnf.knowledge.base import Knowledge
+from simnf.links.access import Access, as_access
 from simnf.links.uplink import RECEIVERS
 from simnf.objectives.base import Objective, as_objective
 from simnf.precoders import Precoder
+from simnf.system.calibration import Calibration, as_calibration
 
 STATION_OVER_ANTENNA = ("position", "facing", "up", "budget")
 
@@ -64,6 +67,14 @@ class BaseStation(Options):
     """In the uplink, "sic" cancels the users one by one, in the order of their index."""
     digital: str = attrs.field(default="full", validator=fields.one_of("full", "diagonal"))
     """"diagonal" gives each user one chain and only a power, so that the network precodes alone."""
+    access: Access = attrs.field(default=built_in("linear"), converter=as_access)
+    """Which beams each user decodes: "linear", "rsma", "noma", "multicast", or an `Access`."""
+    converters: Converters | None = attrs.field(default=None, converter=optional(as_converters))
+    """DACs, or in the uplink ADCs, as a table of `bits` and `correlated`; ideal by default."""
+    amplifier: Amplifier | None = attrs.field(default=None, converter=optional(as_amplifier))
+    """The power amplifiers: an `Amplifier`, or a table of its keys; linear by default."""
+    calibration: Calibration | None = attrs.field(default=None, converter=optional(as_calibration))
+    """Errors that the CSI lacks, as a table of `gain`, `phase` and `failed`; none by default."""
     csi_period: int | None = attrs.field(default=None, converter=optional(fields.count))
     """CSI is acquired every so many slots; by default at each of the scenario's `refresh`es."""
     csi_delay: int = attrs.field(default=0, converter=fields.whole)

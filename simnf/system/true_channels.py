@@ -109,6 +109,10 @@ class TrueChannels:
             receivers = system.user_array.moved(receivers, _user_settings(transmissions))
         return TrueChannels(self._scenario, antennas, models, receivers, self._points)
 
+    def under(self, models: list[Channel]) -> "TrueChannels":
+        """Return the channels by other models."""
+        return TrueChannels(self._scenario, self.antennas, models, self.receivers, self._points)
+
     def points(
         self, antenna: Antenna, model: Channel, points: Receivers, with_slopes: bool
     ) -> Points:

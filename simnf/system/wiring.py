@@ -87,6 +87,20 @@ class System:
         return CascadedChannel(self._keys.channel, self._keys.direct_path, self.hops)
 
     @cached_property
+    def amplifies(self) -> bool:
+        """Whether any surface is active."""
+        return any(own.surface.output_limit() is not None for own in self.hops)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether all access is linear, all devices ideal and all surfaces passive."""
+        keys = (
+            (own.converters, own.amplifier, own.calibration, not own.access._is_linear)
+            for own in self._keys.stations
+        )
+        return not (self.amplifies or any(map(any, keys)))
+
+    @cached_property
     def reshapes(self) -> list[bool]:
         """For each station, whether its settings change its channel."""
         tuning = {own.surface.station for own in self.hops}

@@ -82,6 +82,8 @@ def score(
             "the uplink's receiver is built on the CSI, and has no gradient unless that is perfect",
             "knowledge",
         )
+    if scenario.stations[0].calibration is not None:
+        raise InputError("errors are drawn in a study only, and have no gradient", "calibration")
     is_plain = together.has_plain_score(scenario) and user_settings is None
     whole = (scenario.subcarriers, batch.antenna.rf_chains, scenario.placement.size)
     beams = _checked(batch, "digital", digital, [whole[whole[0] == 1 :], whole] * is_plain)

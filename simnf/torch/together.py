@@ -55,6 +55,7 @@ def has_plain_score(scenario: Setup) -> bool:
         and (scenario.direction, scenario.user_antennas, station.digital) == ("downlink", 1, "full")
         and type(station._objective) is SumRate
         and not has_constraints(station._objective)
+        and scenario.system.is_plain
         and station.antenna.budget != "coupled"
         and station.antenna.power_limit == "total"
     )

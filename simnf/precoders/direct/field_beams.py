@@ -146,6 +146,11 @@ class FieldBeams(DownlinkBeams):
     _floors: Array = np.zeros((0, 0, 1))
     _at_points: Array | float = 0.0
 
+    @property
+    def _leaves_span(self) -> bool:
+        """Whether beams may gain by a part that no row hears."""
+        return self._groups is not None
+
     def loading(self, state: State) -> Array:
         self._span(state)
         return self._floors
@@ -199,7 +204,7 @@ class FieldBeams(DownlinkBeams):
         """Return x for D, (K, R, B), which uses that share of unit power."""
         _, effective, _, _, grams = self.view(state)
         received = effective @ digital
-        if self._groups is not None:
+        if self._leaves_span:
             return self.packed(np.hstack([received, digital]), share)
         floors = self._floors
         mixing = np.linalg.solve(
@@ -246,7 +251,7 @@ class FieldBeams(DownlinkBeams):
         rest = np.maximum(steps[:, users] ** 2, whole - heard.max(axis=2, keepdims=True))
         tolls = np.abs(self._by_received[:, users]) / np.sqrt(4 * heard + 1e-200)
         steps[:, users] = (np.minimum(tolls, 1 / rest) + 2 / whole) ** -0.5
-        if self._groups is not None:
+        if self._leaves_span:
             sizes = np.linalg.norm(digital, axis=1, keepdims=True)
             steps = np.hstack([steps, np.broadcast_to(sizes, digital.shape)])
         return x, steps.ravel()

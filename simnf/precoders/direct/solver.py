@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, ClassVar
 
 import attrs
@@ -14,6 +15,7 @@ from simnf.objectives import Objective
 from simnf.precoders.base import HANDLED, Precoder
 from simnf.precoders.carrier import for_the_carrier
 from simnf.precoders.csi_error import DRAWS
+from simnf.precoders.direct.air_method import AirMethod
 from simnf.precoders.direct.methods import Methods, is_feasible
 from simnf.precoders.direct.robust import RobustDesign
 from simnf.precoders.direct.search import Rounding, Search
@@ -111,11 +113,10 @@ class Direct(Precoder, name="direct"):
             return kept
         search = Rounding if self.quantise == "round" else Search
         design = RobustDesign(Methods(self.effort, self.draws, self.coordinate, search))
-        return (
-            for_the_carrier(design.solve, problem)
-            if self.tune == "carrier"
-            else design.solve(problem)
-        )
+        plain = partial(for_the_carrier, design.solve) if self.tune == "carrier" else design.solve
+        if problem.posed.air.is_plain:
+            return plain(problem)
+        return AirMethod(problem, plain, self.draws, self.effort).solve()
 
     def _kept_despite_interference(self, problem: Problem) -> Solution | None:
         """Return the earlier beams for a sum rate, if they meet the constraints and need no change.

@@ -9,6 +9,7 @@ from simnf.core import fields
 from simnf.core.errors import InputError, under_key
 from simnf.core.registry import title
 from simnf.strategies.mobility import Static
+from simnf.system.checks.air import check_air
 from simnf.system.checks.patterns import check_patterns
 from simnf.system.checks.surfaces import check_surfaces
 from simnf.system.checks.system_level import check_system_level
@@ -41,6 +42,8 @@ def check_compatibility(scenario: Setup) -> None:
             _check_digital(scenario, station)
             if scenario.system.reshapes[index]:
                 _check_hardware(scenario, index)
+    if not scenario.system.is_plain:
+        check_air(scenario)
 
 
 def _refuse(is_wrong: object, message: str, key: str = "") -> None:

@@ -13,7 +13,13 @@ def parts_of(scenario: Setup) -> Iterator[tuple[str, Plugin, BaseStation]]:
     """Yield each part with its key, and with its station or else the first."""
     stations = scenario.stations
     for index, station in enumerate(stations):
-        for key in ("antenna", "precoder", "knowledge"):
+        for key in (
+            "antenna",
+            "precoder",
+            "knowledge",
+            "access",
+            *["amplifier"] * bool(station.amplifier),
+        ):
             yield f"stations.{index}.{key}", getattr(station, key), station
         for part in station.antenna.apertures():
             yield f"stations.{index}.antenna.pattern", _pattern(part), station

@@ -12,6 +12,8 @@ from simnf.antennas import Antenna
 from simnf.antennas.base import circuit_of
 from simnf.core.arrays import Array
 from simnf.core.errors import InputError
+from simnf.links.decoding import Decoding
+from simnf.links.noise_terms import usual_noise
 from simnf.links.signals import Amplitudes, add_powers, bits_of
 from simnf.observers.state import DropState, Transmission, user_rows
 from simnf.precoders import Problem
@@ -54,6 +56,8 @@ class StationsSend(Sending):
     def report_notes(self, index: int) -> Iterator[str]:
         station = self.scenario.stations[index]
         yield from budget_notes(station.antenna)
+        if station.converters or station.amplifier:
+            yield "Each device's input is taken as Gaussian, and pilots are not distorted"
         yield from self._of_arrays(index)
 
     def user_notes(self, antenna: Antenna) -> Iterator[str]:
@@ -67,7 +71,8 @@ class StationsSend(Sending):
         return np.array([self.scenario.stations[station].power])
 
     def problem_keys(self, station: int, users: Array) -> dict[str, Any]:
-        return {"power": self.scenario.stations[station].power, "uplink": None}
+        own = self.scenario.stations[station]
+        return {"power": own.power, "uplink": None, "converters": own.converters}
 
     def cell_keys(self, drop: DropState, station: int, users: Array) -> dict[str, Any]:
         """A user reports the geometric mean so far, which predicts its mean rate."""
@@ -100,8 +105,16 @@ class StationsSend(Sending):
                 if needs_reports:
                     powers = np.vecdot(received, received).real.reshape(*from_others.shape, -1)
                     from_others[:] += powers.mean(axis=2) * (drop.serving != own.station)
-                yield received, own.beam_users
+                yield received, _padded(own.beam_users, received.shape[2])
+            for noise in drop.surface_noise:  # which carries no further distortion
+                yield (
+                    drop.at_chains(noise) / math.sqrt(1 + scenario.evm),
+                    np.full(noise.shape[2], -1),
+                )
 
+        if any(own.solution.problem.posed.air.scheme for own in drop.transmissions):
+            bits = self._decoded(drop, [own for own, _ in beams()])
+            return Heard(bits, bits > 0, np.expm1(bits * math.log(2))[..., None], from_others)
         if scenario.system.user_chains > 1 and drop.transmissions:
             received, owners = (
                 np.concatenate(part, axis=-1) for part in zip(*beams(), strict=True)
@@ -127,6 +140,30 @@ class StationsSend(Sending):
         bits = bits_of(signal, others, noise, scenario.evm)
         sinr = np.expm1(bits * math.log(2))[..., None] * (np.arange(scenario.streams) == 0)
         return Heard(bits, signal > 0, sinr, from_others)
+
+    def _decoded(self, drop: DropState, parts: list[Array]) -> Array:
+        """Return the rates, (K, M), by each cell's access, given what all get of each sender."""
+        scenario, chains = self.scenario, self.scenario.system.user_chains
+        bits = np.zeros((scenario.subcarriers, scenario.placement.size))
+        for n, own in enumerate(drop.transmissions):
+            rows, scheme = user_rows(own.users, chains), own.solution.problem.posed.air.scheme
+            received = np.dstack(
+                [part[:, rows] for part in [parts[n], *parts[:n], *parts[n + 1 :]]]
+            )
+            owners = _padded(
+                own.solution.problem.posed.owners(own.beam_users.size), received.shape[2]
+            )
+            heard = Amplitudes(
+                received.reshape(len(bits), own.users.size, chains, -1),
+                scheme.decoding(owners.size) if scheme else Decoding.linear(owners, own.users.size),
+                usual_noise(scenario.noise / len(bits), scenario.evm),
+            ).bits
+            bits[:, own.users] = (
+                scheme.limits(heard.mean(axis=0))[0] @ scheme.credit(own.solution.shares)
+                if scheme
+                else heard
+            )
+        return bits
 
     def predicted(self, own: Transmission) -> Array:
         solution, problem = own.solution, own.solution.problem
@@ -161,3 +198,7 @@ class StationsSend(Sending):
                 previous=alone(own.solution),
             ),
         )
+
+
+def _padded(owners: Array, beams: int) -> Array:
+    return owners if owners.size == beams else np.append(owners, np.full(beams - owners.size, -1))

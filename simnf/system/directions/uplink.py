@@ -12,6 +12,7 @@ from simnf.core.arrays import Array
 from simnf.core.errors import InputError
 from simnf.core.registry import title
 from simnf.links import uplink
+from simnf.links.signals import Amplitudes
 from simnf.observers.state import DropState, Transmission
 from simnf.precoders import Problem
 from simnf.precoders.solution import alone
@@ -36,6 +37,10 @@ class UsersSend(Sending):
             raise InputError(message, "budget")
         if antenna.power_limit != "total":
             raise InputError(f"{reason} the station sends nothing", "antenna.power_limit")
+        for key in ("access",) * (not station.access._is_linear) + ("amplifier",) * bool(
+            station.amplifier
+        ):
+            raise InputError(f"{reason} the station sends nothing", key)
         if station.digital != "full":
             raise InputError(f"{reason} the receiver does the digital part", "digital")
         if station.precoder._spares_neighbours:
@@ -57,6 +62,8 @@ class UsersSend(Sending):
             yield from budget_notes(station.antenna)
         elif is_lossy(station.antenna):
             yield "The uplink's noise arises at the elements, so a network's losses are free"
+        if station.converters:
+            yield "In the uplink, the receiver allows for the converters, but the precoder does not"
         if "uplink" in station.precoder.handles:
             yield from self._of_arrays(index)
         elif station.precoder.sends:
@@ -82,7 +89,8 @@ class UsersSend(Sending):
 
     def problem_keys(self, station: int, users: Array) -> dict[str, Any]:
         powers, receiver = self.powers(station, users), self.scenario.stations[station].receiver
-        return {"power": float(powers.max()), "uplink": uplink.Uplink(powers, receiver)}
+        own = uplink.Uplink(powers, receiver, converters=self.scenario.stations[station].converters)
+        return {"power": float(powers.max()), "uplink": own, "converters": None}
 
     def cell_keys(self, drop: DropState, station: int, users: Array) -> dict[str, Any]:
         return {"receiver": self.scenario.stations[station].receiver}
@@ -96,6 +104,7 @@ class UsersSend(Sending):
                 own.solution._heard(rows, disturbed),
                 disturbed.interferers,
             )
+            assert isinstance(heard, Amplitudes)
             bits[:, own.users], streams[:, own.users] = heard.bits, heard.streams
             each = heard.stream_sinr(own.solution.problem.streams)
             sinr[:, own.users, : each.shape[2]] = each
