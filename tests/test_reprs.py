@@ -58,8 +58,11 @@ def test_every_built_in_antenna_and_surface_tells_all_its_facts():
     for name, cls in REGISTERED["antenna"].items():
         antenna = cls(**own.get(name, GRID))
         assert f"dF {summaries.length(antenna.fraunhofer)}" in repr(antenna)
-    for cls in REGISTERED["surface"].values():
-        assert repr(cls(cells=6, bits=None)) == f"<{cls.__name__}: 6 cells (2 x 3)>"
+    for name, cls in REGISTERED["surface"].items():
+        keys, shown = (
+            ({"power": 1, "noise": 2}, "; power=1, noise=2") if name == "active" else ({}, "")
+        )
+        assert repr(cls(cells=6, bits=None, **keys)) == f"<{cls.__name__}: 6 cells (2 x 3){shown}>"
 
 
 def test_a_plugins_own_repr_stays_also_in_its_children():

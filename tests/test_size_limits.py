@@ -19,7 +19,7 @@ REQUIRED = {
     "panels": [{"type": "fully-digital", **GRID}], "path": "unread.npy", "points": "spot",
     "planes": [{"point": [0, -1, 0], "normal": [0, 1, 0]}], "start": [0, 0, 1], "end": [0, 0, 2],
     "center": [0, 0, 1], "centers": [[0, 0, 1]], "spread": 0.1, "position": [1, 0, 1],
-    "facing": [-1, 0, 0], "distance": 20, "height": 3, **GRID,
+    "facing": [-1, 0, 0], "distance": 20, "height": 3, "power": 0.01, "noise": 1e-12, **GRID,
 }  # fmt: skip
 FLAT = "theta (deg),phi (deg),gain (dBi)\n" + "".join(
     f"{theta},{phi},0\n" for theta in range(0, 181, 10) for phi in range(0, 360, 10)

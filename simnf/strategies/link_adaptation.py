@@ -20,7 +20,20 @@ _FIRST_STEP, _HALVED_AFTER = 4.0, 5  # dB, and blocks: the first steps are long,
 
 @attrs.frozen(kw_only=True, eq=False)
 class Slot:
-    """What the stations know of M users' links in one slot, with K subcarriers and d streams."""
+    """What the stations know of M users' links in one slot, with K subcarriers and d streams.
+
+    Example:
+        >>> class Announcing(nf.LinkAdaptation):
+        ...     def deliver(self, slot, choice, sinr):
+        ...         print(slot.slot, slot.predicted.shape)
+        ...         return slot.symbols
+        >>> antenna = nf.FullyDigital(rows=4, columns=4, frequency="28 GHz")
+        >>> station = nf.BaseStation(antenna=antenna, power="0 dBm")
+        >>> keys = {"users": [[0, 0, 1]], "noise": "-90 dBm", "bandwidth": "10 MHz", "slots": 2}
+        >>> results = nf.Scenario(stations=[station], link_adaptation=Announcing(), **keys).run()
+        0 (1, 1, 1)
+        1 (1, 1, 1)
+    """
 
     predicted: Array
     """Each stream's SINR, from the CSI and the last reports, (M, K, d); zero if it is not sent."""

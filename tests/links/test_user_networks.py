@@ -506,11 +506,10 @@ def test_the_code_of_a_users_plugin_counts_for_the_fingerprint():
     [
         (carrying(HYBRID, streams=2), {}, "users.streams: expected at most a user's 1 RF chains"),
         (carrying(HYBRID | {"budget": "coupled"}), {}, "users.antenna.budget: is the station's"),
-        (carrying(MOVABLE | {"bits": 2}), {}, "users.antenna.bits: is not supported"),
         (
             carrying(MOVABLE),
             {"stations": [station(knowledge="pilots")]},
-            "knowledge: learns the channel at one setting only; with moving elements",
+            "knowledge: learns the channel where the users' elements start",
         ),
         (
             carrying(MOVABLE),
@@ -540,3 +539,8 @@ def test_a_recorded_channel_takes_a_network_but_no_moving_elements(tmp_path):
     checked_run(HYBRID, [station(DIGITAL, QUICK)], channel=channel)
     with pytest.raises(nf.InputError, match=r"users\.antenna: has moving elements"):
         scenario(carrying(MOVABLE | {"rows": 2}), [station(DIGITAL)], channel=channel)
+
+
+def test_users_elements_may_move_in_steps():
+    results = scenario(carrying(MOVABLE | {"bits": 2})).run()
+    assert results.failures.empty and (results.users["rate"] > 0).all()

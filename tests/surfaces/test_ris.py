@@ -108,7 +108,7 @@ def test_another_station_is_heard_by_way_of_a_surface_that_it_does_not_tune():
         (
             {"knowledge": "pilots"},
             {"surfaces": [SMALL]},
-            "station.knowledge: learns the channel at one setting",
+            "station.knowledge: .* learns the channel at one setting",
         ),
     ],
 )
