@@ -1,7 +1,10 @@
-"""Access schemes, active surfaces and distortion: published figures, and the time of a solve."""
+"""Access schemes, active surfaces and distortion: published figures, and the time of a solve.
 
+To compare with Luo and Mao, name an .npz file that has their code's channels as `H`, (100, M, N).
+"""
+
+import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -17,7 +20,6 @@ PUBLISHED = {
     "noma": {5: 0.905, 10: 1.699, 15: 2.643, 20: 3.588, 25: 4.479, 30: 5.335},
     "rsma": {5: 0.949, 10: 1.844, 15: 3.033, 20: 4.429, 25: 5.953, 30: 7.552},
 }
-CHANNELS = Path(__file__).parents[2] / "shared" / "data" / "peers" / "rsma_luo.npz"
 
 
 def posed(channel: np.ndarray, power: float, **keys: Any) -> nf.Problem:
@@ -63,11 +65,11 @@ def main() -> int:
     for keys in ({"converters": {"bits": 3}}, {"amplifier": "rapp"}):
         solution = nf.precoder("zf").solve(attrs.evolve(large, **keys))
         passed.append(timed(f"1,024 chains, {keys}", 1, lambda own=solution: own.sum_rate))
-    for access, rows in PUBLISHED.items() if CHANNELS.exists() else ():
+    for access, rows in PUBLISHED.items() if sys.argv[1:] else ():
         for snr, wanted in rows.items():
             problems = [
                 posed(h, 10 ** (snr / 10), access=access, objective="max-min")
-                for h in np.load(CHANNELS)["H"]
+                for h in np.load(sys.argv[1])["H"]
             ]
             found = np.mean([AUTO.solve(own).rates.min() for own in problems])
             print(f"{access} at {snr} dB: {found / wanted:.4f} of the published rate")

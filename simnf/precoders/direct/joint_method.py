@@ -87,8 +87,14 @@ class JointMethod:
     def changed(self, turn: int, leader: JointAscent) -> JointAscent:
         return self._runner(self._starts.changed(leader.current, turn))
 
-    def revised(self, leader: JointAscent) -> None:
-        """Streams are revised as the leader is finished."""
+    def revised(self, leader: JointAscent) -> JointAscent | None:
+        """Serve another user: few starts find a second user whom the first one overshadows."""
+        rivals = [self._runner(start) for start in self._starts.swapped(leader.current)]
+        for rival in rivals:
+            rival.advance(self.heat)
+        best = max(rivals, key=lambda rival: rival.promise, default=None)
+        is_better = best is not None and best.promise > leader.promise + tuning.ALIKE * leader.unit
+        return best if is_better else None
 
     def _runner(self, start: Start, penalty: float | None = None) -> JointAscent:
         penalty = penalty or (tuning.DUAL_PENALTY if self._is_dual else tuning.FIRST_PENALTY)

@@ -112,6 +112,10 @@ class JointStarts(ABC):
         other = self._random_settings(turn, np.ones(self._problem.users, dtype=bool))
         return self._carried(iterate, self._starts.changed(settings, other))
 
+    def swapped(self, iterate: JointIterate) -> Iterator[Start]:
+        """Yield the iterate with an idle stream in the place of its weakest busy one."""
+        return iter(())
+
     @abstractmethod
     def _carried(self, iterate: JointIterate, settings: Array) -> Start: ...
 
@@ -293,11 +297,10 @@ class DownlinkStarts(JointStarts):
 
     @property
     def tries(self) -> Tries:
-        """Points make many optima, and more if the chains cannot null at all the rows."""
+        """Points make many optima."""
         if self._reach.movers and self._reach.reshapes:
             return tuning.SITE_OPTIMA
-        is_crowded = self._reach.channels.shape[1] >= 2 * self._reach.chains
-        return tuning.CHOICE_OPTIMA if is_crowded else tuning.SOME_OPTIMA
+        return tuning.SOME_OPTIMA
 
     def _carried(self, iterate: JointIterate, settings: Array) -> Start:
         beams = self._beams()
@@ -341,20 +344,32 @@ class FieldStarts(DownlinkStarts):
         return aims
 
     def changed(self, iterate: JointIterate, turn: int) -> Start:
-        """Every other time, aim one beam anew instead: an idle one, for the weakest busy one."""
+        """Every other time, aim one beam anew instead: most likely a weak one."""
         if self._reach.is_tunable and turn % 2:
             return super().changed(iterate, turn // 2)
-        state, digital = iterate.state, iterate.design.digital()
-        powers = state.network.power_per_beam(digital).sum(axis=0)
+        powers, busy, _ = self._in_use(iterate)
+        odds = 1 / (powers + powers.mean() / 10 + 1e-300)
+        return self._aimed_anew(iterate, self._rng.choice(powers.size, p=odds / odds.sum()), busy)
+
+    def swapped(self, iterate: JointIterate) -> Iterator[Start]:
+        _, busy, idle = self._in_use(iterate)
+        if busy.size and not self._problem.objective.min_rate:
+            for beam in idle[idle < self._problem.users * self._problem.streams][: tuning.SWAPS]:
+                yield self._aimed_anew(iterate, beam, busy[:-1], without=busy[-1:])
+
+    def _in_use(self, iterate: JointIterate) -> tuple[Array, Array, Array]:
+        """Return each beam's power, and the busy and the idle beams, the strongest first."""
+        powers = iterate.state.network.power_per_beam(iterate.design.digital()).sum(axis=0)
         order = np.argsort(-powers, kind="stable")
-        busy, idle = np.split(order, [np.count_nonzero(powers > tuning.FAINT * powers.max())])
-        turn //= 1 + self._reach.is_tunable
-        if turn < idle.size and busy.size and not self._problem.objective.min_rate:
-            beam = idle[turn]
-            digital[..., busy[-1]], busy = 0, busy[:-1]
-        else:
-            odds = 1 / (powers + powers.mean() / 10 + 1e-300)
-            beam = self._rng.choice(powers.size, p=odds / odds.sum())
+        count = np.count_nonzero(powers > tuning.FAINT * powers.max())
+        return powers, order[:count], order[count:]
+
+    def _aimed_anew(
+        self, iterate: JointIterate, beam: int, busy: Array, without: Array | None = None
+    ) -> Start:
+        state, digital = iterate.state, iterate.design.digital().copy()
+        if without is not None:
+            digital[..., without] = 0
         owners = np.append(busy, beam) // self._problem.streams
         beams, _, x = self._serving(np.isin(range(self._problem.users), owners), state.settings)
         digital[..., beam] = beams.at(state, x).digital()[..., beam]

@@ -132,7 +132,7 @@ class ReducedMethod:
         if link.reshapes and not link.movers:
             return tuning.MANY_OPTIMA.afforded(link.work / link.start_factor)
         if link.controls.switches.any():
-            return tuning.CHOICE_OPTIMA.afforded(link.work)
+            return tuning.SWITCH_OPTIMA.afforded(link.work)
         has_more = (
             link.is_bounded or self._plain.users.size == 1
         )  # each chain's common phase is open

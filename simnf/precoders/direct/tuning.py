@@ -36,7 +36,8 @@ USER_OPTIMA = Tries(3, 0, 3)  # for other objectives of the rates, in who is ser
 SOME_OPTIMA = Tries(8, 4, 3)  # for powers, at points or in all, where 1% is a small gain
 MANY_OPTIMA = Tries(32, 0, 4)  # with surfaces; on Rayleigh hops one start in eight finds the best
 SITE_OPTIMA = Tries(4, 12, 3)  # moving elements gain more by changes than by new starts
-CHOICE_OPTIMA = Tries(16, 8, 6)  # a poor choice of switches, or of users, can draw most starts
+SWITCH_OPTIMA = Tries(16, 8, 6)  # a poor optimum of switches can draw most starts
+SWAPS = 6  # idle streams that are tried in a busy one's place, at a heat each
 CHANGED_SHARE = 1 / 3  # of the settings, where those do not fall into chains
 
 # L-BFGS
