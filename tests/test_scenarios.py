@@ -29,9 +29,11 @@ def test_the_scenario_runs_and_has_its_figures(path):
     if "warmup" in table:
         smaller |= {"warmup": 1, "slots": 12}
     if "traffic" in table:
-        smaller |= {"traffic.size": "1 kB", "sweep.traffic.arrivals": [200, 300]}
+        smaller |= {"traffic.size": "1 kB", "sweep.traffic.arrivals": [100, 150], "slots": 60}
     if "sites" in table:
         smaller |= {"sites.rings": 0, "users.count": 6}
+    if isinstance(scheduler := table.get("scheduler"), dict) and "subbands" in scheduler:
+        smaller["scheduler.subbands"] = 2
     for index, observer in enumerate(table.get("observers", [])):
         if isinstance(observer, dict) and ("x" in observer or "start" in observer):
             smaller[f"observers.{index}.points"] = 12
