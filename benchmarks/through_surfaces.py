@@ -7,7 +7,8 @@ import numpy as np
 import simnf as nf
 
 USERS, DROPS = 2, 10
-MEASURED = {"type": "measured", "incoming": "known", "symbols": 64}
+PILOT_POWER = 0.01  # in watts: ten times that of the data
+MEASURED = {"type": "measured", "incoming": "known", "symbols": 64, "power": PILOT_POWER}
 
 
 def scenario_of(knowledge: object) -> nf.Scenario:
@@ -31,7 +32,8 @@ def main() -> int:
         rates[0] += episode.step().rates.sum() / share
         problem = (episode := perfect.episode(drop)).problems()[0]
         (hops,) = problem.surfaces
-        snrs.append(np.mean(abs(hops.outgoing) ** 2 @ abs(hops.incoming) ** 2) * problem.snr)
+        gain = np.mean(abs(hops.outgoing) ** 2 @ abs(hops.incoming) ** 2)
+        snrs.append(gain * problem.snr * PILOT_POWER / problem.power)
         rates[1] += episode.step().rates.sum()
     print(f"pilot SNR at one element, in one symbol: {10 * np.log10(np.mean(snrs)):.1f} dB")
     print(f"{rates[0] / rates[1]:.1%} of the perfect-CSI rate, in {np.median(times):.2f} s a user")

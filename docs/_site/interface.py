@@ -21,7 +21,6 @@ _INSIDES = (
     "findings",
     "system",
     "left_alone",
-    "hops",
     "in_phases",
     "objective_value",
 )
