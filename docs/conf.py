@@ -59,6 +59,7 @@ templates_path = [str(PARTS / "templates")]
 autosummary_context = {
     "parents": {name: interface.parents(name) for name in simnf.__all__},
     "repeated": {name: interface.repeated(name) for name in simnf.__all__},
+    "insides": interface.OWN_INSIDES,
 }
 autosummary_filename_map = {"simnf.precoder": "simnf.precoder-by-name"}  # where case is ignored
 autodoc_member_order = "bysource"

@@ -24,6 +24,8 @@ _INSIDES = (
     "in_phases",
     "objective_value",
 )
+# Those whose name is public on another class
+OWN_INSIDES = {"TunedSurface": ["hops"]}
 
 
 def parents(name: str) -> list[str]:
