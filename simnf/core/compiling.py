@@ -102,7 +102,9 @@ def kernel(function: Function) -> Function:
     """Compile with reordered arithmetic. It must call no kernel, and no kernel may call it.
 
     A kernel that another calls is optimised again as part of the caller. With reordering, its
-    rounding would then depend on what was cached and what was loaded first.
+    rounding would then depend on what was cached and what was loaded first. Keep sums out of loops
+    that write to an array: such a loop runs unvectorised, and so rounds otherwise, whenever its
+    arrays happen to lie side by side in memory.
     """
     return _compiled(function, fastmath=_REORDERING)
 

@@ -146,6 +146,7 @@ def _remember(
     curvature = size = 0.0
     for n in range(step.size):
         step[n] = step[n] / scale[n] if scale[n] > 0 else 0.0
+    for n in range(step.size):
         curvature += step[n] * change[n]
         size += change[n] * change[n]
     if not (curvature > 0 and size > 1e-60):  # or single precision would lose it
@@ -156,6 +157,7 @@ def _remember(
     curvatures[0, slot], along, across = curvature, 0.0, 0.0
     for n in range(step.size):
         diagonal[n] = diagonal[n] if pairs else 1.0
+    for n in range(step.size):
         along += change[n] * change[n] * diagonal[n]
         across += step[n] * step[n] / diagonal[n]
     for n in range(step.size):
@@ -198,6 +200,7 @@ def _direct(
     promise = 0.0
     for n in range(size):
         direction[n] = direction[n] if gradient[n] != 0 else 0.0
+    for n in range(size):
         promise += gradient[n] * direction[n]
     first = 1.0 if count else tuning.FIRST_STEP / np.sqrt(promise / max(size, 1) + 1e-300)
     for n in range(0 if count else size):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simnf.core.arrays import Array
-from simnf.core.compiling import kernel
+from simnf.core.compiling import strict_kernel
 from simnf.links.reception import Reception, Slopes, pulled_back, silenced, value_under
 from simnf.objectives import constraints
 from simnf.objectives.base import Gradient, has_constraints
@@ -159,7 +159,7 @@ class AugmentedLagrangian:
         self._margin = min(2 * self._margin - evaluation.margins.min(initial=0), tuning.MOST_MARGIN)
 
 
-@kernel
+@strict_kernel
 def _lagrangian(
     terms: Array, margins: Array, term_weights: Array, weights: Array, penalty: float
 ) -> float:

@@ -123,7 +123,8 @@ def _conjugate_gradient(
             tangent = 2 * (e[n].imag * q[n].real - e[n].real * q[n].imag)
             size += tangent * tangent
             overlap += tangent * gradient[n]
-            gradient[n] = tangent
+        for n in range(q.size):
+            gradient[n] = 2 * (e[n].imag * q[n].real - e[n].real * q[n].imag)
         if size == 0:
             break
         momentum = max((size - overlap) / previous_size, 0.0) if previous_size else 0.0
@@ -159,6 +160,7 @@ def _misfit(analog: Array, digital: Array, target: Array, error: Array) -> float
     total = 0.0
     for n in range(flat.size):
         flat[n] -= wanted[n]
+    for n in range(flat.size):
         total += squared(flat[n])
     return total
 
